@@ -1,0 +1,57 @@
+"""Regression, matrix completion and covariance for data with heavy tails."""
+
+from importlib import import_module
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `tailshrink --help` does not wait for scikit-learn and Numba.
+_HOMES = {
+    "RobustCovariance": "._estimators.covariance",
+    "RobustLasso": "._estimators.lasso",
+    "RobustMatrixCompletion": "._estimators.completion",
+    "RobustMultiTaskRegression": "._estimators.multitask",
+    "RobustTraceRegression": "._estimators.trace",
+    "lasso_path": "._estimators.lasso_path",
+    "load": "._persistence",
+    "save": "._persistence",
+    "shrink_rows": "._shrinkage.operators",
+    "truncate": "._shrinkage.operators",
+}
+_SUBMODULES = ("plots", "simulation")
+
+__all__ = [
+    "RobustCovariance",
+    "RobustLasso",
+    "RobustMatrixCompletion",
+    "RobustMultiTaskRegression",
+    "RobustTraceRegression",
+    "lasso_path",
+    "load",
+    "save",
+    "shrink_rows",
+    "truncate",
+]
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._estimators.completion import RobustMatrixCompletion
+    from ._estimators.covariance import RobustCovariance
+    from ._estimators.lasso import RobustLasso
+    from ._estimators.lasso_path import lasso_path
+    from ._estimators.multitask import RobustMultiTaskRegression
+    from ._estimators.trace import RobustTraceRegression
+    from ._persistence import load, save
+    from ._shrinkage.operators import shrink_rows, truncate
+
+
+def __getattr__(name: str) -> object:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES]

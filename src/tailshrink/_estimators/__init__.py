@@ -1,0 +1,1 @@
+"""The scikit-learn estimators: validation, units and fitted attributes."""

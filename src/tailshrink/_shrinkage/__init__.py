@@ -1,0 +1,1 @@
+"""Pulling extreme values in, and the robust summaries that say how far."""

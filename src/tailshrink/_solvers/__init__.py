@@ -1,0 +1,1 @@
+"""Convex solvers: arrays in, a certified result out. No scikit-learn, no pandas."""

@@ -1,0 +1,1 @@
+"""Choosing the shrinkage and the penalty from the data."""

@@ -1,0 +1,76 @@
+"""What the tuning engine asks of a problem, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._types import Array
+
+PLAIN = "none"  # The name, among refits, of the penalised minimiser itself.
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """One way to shrink, with thresholds in standardised units."""
+
+    kind: str = "none"  # "none", "data" or "residual"
+    tau: float = np.inf
+    tau_x: float = np.inf
+
+    @property
+    def loss_tau(self) -> float:
+        """The threshold of the Huber loss that the solver sees."""
+        return self.tau if self.kind == "residual" else np.inf
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The outcome of tuning."""
+
+    shrinkage: Shrinkage
+    alpha: float
+    refit: str  # The winning key of `Problem.follow`'s results.
+    # When finite, a small tau was chosen, which centres the fit on something like a median.
+    # Add `mean_shift` of the residuals, at this large threshold, to the intercept.
+    mean_tau: float
+    table: dict[str, Array]  # Becomes `cv_results_`.
+    held_out: list[Array]  # The winner's held-out residuals in each fold; empty if untuned.
+
+
+class Problem(Protocol):
+    """A penalised regression with its folds, in standardised units.
+
+    It must pickle, since folds may run in other processes.
+    """
+
+    # Responses less their robust centre, of shape (n,) or (n, n_targets), and how many times
+    # each row counts (None for once).
+    response: Array
+    counts: Array | None
+    fit_intercept: bool
+    # The number of parameters that compete to explain the data; thresholds grow with its log.
+    dimension: int
+
+    def held_out_weights(self) -> list[Array]:
+        """Return, for each fold, the weight of each held-out row. Empty if data are too few."""
+
+    def largest_alpha(self, shrinkage: Shrinkage) -> float:
+        """Return the smallest alpha at which the fit to all the data is zero."""
+
+    def data_sizes(self, tau_x: float) -> Array:
+        """Return, for each row, the size that shrinking the data compares with tau."""
+
+    def design_tau(self) -> tuple[float, bool]:
+        """Return a tau_x worth trying (inf for a light design), and whether it is a must."""
+
+    def follow(
+        self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
+    ) -> tuple[list[dict[str, Array]], Any]:
+        """Fit one fold's training part at each alpha, warm-started from `state` (None at first).
+
+        Returns the held-out residuals at each alpha, and the state to go on from. Residuals
+        are keyed by refit: `PLAIN` always and, if `refit`, any ways to undo the penalty's bias.
+        A list shorter than `alphas` says that the path is not worth following further.
+        """
