@@ -50,8 +50,9 @@ class Problem(Protocol):
     response: Array
     counts: Array | None
     fit_intercept: bool
-    # The number of parameters that compete to explain the data; thresholds grow with its log.
-    dimension: int
+    # How many responses may lie beyond a threshold that still leaves the mean unbiased: the z of
+    # `self_calibrated_tau`. Theory sets it: log(n p) for the lasso, d1 + d2 for a matrix.
+    tail_count: float
 
     def held_out_weights(self) -> list[Array]:
         """Return, for each fold, the weight of each held-out row. Empty if data are too few."""

@@ -1,0 +1,219 @@
+"""Choosing the kind of shrinkage, its thresholds and alpha.
+
+The search starts from a threshold so large that the fit estimates the mean, and lowers it while
+the held-out residuals promise a less noisy fit. A small threshold estimates something like a
+median, so it is kept only while no larger one predicts the mean clearly better.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._progress import report
+from .._shrinkage.summaries import median
+from .._threads import borrowed_threads
+from .._types import Array
+from .path_search import Candidate, PathSearch, Trial
+from .problem import PLAIN, Choice, Problem, Shrinkage
+from .scoring import Scorer, efficient_tau, large_tau
+
+_MOST_DESCENTS = 4
+_WORTHWHILE_GAIN = 1.15  # In variance; Gaussian noise shows less than this by chance.
+_UNVALIDATED_ALPHA = 0.1  # Of the largest alpha, when there are too few rows to hold any out.
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's parameters; "auto" marks what is to be chosen."""
+
+    alpha: float | str = "auto"
+    shrink: str = "auto"
+    tau: float | str = "auto"
+    tau_x: float | str = "auto"
+    cv_rule: str = "min"
+    n_jobs: int | None = None
+    verbose: int = 0
+
+
+def tune(problem: Problem, request: Request) -> Choice:
+    """Settle every "auto" in `request`. Folds are built only if something needs validating."""
+    if request.shrink == "none":
+        request = replace(request, tau=np.inf, tau_x=np.inf)
+    with borrowed_threads():
+        return _Tuner(problem, request).choose()
+
+
+class _Tuner:
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.problem, self.request = problem, request
+        self.alpha, self.tau, tau_x = (
+            None if isinstance(value, str) else float(value)
+            for value in (request.alpha, request.tau, request.tau_x)
+        )
+        # tau_x to start from, and another to challenge it with.
+        self.tau_x, self.other_tau_x = np.inf if tau_x is None else tau_x, np.inf
+        if tau_x is None:
+            suggested, needed = problem.design_tau()
+            self.tau_x, self.other_tau_x = (suggested, np.inf) if needed else (np.inf, suggested)
+        # A numeric alpha or tau asks for that problem's own intercept.
+        self.recentres = problem.fit_intercept and self.alpha is None and self.tau is None
+        self.width = problem.response.size // len(problem.response)
+
+    def choose(self) -> Choice:
+        kind_known = self.request.shrink != "auto" or self.tau == np.inf
+        if kind_known and self.alpha is not None and self.tau is not None:
+            if np.isinf(self.other_tau_x):
+                return self._unvalidated()
+        problem = self.problem
+        self.response_tau = large_tau(problem.response, problem.counts, problem.tail_count)
+        folds = problem.held_out_weights()
+        if not folds or np.isinf(self.response_tau):
+            return self._unvalidated()
+        self.scorer = Scorer(np.concatenate(folds), self.response_tau, 3 * self.response_tau)
+        self.search = PathSearch(problem, len(folds), self.alpha, self.scorer, self.request.n_jobs)
+        self.searched: dict[Shrinkage, Candidate] = {}
+        winner = self._best_response_shrinkage()
+        if np.isfinite(self.other_tau_x) and self._design_shrinkage_helps(winner):
+            self.tau_x = self.other_tau_x
+            winner = self._best_response_shrinkage()
+        mean_tau = self._mean_tau(winner)
+        if self.request.cv_rule == "1se":
+            winner = self.search.simplest_within_one_error(winner)
+        held_out = np.split(winner.residuals, np.cumsum([len(fold) for fold in folds])[:-1])
+        trial = winner.trial
+        table = _table(self.search.trials, trial)
+        return Choice(trial.shrinkage, trial.alpha, trial.refit, mean_tau, table, held_out)
+
+    def _unvalidated(self) -> Choice:
+        shrinkage = self._start()
+        alpha = self.alpha
+        if alpha is None:
+            alpha = _UNVALIDATED_ALPHA * self.problem.largest_alpha(shrinkage) or 1.0
+        return Choice(shrinkage, alpha, PLAIN, np.inf, _table([], None), [])
+
+    def _start(self) -> Shrinkage:
+        """Return the user's shrinkage or, where that is open, the gentlest that is safe."""
+        kind, tau = self.request.shrink, self.tau
+        if tau is None:
+            tau = self._data_tau() if kind == "data" else self.response_tau
+            if kind == "auto" and np.abs(self.problem.response).max() <= tau:
+                tau = np.inf
+        if kind == "auto":
+            untouched = "none" if np.isinf(self.tau_x) else "data"
+            kind = untouched if np.isinf(tau) else "residual"
+        return Shrinkage(kind, tau, self.tau_x)
+
+    def _data_tau(self) -> float:
+        sizes = self.problem.data_sizes(self.tau_x)
+        return large_tau(sizes, self.problem.counts, self.problem.tail_count / self.width)
+
+    def _try(self, shrinkage: Shrinkage) -> Candidate:
+        if shrinkage not in self.searched:
+            setting = (
+                f"shrink={shrinkage.kind}, tau={shrinkage.tau:.3g}, tau_x={shrinkage.tau_x:.3g}"
+            )
+            report(f"validating {setting}", self.request.verbose)
+            self.searched[shrinkage] = self.search.best(shrinkage)
+        return self.searched[shrinkage]
+
+    def _best_response_shrinkage(self) -> Candidate:
+        start = self._try(self._start())
+        if self.tau is not None:
+            if self.request.shrink != "auto" or np.isinf(self.tau):
+                return start
+            rival = self._try(replace(start.shrinkage, kind="data"))
+            return rival if self._beats(rival, start) else start
+        if self.request.shrink == "data":
+            return self._best_data_shrinkage(start)
+        return self._unbiased(self._descend(start))
+
+    def _best_data_shrinkage(self, start: Candidate) -> Candidate:
+        sizes = self.problem.data_sizes(self.tau_x)
+        top, bottom = start.shrinkage.tau, 2 * median(sizes, self.problem.counts)
+        if not 0 < bottom < top < np.inf:
+            return start
+        taus = np.geomspace(top, bottom, int(min(6, 2 + np.log2(top / bottom))))[1:]
+        candidates = [start, *(self._try(replace(start.shrinkage, tau=float(t))) for t in taus)]
+        return self._lowest(candidates, self._mean_judge(candidates[-1]))
+
+    def _descend(self, start: Candidate) -> list[Candidate]:
+        """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
+        ladder = [start]
+        for _ in range(_MOST_DESCENTS):
+            last = ladder[-1]
+            tau, gain = self._efficient(last, last.shrinkage.tau)
+            if gain < _WORTHWHILE_GAIN or tau > last.shrinkage.tau / 1.5:
+                break
+            rung = self._try(Shrinkage("residual", tau, self.tau_x))
+            if self.scorer.at(tau, self.recentres).lead(rung.residuals, last.residuals) <= 0:
+                break
+            ladder.append(rung)
+        return ladder
+
+    def _unbiased(self, ladder: list[Candidate]) -> Candidate:
+        """Return the lowest rung, unless a larger threshold shows that it misses the mean."""
+        *rivals, lowest = ladder
+        if not rivals:
+            return lowest
+        judge = self._mean_judge(lowest)
+        above_all_rungs = judge.tau > 2 * ladder[1].shrinkage.tau
+        if above_all_rungs and judge.tau < self.response_tau / 2:
+            rivals.append(self._try(Shrinkage("residual", judge.tau, self.tau_x)))
+        # The more variance the small threshold saves, the more evidence it takes to give it up.
+        evidence = min(3.0, np.log(self._efficient(lowest, judge.tau)[1]))
+        if all(judge.lead(rival.residuals, lowest.residuals) <= evidence for rival in rivals):
+            return lowest
+        if judge.tau > 4 * lowest.shrinkage.tau:
+            between = float(np.sqrt(judge.tau * lowest.shrinkage.tau))
+            rivals.append(self._try(Shrinkage("residual", between, self.tau_x)))
+        if self.request.shrink == "auto" and ladder[0].shrinkage.kind == "residual":
+            rivals.append(self._try(Shrinkage("data", self._data_tau(), self.tau_x)))
+        return self._lowest([*rivals, lowest], judge)
+
+    def _design_shrinkage_helps(self, holder: Candidate) -> bool:
+        kind = "data" if holder.shrinkage.kind == "none" else holder.shrinkage.kind
+        return self._beats(
+            self._try(Shrinkage(kind, holder.shrinkage.tau, self.other_tau_x)), holder
+        )
+
+    def _beats(self, rival: Candidate, holder: Candidate) -> bool:
+        """Say whether `rival` is clearly better on typical rows and no worse for the mean."""
+        typical = self.scorer.at(self._efficient(holder, np.inf)[0], self.recentres)
+        pair = rival.residuals, holder.residuals
+        return typical.lead(*pair) > 1 and self._mean_judge(holder).lead(*pair) > -0.5
+
+    def _efficient(self, candidate: Candidate, current: float) -> tuple[float, float]:
+        return efficient_tau(candidate.residuals, self.scorer.weights, current, self.response_tau)
+
+    def _mean_judge(self, candidate: Candidate) -> Scorer:
+        """Return the loss, the same for every rival, whose best predictor is the mean."""
+        return self.scorer.at(self._large(candidate, self.problem.tail_count), self.recentres)
+
+    def _mean_tau(self, winner: Candidate) -> float:
+        if not self.recentres or np.isinf(winner.shrinkage.tau):
+            return np.inf
+        tau = self._large(winner, self.width * np.log(max(self.scorer.weights.sum(), 8.0)))
+        return tau if tau > winner.shrinkage.tau else np.inf
+
+    def _large(self, candidate: Candidate, tail_count: float) -> float:
+        """Return `large_tau` of the held-out residuals, rounded up to the grid of thresholds."""
+        tau = large_tau(candidate.residuals, self.scorer.weights, tail_count)
+        steps = np.clip(np.ceil(2 * np.log2(tau / self.response_tau)), -40, 8)
+        return float(self.response_tau * 2 ** (steps / 2))
+
+    @staticmethod
+    def _lowest(candidates: list[Candidate], judge: Scorer) -> Candidate:
+        return min(candidates, key=lambda each: judge.weights @ judge.losses(each.residuals))
+
+
+def _table(trials: list[Trial], chosen: Trial | None) -> dict[str, Array]:
+    return {
+        "shrink": np.array([trial.shrinkage.kind for trial in trials], dtype=str),
+        "tau": np.array([trial.shrinkage.tau for trial in trials]),
+        "tau_x": np.array([trial.shrinkage.tau_x for trial in trials]),
+        "alpha": np.array([trial.alpha for trial in trials]),
+        "refit": np.array([trial.refit for trial in trials], dtype=str),
+        "mean_loss": np.array([trial.mean_loss for trial in trials]),
+        "std_error": np.array([trial.std_error for trial in trials]),
+        "chosen": np.array([trial is chosen for trial in trials], dtype=bool),
+    }

@@ -1,0 +1,95 @@
+"""Validation folds, written as weights so that no fold copies the data."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+_USUAL_FOLDS = 5
+_FEWEST_ROWS = 4
+# Past this many held-out responses, further folds cost time and no longer change the choice.
+_ENOUGH_HELD_OUT = 8_000
+
+
+@dataclass(frozen=True)
+class Fold:
+    """How many times each row counts in training and in validation."""
+
+    train: Array
+    test: Array
+
+
+def is_splitter(cv: Any) -> bool:
+    """Say whether `cv` brings its own splits, rather than being None or a number of folds."""
+    return not (cv is None or isinstance(cv, Integral))
+
+
+def splitter_folds(cv: Any, counts: Array, y: Array | None, groups: Any = None) -> list[Fold]:
+    """Turn a scikit-learn splitter, or (train, test) pairs, into folds."""
+    n = counts.size
+    pairs = cv.split(np.zeros((n, 1)), y, groups) if hasattr(cv, "split") else cv
+    folds = [Fold(counts * _times(train, n), counts * _times(test, n)) for train, test in pairs]
+    folds = [fold for fold in folds if fold.train.any() and fold.test.any()]
+    if not folds:
+        raise ValueError("cv gave no split with both training and validation rows.")
+    return folds
+
+
+def default_folds(
+    cv: int | None, design_keys: Array, response_keys: Array, counts: Array, seed: int, width: int
+) -> list[Fold]:
+    """Deal rows to folds by their content, so that the order of the rows does not matter.
+
+    The keys are one number a row that ignores units and column order. `width` is the number of
+    responses in a row. With `cv=None`, large data are validated on fewer than five folds.
+    """
+    rows = np.flatnonzero(counts)
+    # Single precision hides the rounding that a change of units leaves in the keys.
+    first, second = (_coarse(keys[rows]) for keys in (design_keys, response_keys))
+    order = np.lexsort((second, first))
+    rows, first, second = rows[order], first[order], second[order]
+    new_design = np.r_[True, first[1:] != first[:-1]]
+    new_row = new_design | np.r_[True, second[1:] != second[:-1]]
+    # Where a design point comes with one response only, its repeats are copies, and a copy in
+    # training would give the held-out row away. Elsewhere repeats are independent draws.
+    copies = new_design.sum() >= 0.9 * new_row.sum()
+    n_units = int(new_row.sum() if copies else counts.sum())
+    if cv is not None and cv > counts.sum():
+        raise ValueError(f"cv={cv} folds need as many rows; got n_samples={counts.sum():g}.")
+    if n_units < (_FEWEST_ROWS if cv is None else 2):
+        return []
+    n_folds = min(cv or _USUAL_FOLDS, n_units)
+    n_used = n_folds if cv else folds_needed(counts.sum() * width)
+    rng = np.random.default_rng(seed)
+    labels = (rng.permutation(new_row.sum()) % n_folds)[np.cumsum(new_row) - 1]
+    ends = np.cumsum(counts[rows]) + rng.integers(n_folds)
+    folds = []
+    for fold in range(min(n_used, n_folds)):
+        test = np.zeros(counts.size)
+        if copies or (counts % 1).any():
+            test[rows] = counts[rows] * (labels == fold)
+        else:  # Line the repeats up and take every n_folds-th.
+            test[rows] = (ends + fold) // n_folds - (ends - counts[rows] + fold) // n_folds
+        folds.append(Fold(counts - test, test))
+    return [fold for fold in folds if fold.train.any() and fold.test.any()]
+
+
+def folds_needed(n_responses: float) -> int:
+    """Return how many of five equal folds it takes to hold out enough responses."""
+    return int(min(_USUAL_FOLDS, np.ceil(_USUAL_FOLDS * _ENOUGH_HELD_OUT / n_responses)))
+
+
+def _coarse(keys: Array) -> Array:
+    mantissa, exponent = np.frexp(keys)
+    return np.ldexp(mantissa.astype(np.float32).astype(np.float64), exponent)
+
+
+def _times(index: Any, n: int) -> Array:
+    """Count how often each of `n` rows occurs in an index array or a mask."""
+    try:
+        return np.bincount(np.arange(n)[np.asarray(index)] if len(index) else [], minlength=n)
+    except IndexError as error:
+        raise ValueError(f"cv gave indices that do not fit {n} rows: {error}") from None

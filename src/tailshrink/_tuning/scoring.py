@@ -1,0 +1,109 @@
+"""Judging held-out residuals when squared error is itself heavy-tailed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._shrinkage.summaries import huber_location, median, self_calibrated_tau
+from .._solvers.certificate import huber_loss
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """The Huber loss at `tau`, flat beyond `cap` so that a wild row scores the same for all."""
+
+    weights: Array  # Of the held-out rows of all folds.
+    tau: float
+    cap: float
+    centred: bool = False  # Judge the slopes alone, because the intercept will be refitted.
+
+    def at(self, tau: float, centred: bool) -> "Scorer":
+        return replace(self, tau=tau, centred=centred)
+
+    def losses(self, residuals: Array) -> Array:
+        """Return the loss of each row."""
+        columns = residuals.reshape(len(residuals), -1)
+        if self.centred:
+            columns = columns - column_locations(columns, self.weights, self.tau)
+        return huber_loss(np.minimum(np.abs(columns), self.cap), self.tau).mean(axis=1)
+
+    def lead(self, challenger: Array, holder: Array) -> float:
+        """Return by how many standard errors the first residuals beat the second."""
+        return paired_lead(self.losses(challenger), self.losses(holder), self.weights)
+
+
+def mean_and_error(values: Array, weights: Array) -> tuple[float, float]:
+    """Return a weighted mean and its standard error."""
+    total = weights.sum()
+    mean = weights @ values / total
+    return float(mean), float(np.sqrt(weights @ (values - mean) ** 2) / total)
+
+
+def paired_lead(challenger: Array, holder: Array, weights: Array) -> float:
+    """Return by how many standard errors the first losses are below the second, row by row."""
+    mean, error = mean_and_error(holder - challenger, weights)
+    # The floor keeps rounding error between two equal fits from passing as evidence.
+    floor = 1e-7 * float(np.average(holder, weights=weights)) + np.finfo(float).tiny
+    return mean / max(error, floor)
+
+
+def column_locations(columns: Array, weights: Array, tau: float) -> Array:
+    """Return the Huber location of each column."""
+    rows = np.ascontiguousarray(columns.T, dtype=np.float64)
+    return np.array([huber_location(row, weights, tau, 0.0) for row in rows])
+
+
+def flattened(values: Array, weights: Array | None) -> tuple[Array, Array | None]:
+    """Return one or several responses a row as one sample, with a weight for each entry."""
+    if weights is None or values.ndim == 1:
+        return values.ravel(), weights
+    return values.ravel(), np.repeat(weights, values.shape[1])
+
+
+def large_tau(values: Array, weights: Array | None, tail_count: float) -> float:
+    """Return a threshold that tames wild values and leaves the mean unbiased."""
+    flat, counts = flattened(values, weights)
+    total = flat.size if counts is None else counts.sum()
+    # In a tiny sample, theory's count would clip ordinary values.
+    return self_calibrated_tau(flat, min(tail_count, max(total / 8, 1.5)), counts)
+
+
+def efficient_tau(
+    residuals: Array, weights: Array, current: float, unit: float
+) -> tuple[float, float]:
+    """Return the threshold with the least variance for this noise, and its gain over `current`.
+
+    Huber's estimator has variance ``mean(clipped**2) / share_of_inliers**2``. Thresholds come
+    from the grid ``unit * 2**(k / 2)``, so that solver tolerance cannot change the answer, and
+    keep half of the residuals as inliers, below which the fit is slow and no better.
+    """
+    columns = residuals.reshape(len(residuals), -1)
+    centres = [median(column, weights if np.ptp(weights) else None) for column in columns.T]
+    flat, counts = flattened(np.abs(columns - centres), weights)
+    assert counts is not None
+    grid = unit * 2.0 ** (np.arange(-40, 1) / 2)
+    bins = np.searchsorted(grid, flat)
+    mass = np.bincount(bins, counts, grid.size + 1) / counts.sum()
+    squares = np.bincount(bins, counts * np.minimum(flat, unit) ** 2, grid.size + 1) / counts.sum()
+    inliers = np.cumsum(mass)[:-1]
+    variance = (np.cumsum(squares)[:-1] + (1 - inliers) * grid**2) / np.maximum(inliers, 1e-9) ** 2
+    variance = np.maximum(variance, grid[0] ** 2)
+    now = variance[min(np.searchsorted(grid, current * 0.99), grid.size - 1)]
+    variance[:-1][inliers[:-1] < 0.5] = np.inf
+    # Of thresholds that are nearly as good, the largest is the least biased.
+    best = np.flatnonzero(variance <= 1.05 * variance.min())[-1]
+    return float(grid[best]), float(now / variance[best])
+
+
+def mean_shift(residuals: Array, weights: Array | None, tau: float) -> float:
+    """Return what moves an intercept fitted with a small threshold to the mean.
+
+    The mean at the large threshold `tau` is far noisier than that intercept, so the move fades
+    in as the evidence of skew goes from two standard errors to three.
+    """
+    counts = np.ones(residuals.size) if weights is None else weights
+    shift = float(column_locations(residuals[:, None], counts, tau)[0])
+    clipped = np.clip(residuals - shift, -tau, tau)
+    error = mean_and_error(clipped, counts)[1]
+    return shift * float(np.clip(abs(shift) / error - 2, 0, 1)) if error > 0 else shift
