@@ -1,0 +1,53 @@
+"""Writing a file so that a failed or interrupted run leaves the old one as it was."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path, with the same name, that replaces `path` if the block succeeds.
+
+    Missing folders are made. A symbolic link is followed, and an existing file keeps its
+    permissions. A device or a pipe cannot be replaced, so it is yielded itself.
+    """
+    check_writable(path)
+    if _is_a_stream(Path(path)):
+        yield Path(path)
+        return
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # In a folder of its own the file keeps its name, which tells libraries the format.
+    with tempfile.TemporaryDirectory(prefix=".tailshrink-", dir=target.parent) as folder:
+        temporary = Path(folder, Path(path).name)
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise the `OSError` that writing `path` would, without leaving anything behind."""
+    if _is_a_stream(Path(path)):
+        return
+    target = Path(path).resolve()
+    if target.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    folder = next(parent for parent in target.parents if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _is_a_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
