@@ -1,20 +1,13 @@
 """Observed cells held in memory."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import kernel
 from ..._types import Array
-
-
-class RowLayout(NamedTuple):
-    """Entries sorted by row: those of row i are at ``starts[i]:starts[i + 1]``."""
-
-    starts: Array
-    cols: Array
-    values: Array
+from .objective import Scales
+from .passes import SortedEntries
 
 
 class Entries:
@@ -30,6 +23,7 @@ class Entries:
         self.rows = np.ascontiguousarray(rows, np.int32)
         self.cols = np.ascontiguousarray(cols, np.int32)
         self.values = np.ascontiguousarray(values, np.float64)
+        self._scales: dict[tuple[float, bool], Scales] = {}
 
     @classmethod
     def from_table(cls, table: Array) -> "Entries":
@@ -50,18 +44,23 @@ class Entries:
         """Return the same cells with other values."""
         return Entries(self.shape, self.rows, self.cols, values)
 
+    def scales(self, tau: float, centred: bool) -> Scales:
+        if (tau, centred) not in self._scales:
+            self._scales[tau, centred] = Scales.of(self.values, tau, centred)
+        return self._scales[tau, centred]
+
     @cached_property
     def transposed(self) -> "Entries":
         return Entries((self.shape[1], self.shape[0]), self.cols, self.rows, self.values)
 
     @cached_property
-    def by_row(self) -> RowLayout:
+    def by_row(self) -> SortedEntries:
         starts = np.zeros(self.shape[0] + 1, np.int64)
         if _count_rows(self.rows, starts):
-            return RowLayout(starts, self.cols, self.values)
-        layout = RowLayout(starts, np.empty_like(self.cols), np.empty_like(self.values))
-        _place(self.rows, self.cols, self.values, starts.copy(), layout.cols, layout.values)
-        return layout
+            return SortedEntries(self.shape[1], starts, self.cols, self.values)
+        cols, values = np.empty_like(self.cols), np.empty_like(self.values)
+        _place(self.rows, self.cols, self.values, starts.copy(), cols, values)
+        return SortedEntries(self.shape[1], starts, cols, values)
 
 
 @kernel

@@ -38,7 +38,7 @@ def fold_in(
         design = np.column_stack([design, np.ones(entries.shape[1])])
         ridges = np.append(ridges, effects.row_ridge)
     design = np.ascontiguousarray(design)
-    starts, cols, values = entries.by_row
+    starts, cols, values = entries.by_row.starts, entries.by_row.cols, entries.by_row.values
     targets = values - (factors.level + factors.col_effects)[cols]
     n_rows = entries.shape[0]
     coefs = np.zeros((n_rows, ridges.size))

@@ -4,11 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._memory import TooLargeError, format_bytes, require_memory
+from ..._threads import borrowed_threads
 from ..._types import Array
-from ..certificate import duality_gap, stopping_scales
+from ..certificate import huber_loss
 from ..result import Solution
+from .admm import SemidefiniteStep, solve_admm, threshold_step
+from .box import Box
+from .cells import Cells, decomposed
+from .certify import pull_at, settle_effects
 from .entries import Entries
+from .factored import solve_factored
 from .factors import Effects, Factors
+from .objective import Objective
+from .spectrum import spectral_norm
+
+# The dense methods hold about this many float64 matrices at once, LAPACK's workspace included.
+_DENSE_COPIES = 16
+# Beyond this many rows plus columns, each of the semidefinite ADMM's hundreds of steps takes
+# minutes, even where memory suffices.
+_LARGEST_SEMIDEFINITE = 6000
 
 
 def solve(
@@ -34,8 +49,8 @@ def solve(
         The objective, as in this package's description.
     bounds : (low, high), optional
         Limits on every cell of the fit, level and effects included: numbers, or arrays with one
-        value a column. ``max_abs`` is ``(-max_abs, max_abs)``. Without `effects` they must
-        enclose 0; with them, some common level.
+        value a column. ``max_abs`` is ``(-max_abs, max_abs)``. They must be finite, with
+        ``low < high``.
     solver : {"auto", "admm"}
         The fast solver, or the paper's semidefinite ADMM.
     max_iter : int
@@ -51,66 +66,112 @@ def solve(
     TooLargeError
         If active bounds, ``alpha=0`` or the ADMM need dense matrices that do not fit in memory.
     """
-    fit = start or Factors.constant(entries.shape)
-    centre = 0.0 if effects is None else float(np.median(entries.values))
-    at_zero, far = stopping_scales(entries.values - centre, tau, None)
-    target = tol * at_zero * entries.size
-    step = 1 / _summed(entries, np.ones(entries.size)).max()
-    theta = ahead = (fit.left * fit.singular_values) @ fit.right.T
-    for n_iter in range(1, max_iter + 1):
-        fit, residuals = _fit_effects(entries, fit, ahead, tau, effects)
-        moved = ahead + step * _summed(entries, np.clip(residuals, -tau, tau))
-        left, values, right = np.linalg.svd(moved, full_matrices=False)
-        keep = values > step * alpha
-        left, values, right = left[:, keep], values[keep] - step * alpha, right[keep].T
-        fit = replace(fit, left=left, singular_values=values, right=right)
-        previous, theta = theta, (left * values) @ right.T
-        ahead = theta + 0.6 * (theta - previous)
-        if n_iter % 5 and n_iter < max_iter:
-            continue
-        fit, residuals = _fit_effects(entries, fit, theta, tau, effects)
-        psi = np.clip(residuals, -tau, tau)
-        image = _summed(entries, psi)
-        norm = np.linalg.norm(image, 2)
-        excess = np.abs(psi) @ (np.minimum(np.abs(residuals), far) - np.abs(psi))
-        share = 1.0 if norm <= alpha else alpha / norm
-        gap = duality_gap(psi @ psi, excess, np.vdot(theta, image), alpha * values.sum(), share)
-        if gap <= target:
-            break
-    return Solution(fit, gap, target, n_iter)
+    if solver not in ("auto", "admm"):
+        raise ValueError(f"solver must be 'auto' or 'admm', got {solver!r}.")
+    if solver == "admm":
+        _refuse_large_semidefinite(entries.shape)
+    objective = _objective(entries, alpha, tau, effects)
+    target = tol * objective.scales.at_zero
+    box = None if bounds is None else Box(*bounds, entries.shape[1])
+    fit = _starting_point(entries, objective, start if target > 0 else None)
+    if target == 0 and (box is None or box.contains(fit)):  # The level fits every value.
+        return Solution(fit, 0.0, target, 1)
+    if target == 0:
+        clipped = fit.level - np.clip(fit.level, box.low, box.high)  # type: ignore[union-attr]
+        target = tol * entries.size * float(huber_loss(clipped, tau).max())
+    if alpha == 0:
+        return _interpolate(entries, objective, box, target)
+    if solver == "admm":
+        return solve_admm(entries, objective, fit, box, SemidefiniteStep(fit), target, max_iter)
+    with borrowed_threads():
+        free = _solve_unbounded(entries, objective, fit, target, max_iter, certify)
+        if box is None or box.contains(free.coef):
+            return free
+    _require_dense(entries.shape, "Keeping every cell within max_abs", "Raise or drop max_abs.")
+    bounded = solve_admm(entries, objective, free.coef, box, threshold_step, target, max_iter)
+    return replace(bounded, n_iter=min(free.n_iter + bounded.n_iter, max_iter))
 
 
 def largest_alpha(
     entries: Entries, *, tau: float = np.inf, effects: Effects | None = None
 ) -> float:
     """Return the smallest alpha at which the low-rank part is zero, bounds aside."""
-    fit = Factors.constant(entries.shape)
-    for _ in range(10):
-        fit, residuals = _fit_effects(entries, fit, np.zeros(entries.shape), tau, effects)
-    return float(np.linalg.norm(_summed(entries, np.clip(residuals, -tau, tau)), 2))
+    objective = _objective(entries, 0.0, tau, effects)
+    if entries.shape[0] < entries.shape[1]:
+        entries, objective = entries.transposed, objective.transposed()
+    data, scales = entries.by_row, objective.scales
+    with borrowed_threads():
+        fit = Factors.constant(entries.shape, scales.centre)
+        fit = settle_effects(data, objective, fit, 1e-10 * scales.at_zero)
+        residuals = pull_at(data, objective, fit, keep=True).residuals
+        assert residuals is not None
+        return spectral_norm(residuals, entries.shape[1], np.random.default_rng(0))
 
 
-def _summed(entries: Entries, values: Array) -> Array:
-    cells = entries.rows.astype(np.int64) * entries.shape[1] + entries.cols
-    return np.bincount(cells, values, entries.shape[0] * entries.shape[1]).reshape(entries.shape)
+def _objective(entries: Entries, alpha: float, tau: float, effects: Effects | None) -> Objective:
+    if effects is not None and not min(effects) > 0:
+        raise ValueError(f"The ridges on the effects must be positive, got {effects}.")
+    return Objective(float(alpha), float(tau), effects, entries.scales(tau, effects is not None))
 
 
-def _fit_effects(
-    entries: Entries, fit: Factors, theta: Array, tau: float, effects: Effects | None
-) -> tuple[Factors, Array]:
-    rows, cols = entries.rows, entries.cols
-    rest = entries.values - theta[rows, cols]
-    if effects is None:
-        return fit, rest
-    level, sides = fit.level, [fit.row_effects.copy(), fit.col_effects.copy()]
-    for _ in range(2):
-        for side, index, ridge in zip(sides, (rows, cols), effects, strict=True):
-            if ridge < np.inf:
-                psi = np.clip(rest - level - sides[0][rows] - sides[1][cols], -tau, tau)
-                pull = np.bincount(index, psi, side.size) - ridge * side
-                side += pull / (np.bincount(index, None, side.size) + ridge)
-                level += side.mean()
-                side -= side.mean()
-        level += np.clip(rest - level - sides[0][rows] - sides[1][cols], -tau, tau).mean()
-    fit = replace(fit, level=level, row_effects=sides[0], col_effects=sides[1])
-    return fit, rest - level - sides[0][rows] - sides[1][cols]
+def _starting_point(entries: Entries, objective: Objective, start: Factors | None) -> Factors:
+    """Return `start` without any part that this objective holds at zero."""
+    blank = Factors.constant(entries.shape, objective.scales.centre)
+    if start is None:
+        return blank
+    row_ridge, col_ridge = objective.ridges
+    return replace(
+        start,
+        level=(blank if objective.effects is None else start).level,
+        row_effects=(blank if row_ridge == np.inf else start).row_effects,
+        col_effects=(blank if col_ridge == np.inf else start).col_effects,
+    )
+
+
+def _solve_unbounded(
+    entries: Entries,
+    objective: Objective,
+    fit: Factors,
+    target: float,
+    max_iter: int,
+    certify: bool,
+) -> Solution[Factors]:
+    # Work on the column side is repeated by each thread and cubic in places, so keep it short.
+    if entries.shape[0] < entries.shape[1]:
+        flipped = entries.transposed, objective.transposed(), fit.transposed()
+        solution = _solve_unbounded(*flipped, target, max_iter, certify)
+        return replace(solution, coef=solution.coef.transposed())
+    return solve_factored(entries.by_row, objective, fit, target, max_iter, certify)
+
+
+def _interpolate(
+    entries: Entries, objective: Objective, box: Box | None, target: float
+) -> Solution[Factors]:
+    """Solve the problem without a penalty: each seen cell alone, and the level elsewhere."""
+    _require_dense(entries.shape, "A fit with alpha=0", "Use a positive alpha.")
+    cells, fit = Cells(entries), Factors.constant(entries.shape, objective.scales.centre)
+    best = cells.nearest(fit.dense(), 0.0, objective.tau)
+    if box is not None:
+        best = np.clip(best, box.low, box.high)
+    fit = decomposed(fit, best - fit.level)
+    reached, least = (huber_loss(cells.residuals(m), objective.tau) for m in (fit.dense(), best))
+    return Solution(fit, max(0.0, float(np.sum(reached - least))), target, 1)
+
+
+def _require_dense(shape: tuple[int, int], what: str, way_out: str) -> None:
+    what = f"{what} works on the whole {shape[0]:,} x {shape[1]:,} matrix, which"
+    require_memory(8 * _DENSE_COPIES * shape[0] * shape[1], what, way_out)
+
+
+def _refuse_large_semidefinite(shape: tuple[int, int]) -> None:
+    side = sum(shape)
+    n_bytes = 8 * _DENSE_COPIES * side**2 / 2
+    what = f"solver='admm' on a {shape[0]:,} x {shape[1]:,} matrix"
+    way_out = "Use solver='auto', which reaches the same fit."
+    require_memory(n_bytes, what, way_out)
+    if side > _LARGEST_SEMIDEFINITE:
+        raise TooLargeError(
+            f"{what} would decompose a {side:,} x {side:,} matrix at every step, in about "
+            f"{format_bytes(n_bytes)} of memory; it takes at most {_LARGEST_SEMIDEFINITE:,} rows "
+            f"plus columns. {way_out}"
+        )

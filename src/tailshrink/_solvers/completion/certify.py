@@ -1,0 +1,101 @@
+"""Proving how close a fit is to the minimum."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from .algebra import as_point
+from .descent import descend
+from .factors import Factors
+from .objective import Objective
+from .observations import Observations, Pull
+from .spectrum import norm_bound
+
+_MAX_ROUNDS = 25
+
+
+class Certificate(NamedTuple):
+    fit: Factors  # The fit that was given, with its effects settled.
+    gap: float
+    directions: Array  # Where the residuals are largest, outside the fit's own right vectors.
+
+
+def certify(
+    data: Observations, objective: Objective, fit: Factors, target: float, rng: np.random.Generator
+) -> Certificate:
+    """Return a true duality gap, in float64. Once it is below `target`, it is not tightened."""
+    fit = settle_effects(data, objective, fit, target / 10)
+    pull = pull_at(data, objective, fit, keep=True)
+    alignment = float(np.einsum("ij,ij->", pull.right[:, : fit.rank], fit.right))
+    nuclear_norm = float(fit.singular_values.sum())
+
+    def gap_at(norm: float) -> float:
+        gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, nuclear_norm, norm)
+        return gap + _effects_gap(objective, fit, pull, objective.share(norm))
+
+    passing = [
+        n for n in objective.alpha * (1 + np.geomspace(1e-13, 1e3, 33)) if gap_at(n) <= target
+    ]
+    assert pull.residuals is not None
+    norm, directions = norm_bound(pull.residuals, fit.right, max(passing, default=0.0), 1e-3, rng)
+    return Certificate(fit, gap_at(norm), directions)
+
+
+def pull_at(data: Observations, objective: Objective, fit: Factors, keep: bool = False) -> Pull:
+    """Pass over the residuals of `fit` in float64; `Pull.left` begins with ``R @ fit.right``."""
+    effects = objective.effects is not None
+    point = as_point(fit, fit.left * fit.singular_values, fit.right, effects, np.float64)
+    return data.pull(point, objective.tau, objective.scales.far, keep)
+
+
+def settle_effects(
+    data: Observations, objective: Objective, fit: Factors, target: float
+) -> Factors:
+    """Refit the level and effects alone, until they add at most `target` to the gap.
+
+    Their part of the gap is divided by the ridges, so small ridges need them far more exact than
+    the rest of the fit. That is cheap, since the rank plays no part.
+    """
+    if objective.effects is None:
+        return fit
+    if fit.rank:
+        low_rank = as_point(fit, fit.left * fit.singular_values, fit.right, False, np.float64)
+        data = data.minus(low_rank._replace(level=0.0))
+    plain = replace(
+        Factors.constant(data.shape, fit.level),
+        row_effects=fit.row_effects,
+        col_effects=fit.col_effects,
+    )
+    best = np.inf
+    for round_ in range(_MAX_ROUNDS):
+        plain, pull = _centred(data, objective, plain)
+        gap = _effects_gap(objective, plain, pull, 1.0)
+        if gap <= target or (round_ > 8 and gap >= best):
+            break
+        best = min(best, gap)
+        cut = float(np.clip(0.3 * np.sqrt(target / gap), 1e-8, 0.3))
+        plain, _ = descend(data, objective, plain, np.float64, 40, cut)
+    return replace(
+        fit, level=plain.level, row_effects=plain.row_effects, col_effects=plain.col_effects
+    )
+
+
+def _centred(data: Observations, objective: Objective, fit: Factors) -> tuple[Factors, Pull]:
+    """Shift the level by Newton steps until the clipped residuals sum to 0."""
+    pull = pull_at(data, objective, fit)
+    for _ in range(8):
+        if not pull.inliers or abs(pull.total) <= 1e-14 * np.sqrt(pull.energy * data.size):
+            break
+        shifted = replace(fit, level=fit.level + pull.total / pull.inliers)
+        if abs((after := pull_at(data, objective, shifted)).total) >= abs(pull.total):
+            break
+        fit, pull = shifted, after
+    return fit, pull
+
+
+def _effects_gap(objective: Objective, fit: Factors, pull: Pull, share: float) -> float:
+    if objective.effects is None:
+        return 0.0
+    return objective.effects_gap(fit, pull.left[:, fit.rank], pull.right[:, fit.rank + 1], share)

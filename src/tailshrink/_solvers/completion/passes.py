@@ -1,0 +1,132 @@
+"""`Observations` in memory: entries sorted by row, and threaded passes over them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._threads import split
+from ..._types import Array
+from . import kernels
+from .lanes import padded_zeros
+from .observations import Point, Pull
+
+Result = TypeVar("Result")
+
+# Passes that go through Python between their steps take rows in runs of this many entries.
+_RUN = 1 << 16
+
+
+class SortedEntries:
+    """Entries sorted by row: those of row i are at ``starts[i]:starts[i + 1]``."""
+
+    def __init__(self, n_cols: int, starts: Array, cols: Array, values: Array) -> None:
+        self.shape = (starts.size - 1, n_cols)
+        self.size = values.size
+        self.starts, self.cols, self.values = starts, cols, values
+        self._longest = int(np.diff(starts).max(initial=0))
+
+    def pull(self, point: Point, tau: float, far: float, keep: bool = False) -> Pull:
+        left, right, level = point
+        left_out = _zeros_like(left)
+        kept = np.empty(self.size if keep else 0, left.dtype)
+
+        def pull_part(first: int, last: int) -> tuple[Array, Array]:
+            right_out, sums = _zeros_like(right), np.zeros(5)
+            psi = kept if keep else np.empty(self._longest + kernels.BATCH, left.dtype)
+            data = self.starts[first : last + 1], self.cols, self.values
+            at = left[first:last], right, float(level), float(tau), float(far)
+            kernels.pull_rows(*data, *at, psi, keep, left_out[first:last], right_out, sums)
+            return right_out, sums
+
+        right_parts, sums = zip(*self.in_parts(pull_part, left.shape[1]), strict=True)
+        loss, total, energy, excess, inliers = _added(sums).tolist()
+        residuals = _SortedResiduals(self, kept) if keep else None
+        return Pull(loss, total, energy, excess, inliers, left_out, _added(right_parts), residuals)
+
+    def curvatures(self, point: Point, tau: float) -> tuple[Array, Array]:
+        left, right, level = point
+        left_out, right_squares = _zeros_like(left), np.square(right, out=_zeros_like(right))
+
+        def weigh_part(first: int, last: int) -> Array:
+            right_out = _zeros_like(right)
+            for rows, edges, span in self.runs(first, last):
+                weights = np.ones(span.stop - span.start, left.dtype)
+                if tau < np.inf:
+                    kernels.predict(edges, self.cols, left[rows], right, weights)
+                    kernels.weigh_residuals(self.values[span], weights, float(level), float(tau))
+                kernels.gather(edges, self.cols, weights, right_squares, left_out[rows])
+                kernels.scatter(edges, self.cols, weights, np.square(left[rows]), right_out)
+            return right_out
+
+        return left_out, _added(self.in_parts(weigh_part, left.shape[1]))
+
+    def minus(self, point: Point) -> "SortedEntries":
+        rest = np.empty(self.size)
+
+        def subtract_part(first: int, last: int) -> None:
+            for rows, edges, span in self.runs(first, last):
+                kernels.predict(edges, self.cols, point.left[rows], point.right, rest[span])
+                rest[span] = self.values[span] - point.level - rest[span]
+
+        self.in_parts(subtract_part, point.left.shape[1])
+        return SortedEntries(self.shape[1], self.starts, self.cols, rest)
+
+    def in_parts(self, function: Callable[[int, int], Result], width: int) -> list[Result]:
+        """Call ``function(first_row, end_row)`` on each thread's equal share of the entries."""
+
+        def on_rows(low: int, high: int) -> Result:
+            first, last = self.starts.searchsorted((low, high)).tolist()
+            return function(first, last)
+
+        return split(on_rows, self.size, self.size * width)
+
+    def runs(self, first: int, last: int) -> list[tuple[slice, Array, slice]]:
+        """Cut these rows into runs, each given as its rows, its `starts` and its entries."""
+        starts = self.starts
+        cuts = starts.searchsorted(np.arange(starts[first] + _RUN, starts[last], _RUN)).tolist()
+        return [
+            (slice(low, high), starts[low : high + 1], slice(starts[low], starts[high]))
+            for low, high in pairwise([first, *cuts, last])
+        ]
+
+
+@dataclass(frozen=True)
+class _SortedResiduals:
+    entries: SortedEntries
+    psi: Array
+
+    def times(self, block: Array) -> Array:
+        entries = self.entries
+        out = padded_zeros(entries.shape[0], block.shape[1], block.dtype)
+
+        def multiply_part(first: int, last: int) -> None:
+            edges = entries.starts[first : last + 1]
+            kernels.gather(edges, entries.cols, self.psi[edges[0] :], block, out[first:last])
+
+        entries.in_parts(multiply_part, block.shape[1])
+        return out
+
+    def gram_times(self, block: Array) -> Array:
+        entries = self.entries
+
+        def multiply_part(first: int, last: int) -> Array:
+            out = _zeros_like(block)
+            for _, edges, span in entries.runs(first, last):
+                image = padded_zeros(edges.size - 1, block.shape[1], block.dtype)
+                kernels.gather(edges, entries.cols, self.psi[span], block, image)
+                kernels.scatter(edges, entries.cols, self.psi[span], image, out)
+            return out
+
+        return _added(entries.in_parts(multiply_part, block.shape[1]))
+
+
+def _zeros_like(block: Array) -> Array:
+    return padded_zeros(block.shape[0], block.shape[1], block.dtype)
+
+
+def _added(parts: Any) -> Array:
+    return reduce(lambda total, part: np.add(total, part, out=total), parts)

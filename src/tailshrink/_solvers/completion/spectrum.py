@@ -1,0 +1,137 @@
+"""The top of the residual matrix's spectrum: where the rank should grow, and its norm.
+
+At the minimum, the fit's right singular vectors are singular vectors of the residual matrix R
+too, all with the value alpha. Such a cluster is slow to resolve, so it is handled exactly, and
+block Lanczos runs only on the rest of the space.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from .algebra import inner, orthonormal, padded, product
+from .lanes import LANES
+from .observations import Residuals
+
+# Up to this many columns, forming R.T @ R costs less than iterating.
+_FEW_COLUMNS = 96
+_MAX_DEPTH = 80
+# The chance, over its random start, that `_ceiling` is too low.
+_RISK = 1e-12
+
+
+class Ritz(NamedTuple):
+    """Estimates from below of the top eigenpairs of ``R.T @ R`` outside a known subspace."""
+
+    values: Array  # Descending.
+    vectors: Array
+    error: float  # The residual norm of the first pair: an eigenvalue lies this close to it.
+    depth: int
+
+
+def explore(
+    residuals: Residuals, known: Array, start: Array, depth: int, dtype: Any
+) -> tuple[Array, Array]:
+    """Return the largest singular values outside `known`, roughly, with their right vectors."""
+    ritz = next(_lanczos(residuals, known, start, dtype, depth))
+    return np.sqrt(ritz.values), ritz.vectors
+
+
+def norm_bound(
+    residuals: Residuals, known: Array, enough: float, precision: float, rng: np.random.Generator
+) -> tuple[float, Array]:
+    """Return an upper bound on the spectral norm, and the top directions outside `known`.
+
+    Work stops when the bound is at most `enough`, or the largest eigenvalue outside `known` is
+    known to the relative `precision` and it is clear that the bound will stay above.
+    """
+    n_cols = len(known)
+    if n_cols <= _FEW_COLUMNS:
+        gram = _gram_times(residuals, np.eye(n_cols), np.float64)
+        return float(np.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0.0))), known[:, :0]
+    bound_from = _Coupling(known, _gram_times(residuals, known, np.float64))
+    start = rng.standard_normal((n_cols, LANES))
+    for ritz in _lanczos(residuals, known, start, np.float64, 6):
+        top = float(ritz.values.max(initial=0.0))
+        converged = ritz.error <= precision * top
+        ceiling = _ceiling(top, ritz.depth, n_cols)
+        bound = bound_from(min(ceiling, top + ritz.error) if converged else ceiling)
+        if bound <= enough or (converged and bound_from(top) > enough):
+            break
+    return bound, ritz.vectors
+
+
+def spectral_norm(residuals: Residuals, n_cols: int, rng: np.random.Generator) -> float:
+    """Return the spectral norm, to about six digits."""
+    start = rng.standard_normal((n_cols, LANES))
+    for ritz in _lanczos(residuals, start[:, :0], start, np.float64, 6):
+        # The error of an eigenvalue is of the order of its vector's squared.
+        if ritz.error <= 1e-4 * ritz.values[0]:
+            break
+    return float(np.sqrt(ritz.values[0]))
+
+
+def _ceiling(top: float, depth: int, n_cols: int) -> float:
+    """Bound the largest eigenvalue, whatever the spectrum, from Lanczos's estimate `top`.
+
+    From one random vector, the estimate is short by a share e with probability at most
+    ``1.648 * sqrt(n) * exp(-sqrt(e) * (2 * depth - 1))`` (Kuczynski and Wozniakowski, 1992).
+    A block falls short only if each of its vectors does.
+    """
+    shortfall = ((np.log(1.648 * np.sqrt(n_cols)) - np.log(_RISK) / LANES) / (2 * depth - 1)) ** 2
+    return top / (1 - shortfall) if shortfall < 1 else 1e6 * top
+
+
+class _Coupling:
+    """Bounds the norm of R from its action on a subspace and a ceiling on the rest."""
+
+    def __init__(self, known: Array, image: Array) -> None:
+        within = inner(known, image)
+        leak = image - product(known, within)
+        values, vectors = np.linalg.eigh(inner(leak, leak))
+        coupling = vectors * np.sqrt(np.maximum(values, 0.0))
+        self._matrix = np.block([[within, coupling], [coupling.T, np.zeros_like(within)]])
+
+    def __call__(self, ceiling: float) -> float:
+        # Raising the unknown block of R.T @ R to `ceiling` times the identity can only raise
+        # its eigenvalues, and leaves a matrix of twice the rank.
+        rank = len(self._matrix) // 2
+        np.fill_diagonal(self._matrix[rank:, rank:], ceiling)
+        return float(np.sqrt(np.linalg.eigvalsh(self._matrix).max(initial=ceiling)))
+
+
+def _lanczos(
+    residuals: Residuals, known: Array, start: Array, dtype: Any, first_depth: int
+) -> Iterator[Ritz]:
+    """Yield ever better estimates, as many as `start` has columns, from `first_depth` on."""
+    n_cols, rank = known.shape
+    if n_cols - rank <= 2 * start.shape[1] or n_cols <= _FEW_COLUMNS:
+        block = np.linalg.qr(known, mode="complete")[0][:, rank:]
+    else:
+        block = orthonormal(start, known)
+    basis, projected, due = known, np.zeros((0, 0)), first_depth
+    for depth in range(1, _MAX_DEPTH + 1):
+        image = _gram_times(residuals, block, dtype)
+        basis = np.hstack([basis, block])
+        overlaps = inner(basis, image)
+        width = block.shape[1]
+        projected = np.pad(projected, (0, width))
+        projected[len(projected) - width :] = overlaps[rank:].T
+        image -= product(basis, overlaps)
+        exhausted = basis.shape[1] >= n_cols or not image.any()
+        if depth >= due or exhausted or depth == _MAX_DEPTH:
+            values, vectors = np.linalg.eigh(projected)
+            values, vectors = values[::-1][: start.shape[1]], vectors[:, ::-1][:, : start.shape[1]]
+            error = 0.0 if exhausted else np.linalg.norm(image @ vectors[-width:, 0])
+            estimates = np.maximum(values, 0.0), product(basis[:, rank:], vectors)
+            yield Ritz(*estimates, float(error), depth)
+            due = depth + 1 + depth // 5
+        if exhausted:
+            return
+        block = orthonormal(image, basis)
+
+
+def _gram_times(residuals: Residuals, block: Array, dtype: Any) -> Array:
+    return residuals.gram_times(padded(block, dtype))[:, : block.shape[1]].astype(np.float64)
