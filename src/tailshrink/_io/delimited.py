@@ -1,0 +1,246 @@
+"""CSV and its relatives. pandas parses the numbers; the csv module accounts for every line."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from .cells import USUAL_MARKS, decimal_votes
+from .encoding import to_utf8
+from .grid import HEAD_ROWS, Body
+from .labels import is_a_code
+from .layout import Layout
+from .options import ReadOptions
+from .problems import InputError
+from .separator import find_separator
+from .source import Source
+
+_HEAD_BYTES = 500_000
+_FEWEST_HEAD_ROWS = 30
+_PLAIN = {
+    mark: re.compile(rf"[-+]?(0|[1-9]\d{{0,14}}|\d*[{mark}]\d*)([eE][-+]?\d+)?", re.ASCII)
+    for mark in ".,"
+}
+
+# Before 3.1, pandas' default parser could be wrong in the last digit.
+_IS_EXACT = tuple(int(part) for part in pd.__version__.split(".")[:2]) >= (3, 1)
+_EXACTLY = {} if _IS_EXACT else {"float_precision": "round_trip"}
+
+
+class _Census(NamedTuple):
+    """One entry for each row of the file."""
+
+    line: Array
+    n_fields: Array
+    n_used: Array  # Up to the last field that is not blank.
+
+
+class DelimitedGrid:
+    """A text file of separated fields."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        csv.field_size_limit(2**31 - 1)
+        self.name = source.name
+        self.notes: list[str] = []
+        self._source, self._options = source, options
+        self._data, self.wants_bom = to_utf8(source.data, options.encoding, source.name)
+        if b"\r" in self._data:
+            # Python's csv module on Windows, used carelessly, doubles the carriage return.
+            self._data = self._data.replace(b"\r\r\n", b"\n")
+            if b"\n" not in self._data:
+                self._data = self._data.replace(b"\r", b"\n")
+        self._offset = self._lines_skipped = 0
+        self._skip(options.skip or 0)
+        stated = re.match(rb'"?sep=([!-~\t])"?\r?\n', self._data[self._offset :][:12])
+        self._skip(1 if stated else 0)
+        lines = self._first_lines()
+        self._sep = options.sep or (stated[1].decode() if stated else find_separator(lines))
+        self.separator: str | None = self._sep
+        self._rows, self._ends = self._first_rows(len(lines))
+        self.head = [[field.strip() for field in row] for row in self._rows]
+
+    def row(self, index: int) -> list[object]:
+        """Return the fields of one of the first rows."""
+        return list(self._rows[index])
+
+    def place(self, index: int) -> str:
+        """Return the line on which a row starts."""
+        if index < len(self._ends):
+            line = self._ends[index - 1] + 1 if index else 1
+        else:
+            line = int(self._census.line[index]) if self._has_long_rows else index + 1
+        return f"line {line + self._lines_skipped}"
+
+    def body(self, layout: Layout) -> Body:
+        """Parse the plain numeric columns at full speed, and leave the rest as text."""
+        start, width = layout.start, layout.width
+        lines_above = islice(self._lines(self._offset), self._ends[start - 1] if start else 0)
+        offset = self._offset + sum(len(line.encode()) for line in lines_above)
+        is_regular = self._is_regular(offset, width)
+        if not is_regular:
+            self._check_rows(start, width)
+        sample = [row for row in self.head[start:] if len(row) >= width]
+        texts = [[row[j] for row in sample] for j in range(width)]
+        decimal = self._options.decimal or _likely_decimal(texts)
+        decimal = "." if decimal == self._sep else decimal
+        as_text = {j for j in range(width) if not self._is_plain(texts[j], decimal)}
+        try:
+            columns = self._columns(offset, start, width, is_regular, as_text, decimal)
+        except pd.errors.ParserError as error:
+            self._check_rows(start, width)
+            if "EOF inside string" in str(error):
+                raise self._open_quote(len(self._census.line) - 1) from None
+            raise self._source.damaged("a table", error) from None
+        n_rows = len(columns[0])
+        if is_regular and not _may_have_blank_rows(columns):
+            blank, n_fields = np.zeros(n_rows, dtype=bool), None
+        else:
+            rows = slice(start, start + n_rows)
+            blank, n_fields = self._census.n_used[rows] == 0, self._census.n_fields[rows]
+        return Body(columns, blank, n_fields, decimal=decimal, spelling=lambda: self._from(offset))
+
+    def _lines(self, offset: int) -> Iterator[str]:
+        stream = io.BytesIO(self._data)
+        stream.seek(offset)
+        return io.TextIOWrapper(stream, encoding="utf-8", newline="")
+
+    def _from(self, offset: int) -> Any:
+        return csv.reader(self._lines(offset), delimiter=self._sep, skipinitialspace=True)
+
+    def _skip(self, n_lines: int) -> None:
+        self._offset += sum(len(s.encode()) for s in islice(self._lines(self._offset), n_lines))
+        self._lines_skipped += n_lines
+
+    def _first_lines(self) -> list[str]:
+        lines, size = [], 0
+        for line in islice(self._lines(self._offset), HEAD_ROWS):
+            lines.append(line)
+            size += len(line)
+            if size > _HEAD_BYTES and len(lines) >= _FEWEST_HEAD_ROWS:
+                break
+        if not any(line.strip() for line in lines):
+            raise InputError(f"{self.name} has no rows of data.")
+        return lines
+
+    def _first_rows(self, count: int) -> tuple[list[list[str]], list[int]]:
+        """Return the first rows, and the line on which each ends."""
+        reader = self._from(self._offset)
+        pairs = [(row, reader.line_num) for row in islice(reader, count)]
+        return [row for row, _ in pairs], [end for _, end in pairs]
+
+    @cached_property
+    def _has_long_rows(self) -> bool:
+        """Whether a quoted field might span lines."""
+        return b'"' in self._data
+
+    def _is_regular(self, offset: int, width: int) -> bool:
+        """Check by counting, at the speed of memory, that every line has `width` fields."""
+        n_lines = self._data.count(b"\n", offset) + (not self._data.endswith(b"\n"))
+        n_separators = self._data.count(self._sep.encode(), offset)
+        return self._sep != " " and n_separators == n_lines * (width - 1)
+
+    @cached_property
+    def _census(self) -> _Census:
+        reader = self._from(self._offset)
+        entries, line = [], 1
+        for row in reader:
+            used = len(row)
+            while used and not row[used - 1].strip():
+                used -= 1
+            entries.append((line, len(row), used))
+            line = reader.line_num + 1
+        return _Census(*np.array(entries, dtype=np.int64).T)
+
+    def _check_rows(self, start: int, width: int) -> None:
+        census = self._census
+        for index in start + np.flatnonzero(census.n_used[start:] > width)[:1]:
+            raise InputError(
+                f"{self.name}, {self.place(index)}: {census.n_used[index]} fields, where the table "
+                f"has {width}. Put quotes around a value that contains {self._sep!r}. If the "
+                "table was found wrongly, give --sep or --skip."
+            )
+        if width > 2 and (np.diff(census.line[start:]) > 1).any():
+            for index, row in islice(enumerate(self._from(self._offset)), start, None):
+                if any(self._holds_a_row(field, width) for field in row if "\n" in field):
+                    raise self._open_quote(index)
+
+    def _holds_a_row(self, field: str, width: int) -> bool:
+        """Spot rows of the table that a stray quotation mark has swallowed."""
+        lines = field.splitlines()
+        is_row_like = field.count(self._sep) == (len(lines) - 1) * (width - 1)
+        return len(lines) > 1 and is_row_like and bool(re.search(r"\d", field))
+
+    def _open_quote(self, index: int) -> InputError:
+        return InputError(
+            f"{self.name}, {self.place(index)}: a quotation mark is opened and not closed."
+        )
+
+    def _is_plain(self, texts: list[str], decimal: str) -> bool:
+        """Whether a sample of a column is safe to leave to pandas, which reads 007 as 7."""
+        if self._sep == ";" and not self._options.decimal and decimal == ".":
+            has_points = any("." in text for text in texts)
+            if has_points and not decimal_votes(texts)["."]:  # 1.234 might be a thousand.
+                return False
+        unusual = (text for text in texts if not _PLAIN[decimal].fullmatch(text))
+        return all(
+            text in USUAL_MARKS or (text.isdigit() and not is_a_code(text)) for text in unusual
+        )
+
+    def _columns(
+        self, offset: int, start: int, width: int, is_regular: bool, as_text: set[int], decimal: str
+    ) -> list[Array]:
+        n_fields = width if is_regular else max(width, int(self._census.n_fields[start:].max()))
+        if not is_regular:
+            self._source.allow(n_fields * len(self._census.line) * 0.5)
+        frame = self._parse(offset, n_fields, as_text, decimal)
+        columns = [series.to_numpy() for _, series in islice(frame.items(), width)]
+        # What pandas made of a column with a surprise in it is a mixture; its text is not.
+        mixed = {j for j, cells in enumerate(columns) if cells.dtype.kind not in "iuf"} - as_text
+        if mixed:
+            frame = self._parse(offset, n_fields, as_text | mixed, decimal)
+            columns = [series.to_numpy() for _, series in islice(frame.items(), width)]
+        return columns
+
+    def _parse(self, offset: int, n_fields: int, as_text: set[int], decimal: str) -> pd.DataFrame:
+        stream = io.BytesIO(self._data)
+        stream.seek(offset)
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                stream,
+                sep=self._sep,
+                decimal=decimal,
+                header=None,
+                names=range(n_fields),
+                index_col=False,
+                dtype=dict.fromkeys(as_text, object),
+                keep_default_na=False,
+                na_values={j: () if j in as_text else USUAL_MARKS for j in range(n_fields)},
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                **_EXACTLY,
+            )
+
+
+def _likely_decimal(texts: list[list[str]]) -> str:
+    votes = decimal_votes(text for column in texts[:50] for text in column[:100])
+    return "," if votes[","] > votes["."] else "."
+
+
+def _may_have_blank_rows(columns: list[Array]) -> bool:
+    rows = np.arange(len(columns[0]))
+    for cells in sorted(columns, key=lambda cells: cells.dtype == object):
+        if cells.dtype == object:
+            rows = rows[[not (isinstance(cell, str) and cell.strip()) for cell in cells[rows]]]
+        else:
+            rows = rows[np.isnan(cells[rows])]
+        if rows.size == 0:
+            return False
+    return True

@@ -1,0 +1,109 @@
+"""Telling dates and ids from variables."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._types import Array
+from .cells import is_date
+from .table import Kind
+
+_ID_WORDS = {"id", "uid", "uuid", "guid", "identifier"}
+_CODE_WORDS = {"code", "key", "zip", "zipcode", "postcode", "fips", "isbn", "sku"}
+# These also name quantities (a price index, NO gas, a number of rooms), so the values must agree.
+_COUNTER = re.compile(
+    r"(|#|n[or]|num|number|index|idx|row|obs|observation|case|record|sample|subject|patient"
+    r"|customer|participant|respondent|unnamed \d+|index level \d+|.* n[or]|.*(num|number|id))"
+)
+_DATE_WORDS = {"date", "datetime", "timestamp", "datum", "fecha", "yyyymmdd", "yyyymm"}
+_CLOCK_WORDS = {"time", "period", "epoch"}
+_CALENDAR = {
+    "year": (1000, 2999),
+    "quarter": (1, 4),
+    "month": (1, 12),
+    "week": (0, 53),
+    "weekday": (0, 7),
+    "day": (1, 31),
+    "hour": (0, 24),
+    "minute": (0, 59),
+}
+_CODE = re.compile(r"0\d+|\d{16,}")
+
+
+def is_a_code(text: str) -> bool:
+    """Whether a float would lose something of this number: its leading zeros, or digits."""
+    return _CODE.fullmatch(text) is not None and (text[0] == "0" or float(text) != int(text))
+
+
+def kind_of_numbers(heading: str | None, values: Array) -> tuple[Kind, str]:
+    """Judge a numeric column by its heading, if the table has a header, and its values."""
+    words = _words(heading or "")
+    seen = values[~np.isnan(values)] if np.isnan(values).any() else values
+    if seen.size == 0:
+        return "number", ""
+    if _DATE_WORDS.intersection(words[-1:]) and _could_be_dates(seen):
+        return "label", "dates"
+    if not (_are_whole(seen[:50]) and _are_whole(seen)):
+        return "number", ""
+    if _are_packed_dates(seen):
+        return "label", "dates"
+    name = " ".join(words)
+    if is_named_as_an_id(heading or "") or _CODE_WORDS.intersection(words[-1:]) or name == "fold":
+        return "label", "ids"
+    if heading is None or seen.size < values.size:
+        return "number", ""
+    if name in _CALENDAR and _CALENDAR[name][0] <= seen.min() and seen.max() <= _CALENDAR[name][1]:
+        return "calendar", "dates"
+    is_a_clock = name in _CLOCK_WORDS or name in _CALENDAR
+    if (is_a_clock or _COUNTER.fullmatch(name)) and seen.size > 2 and (np.diff(seen) > 0).all():
+        return ("calendar", "dates") if is_a_clock else ("label", "ids")
+    return "number", ""
+
+
+def kind_of_text(heading: str | None, distinct: Sequence[str]) -> tuple[Kind, str]:
+    """Judge a column that is not numbers by its heading and its distinct values."""
+    sample = distinct[:200]
+    if sum(map(is_date, sample)) >= 0.7 * len(sample):
+        return "label", "dates"
+    if is_named_as_an_id(heading or ""):
+        return "label", "ids"
+    return "text", ""
+
+
+def is_named_as_an_id(heading: str) -> bool:
+    """Whether a heading is like id, userId or id_customer."""
+    words = _words(heading)
+    return bool(_ID_WORDS.intersection(words[:1] + words[-1:]))
+
+
+def counts_rows(values: Array) -> bool:
+    """Whether a column is 0, 1, 2 and so on, or 1, 2, 3."""
+    return values.size >= 20 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+
+
+def _are_whole(values: Array) -> bool:
+    return bool((values == np.round(values)).all())
+
+
+def _could_be_dates(values: Array) -> bool:
+    """Tell years, serial days and Unix times from amounts such as 'sales to date'."""
+    is_ordered = bool((np.diff(values) >= 0).all())
+    return is_ordered or 0 < values.max() / 3 < values.min()
+
+
+def _are_packed_dates(values: Array) -> bool:
+    """Spot YYYYMMDD and YYYYMM, on enough values that chance is ruled out."""
+    low, high = values.min(), values.max()
+    if 18000101 <= low <= high <= 21991231:
+        months, days, fewest = values // 100 % 100, values % 100, 3
+    elif 180001 <= low <= high <= 219912:
+        months, days, fewest = values % 100, np.ones(1), 8
+    else:
+        return False
+    are_valid = months.min() >= 1 and months.max() <= 12 and days.min() >= 1 and days.max() <= 31
+    return bool(are_valid) and np.unique(values).size >= fewest

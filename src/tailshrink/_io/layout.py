@@ -1,0 +1,223 @@
+"""Finding the table among titles, units, totals and footnotes."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from .cells import any_number, is_date, is_mark
+
+_MOST_ROWS_OF_ANNOTATION = 3
+_COLUMNS_JUDGED = 200
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|合计|合計):?", re.I)
+_FOOTNOTE = re.compile(r"```|#[ #]|\*|©|(source|note|copyright)s?\b|\(\d+ rows?\)", re.I)
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table starts. All but `width` count rows from the top."""
+
+    header: int | None
+    annotations: list[int]  # Between the header and the first observation.
+    start: int
+    width: int
+    header_is_numbers: bool = False
+    header_lacks_first: bool = False  # R writes no heading above its row names.
+
+
+def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set[str]) -> Layout:
+    """Lay out a table from its first rows. `at_top` says that nothing comes before it."""
+    filled = [i for i, row in enumerate(head) if any(row)]
+    rows = [i for i in filled if not _is_comment(head[i])] or filled
+    lower = [head[i] for i in rows[(len(rows) + 1) // 3 :]]
+    width = Counter(len(row) for row in lower).most_common(1)[0][0]
+    kinds = _Kinds(lower, width, missing)
+    first = next((i for i in rows if kinds.is_observation(head[i])), None)
+    if header is False:
+        start = filled[0] if at_top else rows[0]
+        while not at_top and first is not None and start < first and _n_filled(head[start]) <= 1:
+            start += 1
+        return Layout(None, [], start, max(width, len(head[start])))
+
+    if at_top:
+        named = filled[0] if header or kinds.has_names(head[filled[0]]) else None
+    else:
+        named = _best_header(head, [i for i in filled if first is None or i < first], kinds)
+    is_numbers = False
+    if named is None or (first is not None and 2 * _n_filled(head[named]) <= width > 2):
+        below = [head[i] for i in rows if first is not None and i > first]
+        if first is not None and (header or kinds.numbers_are_names(head[first], below)):
+            named, is_numbers = first, not header
+    if named is None:
+        start = next((i for i in rows if not kinds.is_title(head[i])), rows[0])
+        return Layout(None, [], start, max(width, len(head[start])))
+
+    after = [i for i in filled if i > named]
+    annotations = _annotations(head, after, kinds)
+    start = (annotations[-1] if annotations else named) + 1
+    lacks_first = len(head[named]) == width - 1 and _has_row_names(lower, width)
+    n_names = len(head[named]) + lacks_first
+    return Layout(named, annotations, start, n_names, is_numbers, lacks_first)
+
+
+def find_footer(row: Callable[[int], Row], n_rows: int) -> tuple[int, list[int]]:
+    """Return where the observations end, and which of the rows after that are totals."""
+    end, totals = n_rows, []
+    for i in range(n_rows - 1, max(n_rows - 30, 0), -1):
+        cells = [cell for cell in row(i) if cell]
+        if not cells:
+            continue
+        if len(cells) > 1 and _TOTAL.fullmatch(cells[0]):
+            totals.append(i)
+        elif len(cells) > 1 or not _is_footnote(cells[0], after_a_gap=_follows_a_gap(row, i)):
+            break
+        end = i
+    return end, totals[::-1]
+
+
+class _Kinds:
+    """Which columns hold numbers and which dates, judged by rows that are surely data."""
+
+    def __init__(self, rows: list[Row], width: int, missing: set[str]) -> None:
+        self.width, self._missing = width, missing
+        self.numbers: list[int] = []
+        self.dates: list[int] = []
+        self.labels: list[int] = []
+        for j in range(min(width, _COLUMNS_JUDGED)):
+            cells = [row[j] for row in rows[-40:] if j < len(row) and not self.is_missing(row[j])]
+            if not cells:
+                continue
+            if 2 * sum(any_number(cell) is not None for cell in cells) >= len(cells):
+                self.numbers.append(j)
+            else:
+                self.labels.append(j)
+                if sum(map(is_date, cells)) >= 0.7 * len(cells):
+                    self.dates.append(j)
+
+    def is_missing(self, cell: str) -> bool:
+        return is_mark(cell) or cell in self._missing
+
+    def count(self, row: Row) -> tuple[int, int]:
+        """Count the numbers, and the words, that a row has in the numeric columns."""
+        cells = [cell for cell in _pick(row, self.numbers) if not self.is_missing(cell)]
+        n_numbers = sum(any_number(cell) is not None for cell in cells)
+        return n_numbers, len(cells) - n_numbers
+
+    def is_observation(self, row: Row) -> bool:
+        n_numbers, n_words = self.count(row)
+        # "Rows:,200" above a wide table is not its first row.
+        is_a_remark = _n_filled(row) <= 2 and (row[0].endswith(":") or len(row) < self.width - 1)
+        return n_numbers > n_words and not is_a_remark
+
+    def has_names(self, row: Row) -> bool:
+        n_numbers, n_words = self.count(row)
+        return n_words >= max(n_numbers, 1) or not self.numbers
+
+    def is_title(self, row: Row) -> bool:
+        if not self.has_names(row) and len(row) >= self.width:
+            return False
+        return self.width > 1 and _n_filled(row) == 1 and not self.is_observation(row)
+
+    def numbers_are_names(self, row: Row, below: list[Row]) -> bool:
+        """Tell a header of years, wavelengths or probe numbers from a first observation."""
+        names = _numbers(row, self.numbers)
+        others = [_numbers(other, self.numbers) for other in below]
+        n_words = self.count(row)[1]
+        if len(names) < max(2, len(self.numbers) - max(n_words, 1)) or not others:
+            return False
+        if len(set(names)) < len(names):
+            return False
+        if any(cell and not is_date(cell) for cell in _pick(row, self.dates)):
+            return True
+        if _are_steps(names) and not any(_are_steps(other) for other in others):
+            is_counted = names[1] - names[0] == 1 and (names[0] == 0 or 1800 <= names[0] < 2200)
+            if len(names) >= 5 or is_counted:
+                return True
+        if not _are_whole(names):
+            return False
+        # The chance that an observation would be whole in every column, as this row is.
+        chance = 1.0
+        for j in self.numbers:
+            column = [value for other in below for value in _numbers(other, [j])]
+            chance *= (1 + sum(value.is_integer() for value in column)) / (1 + len(column))
+        is_ordered = names == sorted(names)
+        return chance < (1e-3 if is_ordered else 1e-9) and not any(map(_are_whole, others[:5]))
+
+
+def _best_header(head: list[Row], candidates: list[int], kinds: _Kinds) -> int | None:
+    """Of the rows above the data, take the one with the most names; then the highest."""
+    if not kinds.numbers:
+        candidates = candidates[:10]
+
+    def merit(i: int) -> tuple[int, int, int]:
+        gaps_above = sum(not any(row) for row in head[:i])
+        names = {cell for cell in head[i] if cell and not cell.endswith(":")}
+        # Units may be more varied than a header whose first cell is blank.
+        n_names = min(len(names), max(kinds.width - 1, min(kinds.width, 2)))
+        return n_names - _is_comment(head[i]), gaps_above, -i
+
+    named = [i for i in candidates if kinds.has_names(head[i]) and not kinds.is_title(head[i])]
+    if not named and kinds.width == 2:  # ",value" above a column of labels.
+        named = [i for i in candidates if kinds.has_names(head[i]) and not head[i][0]]
+    return max(named, key=merit, default=None)
+
+
+def _annotations(head: list[Row], after: list[int], kinds: _Kinds) -> list[int]:
+    """Find the rows of units or codes that sit between the header and the observations."""
+    found = []
+    for i in after[:-2][:_MOST_ROWS_OF_ANNOTATION]:
+        row = head[i]
+        n_numbers, n_words = kinds.count(row)
+        is_unlabelled = bool(kinds.labels) and not any(_pick(row, kinds.labels))
+        is_units = n_numbers == 0 and (n_words > 0 or is_unlabelled) and kinds.width > 1
+        is_captioned = row[0].endswith(":") and not head[after[-1]][0].endswith(":")
+        dates = _pick(row, kinds.dates)
+        is_undated = any(re.fullmatch(r"\D+", c) and not kinds.is_missing(c) for c in dates)
+        if not ((is_units and not any(map(is_date, dates))) or is_captioned or is_undated):
+            break
+        found.append(i)
+    return found
+
+
+def _has_row_names(rows: list[Row], width: int) -> bool:
+    full = [row for row in rows if len(row) == width]
+    return len({row[0] for row in full}) == len(full) and any(row[-1] for row in full)
+
+
+def _is_footnote(cell: str, after_a_gap: bool) -> bool:
+    is_prose = " " in cell and any_number(cell) is None and not is_date(cell)
+    return bool(_FOOTNOTE.match(cell)) or (after_a_gap and is_prose)
+
+
+def _follows_a_gap(row: Callable[[int], Row], i: int) -> bool:
+    """Whether only rows of one cell lie between row `i` and an empty row above it."""
+    counts = (_n_filled(row(above)) for above in range(i - 1, max(i - 10, -1), -1))
+    return next((count == 0 for count in counts if count != 1), False)
+
+
+def _is_comment(row: Row) -> bool:
+    return row[0].startswith(("# ", "##", "```"))
+
+
+def _n_filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _pick(row: Row, columns: Sequence[int]) -> Row:
+    return [row[j] for j in columns if j < len(row)]
+
+
+def _numbers(row: Row, columns: Sequence[int]) -> list[float]:
+    return [value for value in map(any_number, _pick(row, columns)) if value is not None]
+
+
+def _are_whole(values: list[float]) -> bool:
+    return all(value.is_integer() for value in values)
+
+
+def _are_steps(values: list[float]) -> bool:
+    steps = {round(after - before, 6) for before, after in pairwise(values)}
+    return len(steps) == 1 and steps != {0}

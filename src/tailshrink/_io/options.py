@@ -1,0 +1,23 @@
+"""What a user can tell the reader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """One field for each reading flag. None, or nothing, leaves the choice to the reader."""
+
+    missing: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    header: bool | None = None
+    skip: int | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    unpack_limit: float | None = None  # Megabytes.
+    # When only known columns matter, their names and "number" or "text"; the rest pass through.
+    roles: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,103 @@
+"""The one reader: any supported file in, a table or a bare array out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._memory import require_memory
+from .._types import Array
+from .arrays import read_array
+from .cells import any_number
+from .delimited import DelimitedGrid
+from .excel import ExcelGrid
+from .frames import read_parquet, table_from_array
+from .options import ReadOptions
+from .problems import InputError
+from .sheets import table_from_grid
+from .source import Source, open_source
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """A 3-D array: one matrix for each observation."""
+
+    source: str
+    values: Array
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """A SciPy matrix in coordinate form. What an absent entry means is up to the command."""
+
+    source: str
+    matrix: Any
+    notes: list[str]
+
+    def as_table(self, absent: float, options: ReadOptions) -> Table:
+        """Spell the matrix out, with `absent` wherever nothing is stored."""
+        n_rows, n_columns = self.matrix.shape
+        require_memory(
+            32.0 * n_rows * n_columns,
+            f"{self.source} as a dense {n_rows:,} x {n_columns:,} table",
+            "Take fewer rows or columns.",
+        )
+        dense = np.full(self.matrix.shape, absent)
+        dense[self.matrix.row, self.matrix.col] = self.matrix.toarray()[
+            self.matrix.row, self.matrix.col
+        ]
+        return table_from_array(self.source, dense, options)
+
+
+Contents = Table | Matrices | Sparse
+
+
+def read_file(path: str, options: ReadOptions) -> Contents:
+    """Read a file, or standard input if `path` is "-"."""
+    return read_source(open_source(path, options.unpack_limit), options)
+
+
+def read_source(source: Source, options: ReadOptions) -> Contents:
+    """Read a file that is already open."""
+    if source.format == "text":
+        return table_from_grid(DelimitedGrid(source, options), options)
+    if source.format == "excel":
+        return table_from_grid(ExcelGrid(source, options), options)
+    if source.format == "parquet":
+        return read_parquet(source, options)
+    notes: list[str] = []
+    array = read_array(source, options.sheet, notes)
+    if not isinstance(array, np.ndarray):
+        array.data = _numbers(source.name, array.data, options)
+        return Sparse(source.name, array, notes)
+    if array.ndim == 3:
+        return Matrices(source.name, _numbers(source.name, array, options), notes)
+    table = table_from_array(source.name, array, options)
+    table.notes.extend(notes)
+    return table
+
+
+def as_table(contents: Contents, options: ReadOptions, absent: float = np.nan) -> Table:
+    """Insist on rows and columns."""
+    if isinstance(contents, Matrices):
+        raise InputError(
+            f"{contents.source} has shape {contents.values.shape}, where a table is needed. "
+            "A 3-D array is for regress, or for a model that regress fitted on one."
+        )
+    return contents.as_table(absent, options) if isinstance(contents, Sparse) else contents
+
+
+def _numbers(name: str, values: Array, options: ReadOptions) -> Array:
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{name} holds {values.dtype} values, where real numbers are needed.")
+    if values.size == 0:
+        raise InputError(f"{name} has no values.")
+    if values.dtype != np.float32:
+        values = values.astype(np.float64, copy=False)
+    if codes := [code for code in map(any_number, options.missing) if code is not None]:
+        values = np.where(np.isin(values, codes), np.nan, values)
+    if np.isinf(values).any():
+        raise InputError(f"{name} holds an infinite value. Correct it, or add --missing inf")
+    return values

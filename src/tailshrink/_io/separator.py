@@ -1,0 +1,45 @@
+"""Finding the character that separates the fields of a text table."""
+
+import csv
+from collections import Counter
+
+from .cells import any_number, is_mark
+
+_FIELDS_A_ROW = 30
+
+
+def find_separator(lines: list[str]) -> str:
+    """Return the separator that splits `lines` most evenly, into the most numbers.
+
+    `csv.Sniffer` is misled by titles and by decimal commas, which also recur on every line.
+    """
+    lines = [line for line in lines if line.strip() and not line.startswith("#")] or lines
+    if _is_one_column(lines):
+        return "\t"
+    scores = {separator: _score(lines, separator) for separator in "\t;,|"}
+    # Spaces also occur inside labels and dates, so they must do clearly better.
+    scores[" "] = _score(lines, " ") - 0.5
+    best = max(scores, key=lambda separator: scores[separator])
+    return best if scores[best] > 0 else "\t"
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Spot a one-word heading above numbers such as 1,5 or 1 200, which are not two columns."""
+    heading, *cells = (line.strip() for line in lines)
+    if any(mark in heading for mark in "\t;,|") or any_number(heading) is not None:
+        return False
+    if " " in heading and all(cell.count(" ") == heading.count(" ") for cell in cells):
+        return False
+    return all(is_mark(cell) or any_number(cell) is not None for cell in cells)
+
+
+def _score(lines: list[str], separator: str) -> float:
+    rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    body = rows[len(rows) // 3 :]  # Titles and the header are behind us here.
+    widths = Counter(len(row) for row in body if len(row) > 1)
+    if 2 * widths.total() < len(body) or not widths:
+        return 0.0
+    width = widths.most_common(1)[0][0]
+    fields = [field.strip() for row in body for field in row[:_FIELDS_A_ROW]]
+    numbers = sum(is_mark(field) or any_number(field) is not None for field in fields)
+    return sum(len(row) == width for row in rows) / len(rows) + 2 * numbers / len(fields)

@@ -1,0 +1,138 @@
+"""Getting the bytes of a file or of standard input, unpacked within a limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import sys
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._memory import format_bytes, require_memory
+from .problems import InputError, listed
+
+# Real tables pack to a third or a tenth of their size. Only a file past both limits is refused.
+_ALWAYS_ALLOWED = 250e6
+_ALLOWED_RATIO = 50
+
+_PACKERS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_SIGNATURES = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"%%MatrixMarket": "mtx"}
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"SQLite format": "an SQLite database",
+}
+_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".parquet", ".npy", ".npz", ".mtx")
+_WAY_OUT = "Take fewer rows or columns, or use a machine with more memory."
+
+
+@dataclass(frozen=True)
+class Source:
+    """The contents of one input. `format` is "text", "excel", "parquet", "npy", "npz" or "mtx"."""
+
+    name: str
+    data: bytes
+    format: str
+    limit: float
+
+    def allow(self, n_bytes: float) -> None:
+        """Refuse the file if unpacking it to `n_bytes` would pass the limit, or fill memory."""
+        _check_size(self.name, n_bytes, self.limit)
+
+    def damaged(self, kind: str, error: Exception) -> InputError:
+        """Word a library's failure to read the file."""
+        cause = str(error).strip().rstrip(".") or type(error).__name__
+        return InputError(f"{self.name} cannot be read as {kind}, and may be damaged: {cause}.")
+
+
+def open_source(path: str, limit_mb: float | None = None) -> Source:
+    """Read `path`, or standard input for "-". The format is told by the bytes, not by the name."""
+    name, data = ("standard input", _standard_input()) if path == "-" else (path, _file(path))
+    limit = limit_mb * 1e6 if limit_mb else max(_ALWAYS_ALLOWED, _ALLOWED_RATIO * len(data))
+    try:
+        for signature, opener in _PACKERS.items():
+            if re.match(signature, data):
+                data = _unpack(opener(io.BytesIO(data)), name, limit)
+        kind = None
+        if data.startswith(b"PK\x03\x04"):
+            data, kind = _look_into_zip(data, name, limit)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
+        raise InputError(f"{name} cannot be unpacked, and may be damaged: {e}.") from None
+    return Source(name, data, kind or _format_of(data, name), limit)
+
+
+def _standard_input() -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("'-' reads standard input, but nothing is piped in. Name a file instead.")
+    return sys.stdin.buffer.read()
+
+
+def _file(path: str) -> bytes:
+    require_memory(Path(path).stat().st_size, f"Reading {path}", _WAY_OUT)
+    return Path(path).read_bytes()
+
+
+def _unpack(stream: Any, name: str, limit: float) -> bytes:
+    unpacked = io.BytesIO()
+    with stream:
+        while block := stream.read(1 << 22):
+            unpacked.write(block)
+            _check_size(name, unpacked.tell(), limit, "at least ")
+    return unpacked.getvalue()
+
+
+def _check_size(name: str, n_bytes: float, limit: float, qualifier: str = "") -> None:
+    if n_bytes > limit:
+        raise InputError(
+            f"{name} unpacks to {qualifier}{format_bytes(n_bytes)}, past the limit of "
+            f"{format_bytes(limit)}. If you trust it, raise the limit with --unpack-limit MB."
+        )
+    require_memory(n_bytes, f"Unpacking {name}", _WAY_OUT)
+
+
+def _look_into_zip(data: bytes, name: str, limit: float) -> tuple[bytes, str | None]:
+    """Recognise a workbook or an .npz; of any other archive, return the one file inside."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # zipfile never yields more than the size that a member declares.
+        _check_size(name, sum(member.file_size for member in archive.infolist()), limit)
+        files = [file for file in archive.namelist() if not re.match(r"__MACOSX/|.*/$", file)]
+        if "[Content_Types].xml" in files:
+            return data, "excel"
+        if all(file.endswith(".npy") for file in files):
+            return data, "npz"
+        if len(files) == 1:
+            return archive.read(files[0]), None
+    raise InputError(
+        f"{name} is not a table but an archive of {listed(files)}. "
+        "Give one table, saved as CSV, .xlsx, Parquet, .npy, .npz or Matrix Market."
+    )
+
+
+def _format_of(data: bytes, name: str) -> str:
+    if not data or data.isspace():
+        raise InputError(f"{name} is empty.")
+    for signature, kind in _SIGNATURES.items():
+        is_a_heading = kind == "parquet" and b"\0" not in data[:1000]  # A column called PAR1.
+        if data.startswith(signature) and not is_a_heading:
+            return kind
+    for signature, description in _UNSUPPORTED.items():
+        if data.startswith(signature):
+            raise InputError(f"{name} is {description}. Save the table as CSV, .xlsx or Parquet.")
+    if (suffix := Path(name).suffix.lower()) in _BINARY_SUFFIXES:
+        raise InputError(
+            f"{name} is damaged, or is not the {suffix} file that its name says. "
+            "If it is plain text, rename it to end in .csv."
+        )
+    return "text"

@@ -1,0 +1,109 @@
+"""A table as it was read: every column, what it is for, and where it came from."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from .._types import Array
+from .cells import text_of
+from .names import NameIndex
+from .problems import InputError, listed
+
+# A "calendar" column (a year, a month, an hour) is a predictor, but otherwise a label.
+Kind = Literal["number", "calendar", "label", "text"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `cells` is what gets written; `values` is the same as floats, if numeric."""
+
+    name: str
+    heading: str
+    kind: Kind
+    cells: Array
+    values: Array | None = None
+    reason: str = ""  # Why it is a label.
+    percent: bool = False
+    spelled_at: int | None = None  # Its place in `Table.spelling`, if that text can be copied.
+    filled: Array | None = None  # The cells that were missing, once they have been filled.
+
+    @classmethod
+    def of(cls, name: str, cells: Sequence[object] | Array) -> "Column":
+        """Make a column of results."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
+            return cls(name, name, "number", cells, cells)
+        return cls(name, name, "text", np.fromiter(cells, dtype=object, count=len(cells)))
+
+    def numbers(self) -> Array:
+        """Return the column as floats, with NaN where a cell is missing."""
+        if self.values is None:
+            raise InputError(f"The column {self.name} does not hold numbers.")
+        return self.values
+
+    def filled_with(self, fills: Array) -> "Column":
+        """Return a copy whose missing cells are taken from `fills`."""
+        gaps = np.isnan(self.numbers())
+        if not gaps.any():
+            return self
+        values = np.where(gaps, fills, self.numbers())
+        return replace(self, cells=values, values=values, filled=gaps)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, and what the writers and the messages need to know about them."""
+
+    source: str
+    columns: list[Column]
+    has_header: bool = True
+    notes: list[str] = field(default_factory=list)
+    # Rows that are not observations, such as units or totals. They are written back unchanged.
+    above: list[list[object]] = field(default_factory=list)
+    below: list[list[object]] = field(default_factory=list)
+    place: Callable[[int], str] = lambda row: f"row {row + 1}"
+    # For a text file, the rows as they were typed, so that 28.980 is not written back as 28.98.
+    spelling: Callable[[], Iterator[list[str]]] | None = None
+    n_index_columns: int = 0  # Leading columns that were a pandas index in a Parquet file.
+    wants_bom: bool = False
+
+    @property
+    def n_rows(self) -> int:
+        """The number of observations."""
+        return len(self.columns[0].cells)
+
+    @property
+    def index(self) -> NameIndex:
+        """A new look-up of the columns by name."""
+        return NameIndex([column.name for column in self.columns])
+
+    def select(self, selections: Sequence[str]) -> list[Column]:
+        """Return the columns that a flag names."""
+        return [self.columns[i] for i in self.index.select(selections, self.source)]
+
+    def variables(self) -> list[Column]:
+        """Return the numeric columns that are not labels. There is at least one."""
+        found = [column for column in self.columns if column.kind == "number"]
+        if not found:
+            kinds = [f"{column.name} ({column.reason or 'text'})" for column in self.columns]
+            raise InputError(
+                f"{self.source} has no column of numbers to work on: it has {listed(kinds)}. "
+                "If the columns were split wrongly, give --sep; to use a label, --numeric COLUMN."
+            )
+        return found
+
+    def row_labels(self) -> list[str] | None:
+        """Return the text of the first label column, which names the rows in messages."""
+        labels = [column for column in self.columns if column.kind in ("label", "text")]
+        return [text_of(cell) for cell in labels[0].cells] if labels else None
+
+    def with_columns(self, changed: Sequence[Column]) -> "Table":
+        """Return a copy in which `changed` replace their namesakes, or are added at the end."""
+        by_name = {column.name: column for column in [*self.columns, *changed]}
+        return replace(self, columns=list(by_name.values()))
+
+
+def as_matrix(columns: Sequence[Column]) -> Array:
+    """Put numeric columns side by side."""
+    return np.ascontiguousarray(np.array([column.numbers() for column in columns], dtype=float).T)

@@ -1,0 +1,99 @@
+"""Writing CSV and TSV: UTF-8, decimal points, and no text that a spreadsheet would run."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from itertools import islice, zip_longest
+from typing import IO
+
+import numpy as np
+
+from .._types import Array
+from .cells import any_number, text_of
+from .printable import printable
+from .problems import counted, quoted, warn
+from .table import Column, Table
+
+_CELLS_A_BLOCK = 200_000
+_FORMULA = re.compile(r"\s*[-=+@＝＋－＠][-+]*\s*[^-+\s]|[\t\r]")
+
+
+def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bool = False) -> None:
+    """Write the table block by block, copying each observed number as it was typed."""
+    guard = _Guard(for_terminal)
+
+    def write(rows: Iterable[Sequence[str]]) -> None:
+        text = io.StringIO()
+        csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+        stream.write(text.getvalue().encode(errors="backslashreplace"))
+
+    def write_extra(rows: Sequence[Sequence[object]]) -> None:
+        width = len(table.columns)
+        write(guard.apply([*row, *[""] * (width - len(row))]) for row in rows)
+
+    if table.wants_bom and not for_terminal:
+        stream.write(codecs.BOM_UTF8)
+    write_extra([[column.heading for column in table.columns]] if table.has_header else [])
+    write_extra(table.above)
+    spelling = table.spelling() if table.spelling else iter(())
+    step = max(1, _CELLS_A_BLOCK // len(table.columns))
+    for start in range(0, table.n_rows, step):
+        typed = list(zip_longest(*islice(spelling, step), fillvalue=""))
+        rows = slice(start, start + step)
+        write(zip(*(_spell(column, rows, typed, guard) for column in table.columns), strict=True))
+    write_extra(table.below)
+    guard.report()
+
+
+class _Guard:
+    """Puts an apostrophe before text that a spreadsheet would take for a formula."""
+
+    def __init__(self, for_terminal: bool) -> None:
+        self._for_terminal = for_terminal
+        self._count, self._example = 0, ""
+
+    def apply(self, cells: Iterable[object]) -> list[str]:
+        texts = [text_of(cell) for cell in cells]
+        safe = {text: self._safe(text) for text in dict.fromkeys(texts)}
+        return [safe[text] for text in texts]
+
+    def _safe(self, text: str) -> str:
+        if _FORMULA.match(text) and any_number(text.strip()) is None:
+            self._count, self._example = self._count + 1, self._example or text
+            text = f"'{text}"
+        if "\r" in text:  # Before Python 3.13, the csv module leaves a lone one unquoted.
+            text = re.sub(r"\r(?!\n)", "\r\n", text)
+        return printable(text) if self._for_terminal else text
+
+    def report(self) -> None:
+        if self._count:
+            warn(
+                f"A spreadsheet would run {counted(self._count, 'text')} such as "
+                f"{quoted(self._example)} as a formula, so an apostrophe was put in front. "
+                "An .xlsx or .parquet output keeps such text exactly."
+            )
+
+
+def _spell(column: Column, rows: slice, typed: list[tuple[str, ...]], guard: _Guard) -> list[str]:
+    cells = column.cells[rows]
+    if cells.dtype == object:
+        return guard.apply(cells)
+    if column.spelled_at is None or column.spelled_at >= len(typed):
+        return _numbers(cells, column.percent)
+    texts = list(map(str.strip, typed[column.spelled_at]))
+    if column.filled is not None:
+        gaps = np.flatnonzero(column.filled[rows])
+        for row, text in zip(gaps.tolist(), _numbers(cells[gaps], False), strict=True):
+            texts[row] = text
+    if column.kind != "label":  # A word given to --missing is the user's text too.
+        for row in np.flatnonzero(np.isnan(cells)):
+            texts[row] = ""
+    return texts
+
+
+def _numbers(values: Array, percent: bool) -> list[str]:
+    texts = [repr(value).removesuffix(".0") if value == value else "" for value in values.tolist()]
+    return [text and f"{Decimal(text).scaleb(2):f}%" for text in texts] if percent else texts
