@@ -6,6 +6,7 @@ point once `share` is small enough for the adjoint image to have dual norm at mo
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from .._shrinkage.summaries import self_calibrated_tau
 from .._types import Array
@@ -15,7 +16,13 @@ from .._types import Array
 # otherwise turn rounding error in the dual point into a gap that can never close.
 _FAR_IN_SCALES = 1e4
 
+# No scaling makes the dual point feasible along a direction that carries no penalty. There the
+# gap adds gradient**2 / (2 * curvature), taking the least curvature that it may meet to be this
+# share of the usual one.
+LEAST_CURVATURE = 1e-8
 
+
+@register_jitable
 def duality_gap(
     energy: float, excess: float, alignment: float, penalty: float, share: float
 ) -> float:

@@ -5,7 +5,7 @@ the held-out residuals promise a less noisy fit. A small threshold estimates som
 median, so it is kept only while no larger one predicts the mean clearly better.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -33,6 +33,13 @@ class Request:
     cv_rule: str = "min"
     n_jobs: int | None = None
     verbose: int = 0
+
+    @classmethod
+    def of(cls, estimator: object) -> "Request":
+        """Read the parameters of an estimator, which need not have them all."""
+        return cls(
+            **{each.name: getattr(estimator, each.name, each.default) for each in fields(cls)}
+        )
 
 
 def tune(problem: Problem, request: Request) -> Choice:

@@ -1,0 +1,174 @@
+"""Sparse linear regression."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._regression.models import sparse_model
+from .._solvers.lasso import ElasticNet
+from .._types import Array
+from .inputs import FLOATS, checked_response
+from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
+from .regression import PenalisedRegression
+
+
+class RobustLasso(PenalisedRegression):
+    """Sparse linear regression that a few extreme values cannot wreck.
+
+    Minimises ``||y - X w||**2 / (2 n) + alpha * ||w||_1`` after shrinkage, and estimates the
+    conditional mean.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        Strength of the penalty. A number gives exactly that problem's minimiser; "auto"
+        validates a path, and undoes the penalty's bias if that helps.
+    shrink : {"auto", "residual", "data", "none"}, default="auto"
+        What to pull in: residuals (the Huber loss), the data as in the paper, or nothing.
+    tau, tau_x : float or "auto", default="auto"
+        Thresholds for the response and for each entry of X; ``inf`` turns one off.
+    l1_ratio : float, default=1.0
+        The l1 share of the penalty, as in scikit-learn's `ElasticNet`.
+    positive : bool, default=False
+        Keep coefficients non-negative.
+    penalty_weights : array-like of shape (n_features,), optional
+        Multiplies each feature's penalty; 0 leaves it unpenalised.
+    fit_intercept : bool, default=True
+    standardize : bool, default=True
+        Scale y and each feature robustly. `alpha` and the thresholds then refer to the scaled
+        data; coefficients are always in the original units.
+    solver : {"auto"}, default="auto"
+        Coordinate descent on working sets, with Newton steps.
+    tol : float, default=1e-4
+        Stop once the duality gap is at most `tol` times the objective at zero.
+    max_iter : int, default=10000
+        Most sweeps over the working set; a `ConvergenceWarning` says if that was too few.
+    cv : int, splitter, iterable of (train, test) or None, default=None
+        None uses five folds, or fewer of them on large data.
+    cv_rule : {"min", "1se"}, default="min"
+        Take the best alpha, or the largest within one standard error of it.
+    n_jobs : int or None, default=None
+        Folds to run at once through joblib. None uses the threads that BLAS is allowed.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds. None is a fixed seed.
+    verbose : int, default=0
+        If positive, print each step.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+    intercept_ : float
+    alpha_, tau_, tau_x_ : float
+        The values used, in the units of the parameters; a threshold that is off is ``inf``.
+    shrink_ : str
+    refit_ : {"none", "half", "full"}
+        How much of the penalty's bias was undone.
+    dual_gap_ : float
+        The penalised fit's objective is within this of its minimum.
+    n_iter_ : int
+    cv_results_ : dict of ndarray
+        Every setting that was validated, with its held-out loss.
+    shrunk_ : dict of ndarray
+        The responses that were pulled in, hardest first: their ``row`` and ``col``, their
+        ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X had column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 50))
+    >>> y = 3 * X[:, 0] + 0.1 * rng.standard_cauchy(200)
+    >>> float(RobustLasso().fit(X, y).coef_[0].round(1))
+    3.0
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        shrink: str = "auto",
+        tau: float | str = "auto",
+        tau_x: float | str = "auto",
+        l1_ratio: float = 1.0,
+        positive: bool = False,
+        penalty_weights: ArrayLike | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        solver: str = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        cv: Any = None,
+        cv_rule: str = "min",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.shrink = shrink
+        self.tau = tau
+        self.tau_x = tau_x
+        self.l1_ratio = l1_ratio
+        self.positive = positive
+        self.penalty_weights = penalty_weights
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.cv = cv
+        self.cv_rule = cv_rule
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Choose whatever is "auto", and fit.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            Whole numbers count as repeats of a row; other weights are relative.
+        groups : array-like of shape (n_samples,), optional
+            Passed to the splitter given as `cv`.
+
+        Returns
+        -------
+        self
+        """
+        check_penalised_parameters(self, solvers=("auto",))
+        X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
+        penalty = checked_penalty(X.shape[1], self.l1_ratio, self.positive, self.penalty_weights)
+        self.coef_, intercept = self._fit(
+            sparse_model(penalty), X, checked_response(y), sample_weight, groups
+        )
+        self.intercept_ = float(intercept[0])
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return ``X @ coef_ + intercept_``, of shape (n_samples,)."""
+        check_is_fitted(self, "coef_")
+        X = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=FLOATS, reset=False)
+        return X @ self.coef_ + self.intercept_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def checked_penalty(n_features: int, l1_ratio: float, positive: bool, weights: Any) -> ElasticNet:
+    """Check the parameters that shape the penalty, and return it."""
+    check_number("l1_ratio", l1_ratio, zero=True)
+    if l1_ratio > 1:
+        raise ValueError(f"l1_ratio must be between 0 and 1; got {l1_ratio!r}.")
+    check_flag("positive", positive)
+    weights = checked_weights("penalty_weights", 1.0 if weights is None else weights, n_features)
+    return ElasticNet(weights, l1_ratio, positive)

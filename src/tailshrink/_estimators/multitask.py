@@ -1,0 +1,156 @@
+"""Low-rank regression of several targets on the same features."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._regression.models import multi_task_model
+from .._types import Array
+from .inputs import FLOATS, checked_response
+from .parameters import check_penalised_parameters
+from .regression import PenalisedRegression
+
+
+class RobustMultiTaskRegression(PenalisedRegression):
+    """Regression of several targets that share a few directions, under heavy tails.
+
+    Minimises ``||Y - X B||_F**2 / (2 n) + alpha * ||B||_*`` after shrinkage.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        Strength of the penalty. A number gives exactly that problem's minimiser; "auto"
+        validates a path, and undoes the penalty's bias if that helps.
+    shrink : {"auto", "residual", "data", "none"}, default="auto"
+        What to pull in: residuals (the Huber loss), the data as in the paper, or nothing.
+    tau : float or "auto", default="auto"
+        Threshold for each residual or, with ``shrink="data"``, for each row of Y: its l2 norm,
+        or its l4 norm if `tau_x` is finite.
+    tau_x : float or "auto", default="auto"
+        Threshold for the l4 norm of each row of X; ``inf`` turns it off.
+    fit_intercept : bool, default=True
+    standardize : bool, default=True
+        Scale each feature and each target robustly. `alpha` and the thresholds then refer to the
+        scaled data; coefficients are always in the original units.
+    solver : {"auto", "prsm"}, default="auto"
+        Accelerated proximal steps, or the paper's Peaceman-Rachford splitting.
+    tol : float, default=1e-4
+        Stop once the duality gap is at most `tol` times the objective at zero.
+    max_iter : int, default=10000
+        Most proximal steps; a `ConvergenceWarning` says if that was too few.
+    cv : int, splitter, iterable of (train, test) or None, default=None
+        None uses five folds, or fewer of them on large data.
+    cv_rule : {"min", "1se"}, default="min"
+        Take the best alpha, or the largest within one standard error of it.
+    n_jobs : int or None, default=None
+        Folds to run at once through joblib. None uses the threads that BLAS is allowed.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds. None is a fixed seed.
+    verbose : int, default=0
+        If positive, print each step.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_targets, n_features)
+        Of shape (n_features,) if y was a vector.
+    intercept_ : ndarray of shape (n_targets,)
+        A float if y was a vector.
+    rank_ : int
+    alpha_, tau_, tau_x_ : float
+        The values used, in the units of the parameters; a threshold that is off is ``inf``.
+    shrink_ : str
+    refit_ : {"none", "half", "full"}
+        How much of the penalty's bias was undone.
+    dual_gap_ : float
+        The penalised fit's objective is within this of its minimum.
+    n_iter_ : int
+    cv_results_ : dict of ndarray
+        Every setting that was validated, with its held-out loss.
+    shrunk_ : dict of ndarray
+        The responses that were pulled in, hardest first: their ``row`` and ``col``, their
+        ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X had column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((300, 8))
+    >>> Y = np.outer(X[:, 0], np.ones(6)) + 0.1 * rng.standard_cauchy((300, 6))
+    >>> RobustMultiTaskRegression().fit(X, Y).coef_[:, 0].round(1)
+    array([1., 1., 1., 1., 1., 1.])
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        shrink: str = "auto",
+        tau: float | str = "auto",
+        tau_x: float | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        solver: str = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        cv: Any = None,
+        cv_rule: str = "min",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.shrink = shrink
+        self.tau = tau
+        self.tau_x = tau_x
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.cv = cv
+        self.cv_rule = cv_rule
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Choose whatever is "auto", and fit.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples, n_targets) or (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            Whole numbers count as repeats of a row; other weights are relative.
+        groups : array-like of shape (n_samples,), optional
+            Passed to the splitter given as `cv`.
+
+        Returns
+        -------
+        self
+        """
+        check_penalised_parameters(self, solvers=("auto", "prsm"))
+        X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
+        response = checked_response(y)
+        Y = response.reshape(len(response), -1)
+        model = multi_task_model((X.shape[1], Y.shape[1]), prsm=self.solver == "prsm")
+        coef, intercept = self._fit(model, X, Y, sample_weight, groups)
+        self.coef_ = coef.T if response.ndim == 2 else coef[:, 0]
+        self.intercept_ = intercept if response.ndim == 2 else float(intercept[0])
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return ``X @ coef_.T + intercept_``, with one column a target."""
+        check_is_fitted(self, "coef_")
+        return validate_data(self, X, dtype=FLOATS, reset=False) @ self.coef_.T + self.intercept_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags

@@ -1,0 +1,231 @@
+"""The user's X, and the one centred, scaled and shrunk copy of it that solvers see."""
+
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._shrinkage.columns import ColumnSummary, summarise_columns
+from .._shrinkage.operators import kept_share, row_norms
+from .._shrinkage.summaries import median
+from .._solvers.designs import DenseDesign, Design, SparseDesign
+from .._threads import split
+from .._types import Array
+
+_BLOCK_ENTRIES = 1 << 16
+_building = threading.Lock()  # Folds ask for the same copy from several threads at once.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How one kind of regression treats its design."""
+
+    by_columns: bool = False  # The memory order that its solver reads fastest.
+    shared_scale: bool = False  # Scaling entries apart would break a matrix's rank.
+    whole_rows: bool = False  # tau_x bounds each row's l4 norm, not each entry.
+
+
+class Features:
+    """A dense (n, p) array or a compressed-column matrix, which is never changed."""
+
+    def __init__(
+        self, X: Any, counts: Array | None, layout: Layout, centred: bool, standardize: bool
+    ) -> None:
+        self.X, self.counts, self.layout = X, counts, layout
+        self.centred, self.standardize = centred, standardize
+        self.n_rows = X.shape[0] if counts is None else float(counts.sum())
+        self._working: tuple[float, Design] | None = None
+
+    @cached_property
+    def summary(self) -> ColumnSummary:
+        return summarise_columns(self.X, self.counts, self.centred)
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.summary.centre if self.centred else np.zeros(self.X.shape[1])
+
+    @cached_property
+    def factor(self) -> Array:
+        """What each centred column is multiplied by; 0 silences a constant one."""
+        if not (self.standardize or self.centred):
+            return np.ones(self.X.shape[1])
+        scale = self.summary.scale
+        varies = scale > 0
+        if not self.standardize or not varies.any():
+            return varies.astype(float)
+        if self.layout.shared_scale:
+            scale = np.full(scale.size, median(scale[varies]))
+        return np.divide(1, scale, out=np.zeros(scale.size), where=varies)
+
+    def design(self, tau_x: float) -> Design:
+        """Return the working design. Only the latest is kept."""
+        with _building:
+            if self._working is None or self._working[0] != tau_x:
+                self._working = None
+                build = self._sparse_design if sparse.issparse(self.X) else self._dense_design
+                self._working = tau_x, build(tau_x)
+            return self._working[1]
+
+    def offset(self, tau_x: float) -> Array:
+        """Return what the working design exceeds the centred one by, to stay sparse."""
+        if not sparse.issparse(self.X):
+            return np.zeros(self.X.shape[1])
+        shift = self.centre * self.factor
+        filled = (np.diff(self.X.indptr) > self.X.shape[0] / 2) | (
+            np.abs(shift) > self._bounds(tau_x)
+        )
+        return np.where(filled, 0.0, shift)
+
+    def predict(self, rows: Array, coefs: Array) -> Array:
+        """Return the centred, scaled and unshrunk `rows` times the columns of `coefs`."""
+        used = np.flatnonzero(coefs.any(axis=1))
+        coefs, centre = coefs[used] * self.factor[used, None], self.centre[used]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if sparse.issparse(self.X):
+                return np.nan_to_num((self.X[:, used] @ coefs)[rows] - centre @ coefs)
+            out, height = (
+                np.empty((rows.size, coefs.shape[1])),
+                1 + _BLOCK_ENTRIES // max(used.size, 1),
+            )
+            for first in range(0, rows.size, height):
+                picked = rows[first : first + height]
+                block = (
+                    self.X[picked]
+                    if used.size == self.X.shape[1]
+                    else self.X[picked[:, None], used]
+                )
+                out[first : first + height] = (block - centre) @ coefs
+        return out if np.isfinite(out).all() else np.nan_to_num(out)
+
+    def suggested_tau(self) -> tuple[float, bool]:
+        """Return a tau_x that touches only extreme values (inf if none is), and if it is a must."""
+        n, p = self.n_rows, self.X.shape[1]
+        unit = self._ordinary.max()
+        largest = float((self.summary.largest * self.factor / self._bounds(1.0)).max())
+        # The paper's rate, but never within the reach of Gaussian data.
+        tau = unit * max((n / np.log(p + 2)) ** 0.25, 1 + np.sqrt(2 * np.log(n * p + 1)))
+        if self.standardize:
+            tau, unit = tau / unit, 1.0
+        if largest <= tau:
+            return np.inf, False
+        if self.layout.whole_rows:
+            sizes = self._row_statistics[1]
+            tau = max(tau, 2 * median(sizes, self.counts))
+            if sizes.max() <= tau:
+                return np.inf, False
+        # One value that outweighs all others ten-thousandfold cannot be fitted beside them.
+        return float(tau), largest > 100 * unit * np.sqrt(n)
+
+    def row_keys(self) -> Array:
+        """Return a number for each row that ignores units, offsets and the order of columns."""
+        return self._row_statistics[0]
+
+    def row_trust(self) -> Array:
+        """Return validation weights under which no row decides by its leverage alone."""
+        far = max(8.0, np.sqrt(self.n_rows / np.log(self.n_rows + 2)))
+        return np.maximum(kept_share(self._row_statistics[2], far) ** 2, 1e-200)
+
+    @cached_property
+    def _ordinary(self) -> Array:
+        """The size of an ordinary value in each working column."""
+        sizes = self.summary.ordinary * self.factor
+        return (
+            np.maximum(sizes, 1.0)
+            if self.standardize
+            else np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        )
+
+    def _bounds(self, tau_x: float) -> Array:
+        """Return each column's bound. Standardising makes a rare 1 large, but not extreme."""
+        scaled = self.standardize and np.isfinite(tau_x) and not self.layout.shared_scale
+        bounds = tau_x * (self._ordinary if scaled else np.ones(self.X.shape[1]))
+        return np.minimum(bounds, 1e18 if self.X.dtype == np.float32 else 1e140)
+
+    @cached_property
+    def _row_statistics(self) -> Array:
+        """Each row's squared length, its l4 norm, and its peak in ordinary values."""
+        (n, p), out = self.X.shape, np.zeros((3, self.X.shape[0]))
+        if sparse.issparse(self.X):
+            columns = np.repeat(np.arange(p), np.diff(self.X.indptr))
+            shift = self.centre * self.factor
+            with np.errstate(over="ignore"):
+                values = np.clip(
+                    (self.X.data - self.centre[columns]) * self.factor[columns], -1e70, 1e70
+                )
+            # Only sparse columns have an implied value; theirs is small, so nothing cancels.
+            shift[np.diff(self.X.indptr) == n] = 0
+            out[0] = np.bincount(self.X.indices, values**2 - shift[columns] ** 2, n) + shift @ shift
+            np.maximum.at(out[2], self.X.indices, np.abs(values) / self._ordinary[columns])
+            return out
+
+        def fill(rows: slice, block: Array) -> None:
+            np.minimum(np.abs(block, out=block), 1e70, out=block)
+            out[0, rows] = np.einsum("ij,ij->i", block, block)
+            if self.layout.whole_rows:
+                out[1, rows] = row_norms(block, 4)
+            out[2, rows] = np.multiply(block, per_ordinary, out=block).max(axis=1)
+
+        per_ordinary = 1 / self._ordinary
+        self._each_block(fill)
+        return out
+
+    def _dense_design(self, tau_x: float) -> DenseDesign:
+        X = self.X
+        untouched = not (self.centred or self.standardize) and np.isinf(tau_x)
+        if untouched and (X.flags.c_contiguous or X.flags.f_contiguous):
+            return DenseDesign(X)
+        out = np.empty(X.shape, X.dtype, order="F" if self.layout.by_columns else "C")
+        bounds = self._bounds(np.inf if self.layout.whole_rows else tau_x)
+        clips = untouched or (self.summary.largest * self.factor > bounds).any()
+
+        def fill(rows: slice, block: Array) -> None:
+            if clips:
+                np.clip(block, -bounds, bounds, out=block)
+            if self.layout.whole_rows and np.isfinite(tau_x):
+                block *= kept_share(row_norms(block, 4), tau_x)[:, None]
+            out[rows] = block
+
+        self._each_block(fill)
+        return DenseDesign(out)
+
+    def _sparse_design(self, tau_x: float) -> SparseDesign:
+        X, offset, bounds = self.X, self.offset(tau_x), self._bounds(tau_x)
+        filled = np.flatnonzero(offset != self.centre * self.factor)
+        if filled.size:  # These columns are centred, so their zeros must be stored.
+            X = _with_stored_zeros(X, filled)
+        columns = np.repeat(np.arange(X.shape[1], dtype=np.int32), np.diff(X.indptr))
+        with np.errstate(over="ignore"):
+            values = (X.data - self.centre[columns]) * self.factor[columns]
+        values = np.clip(values, -bounds[columns], bounds[columns]) + offset[columns]
+        return SparseDesign(
+            sparse.csc_array((values.astype(X.dtype), X.indices, X.indptr), X.shape)
+        )
+
+    def _each_block(self, use: Any) -> None:
+        """Call `use(rows, block)` on centred and scaled blocks of rows, in double precision."""
+        centre, factor, height = (
+            self.centre,
+            self.factor,
+            max(16, _BLOCK_ENTRIES // self.X.shape[1]),
+        )
+
+        def run(start: int, stop: int) -> None:
+            for first in range(start, stop, height):
+                rows = slice(first, min(first + height, stop))
+                with np.errstate(over="ignore"):
+                    block = self.X[rows] - centre
+                    block *= factor
+                use(rows, block)
+
+        split(run, self.X.shape[0], 8 * self.X.size)
+
+
+def _with_stored_zeros(X: Any, columns: Array) -> Any:
+    n, entries = X.shape[0], X.tocoo()
+    rows = np.concatenate([entries.row, np.tile(np.arange(n), columns.size)])
+    cols = np.concatenate([entries.col, np.repeat(columns, n)])
+    data = np.concatenate([entries.data, np.zeros(n * columns.size, X.dtype)])
+    return sparse.csc_array((data, (rows, cols)), X.shape)

@@ -1,0 +1,52 @@
+"""What sets the three regressions apart. Everything else about them is shared."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._solvers.lasso import ElasticNet, LassoSolver
+from .._solvers.nuclear import NuclearNorm, NuclearSolver
+from .._solvers.result import Fit, Goal, Solution
+from .features import Layout
+
+
+class Solver(Protocol):
+    """A loss and a penalty, solved for one alpha after another."""
+
+    def largest_alpha(self) -> float: ...
+
+    def solve(self, alpha: float, goal: Goal) -> Solution[Fit]: ...
+
+    def refit(self) -> Fit: ...
+
+    def is_saturated(self) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Model:
+    layout: Layout
+    make_solver: Callable[[Any], Solver]  # Takes a loss.
+    log_choices: float  # The log of how many directions compete to explain one target.
+    n_targets: int = 1
+    matrix_shape: tuple[int, int] | None = None  # If the coefficients are to be of low rank.
+
+    def tail_count(self, n_rows: float) -> float:
+        return self.n_targets * float(np.log(n_rows + 1) + self.log_choices)
+
+
+def sparse_model(penalty: ElasticNet) -> Model:
+    make_solver = partial(LassoSolver, penalty=penalty)
+    return Model(Layout(by_columns=True), make_solver, np.log(penalty.weights.size))
+
+
+def trace_model(shape: tuple[int, int], prsm: bool) -> Model:
+    make_solver = partial(NuclearSolver, penalty=NuclearNorm(shape), prsm=prsm)
+    return Model(Layout(shared_scale=True), make_solver, sum(shape), matrix_shape=shape)
+
+
+def multi_task_model(shape: tuple[int, int], prsm: bool) -> Model:
+    make_solver = partial(NuclearSolver, penalty=NuclearNorm(shape), prsm=prsm)
+    return Model(Layout(whole_rows=True), make_solver, np.log(shape[0]), shape[1], shape)

@@ -1,0 +1,174 @@
+"""A working set for the Huber loss and for sparse designs: descent on the residuals.
+
+Anderson extrapolation speeds up the sweeps, and damped Newton steps take over where they crawl.
+A proposed step is kept only if it lowers the objective.
+"""
+
+import numpy as np
+
+from ..._shrinkage.operators import kept_share
+from ..._shrinkage.summaries import huber_location
+from ..._types import Array
+from ..losses import RowLoss, clip_into
+from ..result import Fit
+from . import column_kernels as kernels
+from .penalty import Levels, lasso_gap
+from .quadratic import Factor, minimise_quadratic
+
+_MEMORY = 5  # Sweeps between extrapolations.
+_LARGEST_NEWTON = 3000
+_REFIT_STEPS = 3
+
+
+class ColumnSet:
+    """Features whose columns stay where they are in the design."""
+
+    def __init__(self, loss: RowLoss) -> None:
+        self.loss = loss
+        self.features, self.curvature = np.empty(0, np.int64), np.empty(0)
+        self._norms = np.full(loss.shape[0], -1.0)
+        self._residuals = np.empty(0)
+        self._damping = 0.03
+        self._crawls = False
+
+    def revise(self, needed: Array, new: Array, pressure: Array) -> None:
+        self._select(np.sort(np.concatenate([self.features[needed], new])))
+
+    def minimise(self, coef: Array, levels: Levels, goal: float, max_sweeps: int) -> int:
+        loss, storage = self.loss, self.loss.design.storage()
+        self._start_at(coef)
+        patience = self._sweeps_per_newton()
+        sweeps, until_newton = 0, patience // 4 if self._crawls else patience
+        settings = self.curvature, levels, loss.weights, loss.tau, loss.fit_intercept
+        best, stalls, self._crawls = np.inf, 0, False
+        while sweeps < max_sweeps and stalls < 30:
+            count = min(_MEMORY, max_sweeps - sweeps, max(until_newton, 1))
+            history = np.empty((count + 1, coef.size))
+            history[0] = coef
+            kernels.sweep(storage, self.features, *settings, self._residuals, history)
+            coef[:] = history[-1]
+            sweeps, until_newton = sweeps + count, until_newton - count
+            if count == _MEMORY:
+                self._try_step(coef, _extrapolate(history) - coef, levels, halvings=0)
+            pull, gap = self._pull_and_gap(coef, levels)
+            if gap <= goal:
+                break
+            best, stalls = (gap, 0) if gap < best else (best, stalls + 1)
+            if until_newton <= 0 and sweeps < max_sweeps:
+                self._crawls = True
+                self._newton(coef, pull, levels, goal)
+        return sweeps
+
+    def refit(self, fit: Fit) -> Fit:
+        """Return the fit without a penalty on the support of `fit`, to statistical accuracy."""
+        support = ColumnSet(self.loss)
+        support.features = np.flatnonzero(fit.coef)
+        coef = fit.coef[support.features]
+        free = Levels(np.zeros(coef.size), 0.0, 0.0, False)
+        support._start_at(coef)
+        for _ in range(_REFIT_STEPS if np.isfinite(self.loss.tau) else 1):
+            gram, mean = support._local_gram(damping=0.1)
+            gram.flat[:: coef.size + 1] += 1e-9 * gram.diagonal() + 1e-300
+            step = np.linalg.solve(gram, support._pull(self.loss.tau, support._residuals)[0])
+            support._try_step(coef, step, free, halvings=6, mean=mean)
+        intercept = support._start_at(coef)
+        whole = np.zeros(fit.coef.size)
+        whole[support.features] = coef
+        return Fit(whole, np.array([intercept]))
+
+    def _select(self, features: Array) -> None:
+        self.features = unknown = features[self._norms[features] < 0]
+        self._norms[unknown] = self._pull(np.inf, np.zeros(self.loss.weights.size))[1]
+        self.features, self.curvature = features, self._norms[features]
+
+    def _start_at(self, coef: Array) -> float:
+        self._residuals = self.loss.targets[0].copy()
+        kernels.subtract_fit(self.loss.design.storage(), self.features, coef, self._residuals)
+        return self._centre(float(self.loss.intercept[0]))
+
+    def _centre(self, guess: float) -> float:
+        if not self.loss.fit_intercept:
+            return 0.0
+        shift = huber_location(self._residuals, self.loss.weights, self.loss.tau, guess)
+        self._residuals -= shift
+        return shift
+
+    def _pull(self, tau: float, residuals: Array, weights: Array | None = None) -> Array:
+        out, storage = np.empty((2, self.features.size)), self.loss.design.storage()
+        weights = self.loss.weights if weights is None else weights
+        kernels.slopes(storage, self.features, residuals, weights, tau, out)
+        return out
+
+    def _pull_and_gap(self, coef: Array, levels: Levels) -> tuple[Array, float]:
+        loss, residuals = self.loss, self._residuals
+        pull = self._pull(loss.tau, residuals)[0]
+        sums = clip_into(residuals, 0.0, loss.weights, loss.tau, loss.far, np.empty(residuals.size))
+        return pull, lasso_gap(pull, coef, self.curvature, levels, *sums)
+
+    def _try_step(
+        self, coef: Array, step: Array, levels: Levels, halvings: int, mean: Array | None = None
+    ) -> float:
+        """Take the longest of 1, 1/2, ... times `step` that lowers the objective; return it."""
+        loss = self.loss
+        if levels.positive:
+            step = np.maximum(step, -coef)
+        move = np.zeros(loss.weights.size)
+        kernels.subtract_fit(loss.design.storage(), self.features, step, move)
+        if loss.fit_intercept:
+            move += -(loss.weights @ move) if mean is None else mean @ step
+        before = levels.value(coef)
+        for length in 0.5 ** np.arange(halvings + 1):
+            change = kernels.loss_change(self._residuals, move, length, loss.weights, loss.tau)
+            # Near the optimum a good step changes the objective by less than its rounding error.
+            if change + levels.value(coef + length * step) - before < 1e-15 * loss.at_zero:
+                coef += length * step
+                self._residuals += length * move
+                self._centre(0.0)
+                return float(length)
+        return 0.0
+
+    def _newton(self, coef: Array, pull: Array, levels: Levels, goal: float) -> None:
+        gram, mean = self._local_gram(self._damping)
+        cross, proposal = pull + gram @ coef, coef.copy()
+        energy = float(coef @ (cross + pull)) + self.loss.at_zero
+        minimise_quadratic(gram, cross, energy, proposal, levels, 0.1 * goal, 200, Factor())
+        length = self._try_step(coef, proposal - coef, levels, halvings=10, mean=mean)
+        self._damping = float(np.clip(self._damping * (0.1 if length == 1 else 5), 1e-8, 1))
+
+    def _local_gram(self, damping: float) -> tuple[Array, Array]:
+        """Return the curvature and the column means among inliers.
+
+        Outliers have no curvature, but lend a `damping` share of what would bound their loss:
+        inliers alone may be too few to pin the fit down.
+        """
+        share = kept_share(np.abs(self._residuals), self.loss.tau)
+        weights = self.loss.weights * np.where(share < 1, damping * share, 1.0)
+        gram = self.loss.design.gram(weights, self.features)
+        if not self.loss.fit_intercept:
+            return gram, np.zeros(self.features.size)
+        sums = self._pull(np.inf, np.ones(weights.size), weights)[0]
+        mean = sums / weights.sum()
+        constant = gram.diagonal() <= sums * mean * (1 + 1e-12)
+        gram -= np.outer(sums, mean)
+        gram[constant], gram[:, constant] = 0, 0
+        return gram, mean
+
+    def _sweeps_per_newton(self) -> int:
+        """Return roughly how many sweeps cost as much as one Newton step."""
+        m = self.features.size
+        if m > _LARGEST_NEWTON:
+            return np.iinfo(np.int64).max
+        starts = self.loss.design.storage()[2]
+        entries = max(1, int((starts[self.features + 1] - starts[self.features]).sum()))
+        return int(min(10 + m / 8 + m**3 / (4 * entries), 1e6))
+
+
+def _extrapolate(history: Array) -> Array:
+    """Return the affine combination of iterates whose own next change would be least."""
+    changes = history[1:] - history[:-1]
+    products = changes @ changes.T
+    products.flat[:: len(products) + 1] += 1e-12 * products.trace() + 1e-200
+    shares = np.linalg.solve(products, np.ones(len(products)))
+    proposal = shares @ history[1:] / shares.sum()
+    # Mixing must not bring back a feature that descent has dropped, nor flip a sign.
+    return np.where(proposal * history[-1] > 0, proposal, 0.0)

@@ -1,0 +1,84 @@
+"""The nuclear norm, with its proximal step and its duality gap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array
+from ..certificate import LEAST_CURVATURE, duality_gap
+from ..losses import Evaluation
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """Coefficients, and the singular value decomposition of the matrix that they form."""
+
+    coef: Array
+    left: Array
+    values: Array
+    right: Array
+
+    @property
+    def span(self) -> Array | None:
+        """A basis for the rows of `coef`, if products through it are cheaper."""
+        thin = self.coef.ndim == 2 and 0 < 3 * self.values.size < self.coef.shape[1]
+        return self.right if thin else None
+
+
+@dataclass(frozen=True)
+class NuclearNorm:
+    """The sum of the singular values of the coefficients, arranged in `shape`."""
+
+    shape: tuple[int, int]
+
+    def value(self, point: LowRank) -> float:
+        return float(point.values.sum())
+
+    def dual_norm(self, pull: Array) -> float:
+        matrix = pull.reshape(self.shape)
+        small = matrix.T @ matrix if self.shape[0] >= self.shape[1] else matrix @ matrix.T
+        return float(np.sqrt(max(np.linalg.eigvalsh(small)[-1], 0.0)))
+
+    def zero(self, like: tuple[int, ...]) -> LowRank:
+        rows, columns = self.shape
+        return LowRank(np.zeros(like), np.empty((rows, 0)), np.empty(0), np.empty((columns, 0)))
+
+    def proximal(self, coef: Array, threshold: float) -> LowRank:
+        """Lower every singular value by `threshold`, dropping those that reach zero."""
+        left, values, right = _singular_above(coef.reshape(self.shape), threshold)
+        values = values - threshold
+        return LowRank(((left * values) @ right.T).reshape(coef.shape), left, values, right)
+
+    def gap(
+        self, point: LowRank, at: Evaluation, alpha: float, curvature: float, goal: float
+    ) -> float:
+        """Return the duality gap, or a quick lower estimate of it that is itself above `goal`."""
+        if alpha == 0:
+            return float(np.vdot(at.pull, at.pull)) / (2 * LEAST_CURVATURE * curvature)
+        alignment, penalty = float(np.vdot(point.coef, at.pull)), alpha * self.value(point)
+
+        def gap_at(norm: float) -> float:
+            return duality_gap(at.energy, at.excess, alignment, penalty, alpha / max(norm, alpha))
+
+        if point.values.size and alignment > 0:
+            images = at.pull.reshape(self.shape) @ point.right
+            at_least = gap_at(float(np.sqrt(np.einsum("ij,ij->j", images, images).max())))
+            if at_least > goal:
+                return at_least
+        return gap_at(self.dual_norm(at.pull))
+
+
+def _singular_above(matrix: Array, threshold: float) -> tuple[Array, Array, Array]:
+    """Return the singular vectors and values of `matrix` that exceed `threshold`, largest first."""
+    if matrix.shape[0] < matrix.shape[1]:
+        right, values, left = _singular_above(matrix.T, threshold)
+        return left, values, right
+    # Squaring is twice as fast as an SVD, but blurs values far below the largest.
+    if threshold > 1e-3 * np.linalg.norm(matrix):
+        squares, right = np.linalg.eigh(matrix.T @ matrix)
+        kept = np.flatnonzero(squares > threshold**2)[::-1]
+        values, right = np.sqrt(squares[kept]), right[:, kept]
+        return matrix @ (right / values), values, right
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = np.count_nonzero(values > max(threshold, 1e-14 * values[0]))
+    return left[:, :rank], values[:rank], right[:rank].T
