@@ -54,6 +54,13 @@ class Entries:
         return Entries((self.shape[1], self.shape[0]), self.cols, self.rows, self.values)
 
     @cached_property
+    def table(self) -> Array | None:
+        """The whole matrix with NaN where unseen, or None if a cell repeats."""
+        table = np.full(self.shape, np.nan)
+        table[self.rows, self.cols] = self.values
+        return table if np.count_nonzero(table == table) == self.size else None
+
+    @cached_property
     def by_row(self) -> SortedEntries:
         starts = np.zeros(self.shape[0] + 1, np.int64)
         if _count_rows(self.rows, starts):

@@ -38,7 +38,7 @@ def solve_factored(
     """Improve `fit` until its gap is at most `target`, or `max_iter` passes have been made."""
     rng = np.random.default_rng(0)
     scales = objective.scales
-    dtype = working_precision(objective)
+    dtype = objective.precision
     fit = settle_effects(data, objective, fit, scales.at_zero * 1e-3) if not fit.rank else fit
     probes, length = fit.right[:, :0], data.shape[0] * data.shape[1] / data.size
     n_iter, best, idle, hope, steps = 0, np.inf, 0, target, P["steps"]
@@ -59,7 +59,7 @@ def solve_factored(
             report(f"Rank {fit.rank}: gap about {seen.gap:.3g}, aiming for {target:.3g}")
         best, idle = (seen.gap, 0) if seen.gap < best else (best, idle + 1)
         last = n_iter >= max_iter or idle > _PATIENCE
-        if not certified and (last or (seen.gap <= target and (n_iter > 1 or fit.rank == 0))):
+        if not certified and (last or seen.gap <= target):
             return Solution(fit, seen.gap, target, n_iter)
         if certified and (last or seen.gap <= hope):
             proof = certify(data, objective, fit, target, rng)
@@ -81,10 +81,3 @@ def solve_factored(
         fit, more = descend(data, objective, fit, dtype, allowed, P["cut"])
         n_iter += passes + more
         steps = steps if growing else min(steps + steps // 4, 100)
-
-
-def working_precision(objective: Objective) -> Any:
-    """Return float32, which is nearly twice as fast, unless the data's range rules it out."""
-    typical = objective.scales.typical
-    fits = 1e-6 < typical < 1e6 and min(objective.tau, objective.alpha) > 1e-3 * typical
-    return np.float32 if fits else np.float64

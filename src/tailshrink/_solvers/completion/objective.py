@@ -1,7 +1,7 @@
 """What is minimised, and its duality gap."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,17 @@ class Objective:
     def ridges(self) -> Effects:
         return self.effects or Effects(np.inf, np.inf)
 
+    @property
+    def precision(self) -> Any:
+        """float32, which is nearly twice as fast, unless the data's range rules it out."""
+        typical = self.scales.typical
+        fits = 1e-6 < typical < 1e6 and min(self.tau, self.alpha) > 1e-3 * typical
+        return (
+            np.float32
+            if fits and self.scales.far < 1e30 or fits and np.isinf(self.tau)
+            else np.float64
+        )
+
     def transposed(self) -> "Objective":
         return replace(self, effects=self.effects and Effects(*self.effects[::-1]))
 
@@ -64,6 +75,15 @@ class Objective:
             if ridge < np.inf:
                 gap += float(np.sum((ridge * effect - share * sums) ** 2)) / (2 * ridge)
         return gap
+
+    def effects_shortfall(self, fit: Factors, row_sums: Array, col_sums: Array, size: int) -> float:
+        """Estimate what refitting the level and effects would gain; not a bound."""
+        gain = float(row_sums.sum()) ** 2 / size
+        sides = (fit.row_effects, row_sums), (fit.col_effects, col_sums)
+        for ridge, (effect, sums) in zip(self.ridges, sides, strict=True):
+            if ridge < np.inf:
+                gain += float(np.sum((ridge * effect - sums) ** 2)) / (ridge + size / sums.size)
+        return gain
 
     def share(self, norm: float) -> float:
         """Return the factor that brings a spectral norm within alpha."""

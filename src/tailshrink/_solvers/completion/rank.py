@@ -56,6 +56,9 @@ def survey(
     norm = float(np.sqrt(np.linalg.eigvalsh(inner(image, image)).max(initial=0.0)))
     nuclear_norm = float(fit.singular_values.sum())
     gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, nuclear_norm, norm)
+    if effects:
+        sums = pull.left[:, rank], pull.right[:, rank + 1]
+        gap += objective.effects_shortfall(fit, *sums, data.size)
     return Survey(pull._replace(residuals=None), right, image, probes[:, joining:], gap)
 
 

@@ -10,6 +10,7 @@ from ..._types import Array
 from ..certificate import huber_loss
 from ..result import Solution
 from .admm import SemidefiniteStep, solve_admm, threshold_step
+from .algebra import with_low_rank
 from .box import Box
 from .cells import Cells, decomposed
 from .certify import pull_at, settle_effects
@@ -18,6 +19,7 @@ from .factored import solve_factored
 from .factors import Effects, Factors
 from .objective import Objective
 from .spectrum import spectral_norm
+from .table import solve_table, suits
 
 # The dense methods hold about this many float64 matrices at once, LAPACK's workspace included.
 _DENSE_COPIES = 16
@@ -141,7 +143,16 @@ def _solve_unbounded(
         flipped = entries.transposed, objective.transposed(), fit.transposed()
         solution = _solve_unbounded(*flipped, target, max_iter, certify)
         return replace(solution, coef=solution.coef.transposed())
-    return solve_factored(entries.by_row, objective, fit, target, max_iter, certify)
+    spent = 0
+    if suits(entries.shape, entries.size, fit.rank) and entries.table is not None:
+        rough_target = max(target, 1e-5 * objective.scales.at_zero)
+        rough = solve_table(entries.table, objective, fit, rough_target, min(max_iter, 150))
+        if not certify and rough.gap <= target:
+            return rough
+        fit, spent = rough.coef, rough.n_iter
+        fit = with_low_rank(fit, fit.left * fit.singular_values, fit.right)
+    rest = solve_factored(entries.by_row, objective, fit, target, max_iter - spent, certify)
+    return replace(rest, n_iter=min(spent + rest.n_iter, max_iter))
 
 
 def _interpolate(
