@@ -1,0 +1,153 @@
+"""The arguments of a fit as plain arrays, with the names to show for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.exceptions import NotFittedError
+
+from .._completion.ids import encode, id_array
+from .._estimators.completion import RobustMatrixCompletion
+from .._estimators.covariance import RobustCovariance
+from .._estimators.regression import PenalisedRegression
+from .._types import Array
+from .text import printable
+
+Labels = Sequence[Any] | Array | None
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Covariates (dense, sparse or one matrix a row) and one or several responses."""
+
+    X: Any
+    y: Array
+    weights: Array | None
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A dense table in which NaN is missing."""
+
+    values: Array
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The observed entries of a matrix, by position."""
+
+    rows: Array
+    cols: Array
+    values: Array
+
+
+Data = Regression | Cells | Entries
+
+
+@dataclass(frozen=True)
+class Names:
+    """What to call rows, columns of X and targets; where None, positions counted from 0."""
+
+    rows: Labels = None
+    columns: Labels = None
+    targets: Labels = None
+
+
+def name_at(labels: Labels, position: int, noun: str, longest: int | None = None) -> str:
+    """Return the label at `position` or, failing that, one such as 'row 7'."""
+    return f"{noun} {position}" if labels is None else printable(labels[position], longest)
+
+
+def check_fitted(model: Any) -> None:
+    """Require one of the five estimators, fitted."""
+    if not isinstance(model, PenalisedRegression | RobustMatrixCompletion | RobustCovariance):
+        raise TypeError(f"model must be a tailshrink estimator; got {type(model).__name__}.")
+    if not hasattr(model, "shrunk_"):
+        raise NotFittedError(f"This {type(model).__name__} is not fitted yet. Call fit first.")
+
+
+def as_data(model: Any, arguments: tuple[Any, ...]) -> Data:
+    """Convert the arguments that `model.fit`, or `fit_entries`, was given."""
+    if not arguments:
+        raise TypeError("Pass the data that the model was fitted on.")
+    if isinstance(model, PenalisedRegression):
+        return as_regression(model, *arguments[:3])
+    if isinstance(model, RobustMatrixCompletion) and _are_triplets(arguments):
+        rows, cols = (encode(id_array("ids", ids))[1] for ids in arguments[:2])
+        return Entries(rows, cols, as_floats(arguments[2]))
+    if sparse.issparse(arguments[0]):
+        stored = arguments[0].tocoo()
+        seen = ~np.isnan(stored.data)
+        return Entries(stored.row[seen], stored.col[seen], as_floats(stored.data[seen]))
+    return Cells(as_floats(arguments[0]))
+
+
+def _are_triplets(arguments: tuple[Any, ...]) -> bool:
+    # `fit(X, None, groups)` has three arguments too.
+    return len(arguments) >= 3 and arguments[1] is not None
+
+
+def as_regression(model: Any, X: Any, y: Any = None, weights: Any = None) -> Regression:
+    """Convert the data of a regression, and check that they fit `model`."""
+    if X is None or y is None:
+        raise TypeError("Pass both the X and the y that the model was fitted on.")
+    X, y = X.tocsr() if sparse.issparse(X) else as_floats(X), as_floats(y)
+    if y.ndim == 2 and y.shape[1] == 1 and np.ndim(model.intercept_) == 0:
+        y = y.ravel()
+    found = (X.shape[0], np.prod(X.shape[1:]), y.size)
+    if found != (len(y), model.n_features_in_, len(y) * np.size(model.intercept_)):
+        raise ValueError(f"X of shape {X.shape} and y of shape {y.shape} do not match the model.")
+    if weights is not None:
+        weights = np.broadcast_to(as_floats(weights), len(y))
+    return Regression(X, y, weights)
+
+
+def as_floats(values: Any) -> Array:
+    """Return an array of floats, with NaN for whatever marks a cell as missing."""
+    if sparse.issparse(values):
+        raise TypeError("The data must be dense; convert them with .toarray().")
+    if isinstance(values, pd.DataFrame | pd.Series):
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    if np.ma.isMaskedArray(values):
+        return values.astype(np.float64).filled(np.nan)
+    array = np.asarray(values)
+    return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
+
+
+def names_for(model: Any, given: Names, arguments: tuple[Any, ...] = ()) -> Names:
+    """Fill in the names that were not given, from the model and from labelled arguments."""
+    X, y = (*arguments, None, None)[:2]
+    rows = _informative(
+        X.index if isinstance(X, pd.DataFrame) else getattr(model, "row_ids_", None)
+    )
+    columns = getattr(model, "feature_names_in_", _informative(getattr(model, "col_ids_", None)))
+    targets = column_names_of(y) if isinstance(model, PenalisedRegression) else None
+    return Names(
+        _first(given.rows, rows), _first(given.columns, columns), _first(given.targets, targets)
+    )
+
+
+def column_names_of(table: Any) -> Labels:
+    """Return the names in a pandas or Polars frame or series, if it has any."""
+    if hasattr(table, "columns"):
+        return list(table.columns)
+    return [table.name] if getattr(table, "name", None) not in (None, "") else None
+
+
+def _informative(ids: Any) -> Labels:
+    """Return `ids`, unless they are just the positions."""
+    if ids is None:
+        return None
+    index = pd.Index(ids, tupleize_cols=False)
+    if index.equals(pd.RangeIndex(len(index))):
+        return None
+    return index.astype(str) if isinstance(index, pd.DatetimeIndex) else index
+
+
+def _first(given: Labels, found: Labels) -> Labels:
+    labels = found if given is None else given
+    # A series would be looked up by its own index, not by position.
+    return pd.Index(labels).astype(str).tolist() if isinstance(labels, pd.Series) else labels

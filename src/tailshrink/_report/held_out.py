@@ -1,0 +1,231 @@
+"""Error on data that neither fitting nor tuning saw, with and without shrinkage.
+
+The losses in `cv_results_` picked the model, so they flatter it. Here a fifth of the data is
+hidden, and the whole procedure, tuning included, runs again on the rest.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import clone, config_context
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold, TimeSeriesSplit
+
+from .._diagnostics import diagnose
+from .._estimators.covariance import RobustCovariance
+from .._progress import report
+from .._tuning.folds import is_splitter
+from .._tuning.scoring import paired_lead
+from .._types import Array
+from .data import Cells, Data, Entries, Regression
+
+_PARTS = 5
+_FEWEST_UNITS = 10
+# Small data hide each fifth in turn, until this many rows or cells have been scored.
+_ENOUGH_UNITS = 200
+_MOST_COVARIANCE_ROWS = 2_000
+
+
+class NoComparison(ValueError):
+    """Held-out error cannot be measured on these data."""
+
+
+@dataclass(frozen=True)
+class Error:
+    """How far one way of predicting is from the hidden values."""
+
+    name: str
+    mae: float
+    rmse: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Errors with shrinkage, without it, and of the training median."""
+
+    errors: tuple[Error, Error, Error]
+    lead: float  # By how many standard errors shrinkage lowers the absolute error.
+    n_hidden: int
+    n_total: int
+    unit: str  # What was hidden: "row" or "cell".
+    is_last_part: bool  # The latest rows were hidden, as a time series calls for.
+    is_scaled: bool  # Errors are in robust scales of each column, whose units may differ.
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Hidden values, one row a unit, and how to predict them with a model fitted to the rest."""
+
+    truth: Array
+    predict: Callable[[Any], Array]
+    median: Array | float
+    scale: Array | float = 1.0
+    weights: Array | None = None
+
+
+def compare(model: Any, data: Data) -> Comparison:
+    """Refit copies of `model` with and without shrinkage, and score them on hidden data."""
+    by_row = isinstance(data, Regression) or isinstance(model, RobustCovariance)
+    units, n_units = _units(data, by_row)
+    unit = "row" if by_row else "cell"
+    if n_units < _FEWEST_UNITS:
+        raise NoComparison(f"Holding data out takes at least {_FEWEST_UNITS} {unit}s.")
+    is_last_part = by_row and isinstance(model.cv, TimeSeriesSplit)
+    masks = [mask[units] for mask in _hidden_masks(n_units, is_last_part)]
+    with warnings.catch_warnings(record=True) as caught, config_context(transform_output="default"):
+        # Hiding data can empty a column, which is no news about the user's table.
+        warnings.simplefilter("always")
+        try:
+            parts = [_scored(model, _part(data, by_row, hidden)) for hidden in masks]
+        except (ValueError, MemoryError) as error:
+            raise NoComparison(f"Refitting on four fifths of the data failed: {error}") from error
+    misses = np.concatenate([sizes for sizes, _ in parts], axis=1)
+    weights = np.concatenate([weights for _, weights in parts])
+    errors, lead = _summary(misses, weights)
+    is_scaled = not isinstance(data, Entries) and (not by_row or misses.shape[2] > 1)
+    converged = not any(issubclass(each.category, ConvergenceWarning) for each in caught)
+    return Comparison(
+        errors, lead, weights.size, units.size, unit, is_last_part, is_scaled, converged
+    )
+
+
+def _units(data: Data, by_row: bool) -> tuple[Array, int]:
+    """Number the rows or observations by the unit that they are hidden in; count the units."""
+    if isinstance(data, Entries):  # Repeats of a cell are hidden together.
+        keys = data.rows.astype(np.int64) * (int(data.cols.max()) + 1) + data.cols
+        cells, units = np.unique(keys, return_inverse=True)
+        return units, cells.size
+    if isinstance(data, Regression):
+        n = len(data.y)
+    else:
+        n = len(data.values) if by_row else int(np.count_nonzero(~np.isnan(data.values)))
+    return np.arange(n), n
+
+
+def _hidden_masks(n: int, is_last_part: bool) -> Iterator[Array]:
+    if is_last_part:
+        yield np.arange(n) >= n - n // _PARTS
+        return
+    parts = np.random.default_rng(0).permutation((np.arange(n) % _PARTS).astype(np.int8))
+    for part in range(min(_PARTS, -(-_PARTS * _ENOUGH_UNITS // n))):
+        yield parts == part
+
+
+def _part(data: Data, by_row: bool, hidden: Array) -> _Part:
+    if isinstance(data, Regression):
+        return _regression_part(data, hidden)
+    if isinstance(data, Entries):
+        return _entries_part(data, hidden)
+    return _covariance_part(data, hidden) if by_row else _table_part(data, hidden)
+
+
+def _regression_part(data: Regression, hidden: Array) -> _Part:
+    train, test = np.flatnonzero(~hidden), np.flatnonzero(hidden)
+    weights = np.ones(hidden.size) if data.weights is None else data.weights
+    Y = data.y.reshape(hidden.size, -1)
+    median, scale = _medians_and_scales(Y[train[weights[train] > 0]])
+
+    def predict(model: Any) -> Array:
+        model.fit(data.X[train], data.y[train], None if data.weights is None else weights[train])
+        return model.predict(data.X[test]).reshape(test.size, -1)
+
+    return _Part(Y[test], predict, median, scale if Y.shape[1] > 1 else 1.0, weights[test])
+
+
+def _entries_part(data: Entries, hidden: Array) -> _Part:
+    def predict(model: Any) -> Array:
+        model.fit_entries(data.rows[~hidden], data.cols[~hidden], data.values[~hidden])
+        return model.predict_entries(data.rows[hidden], data.cols[hidden])[:, None]
+
+    return _Part(data.values[hidden, None], predict, float(np.median(data.values[~hidden])))
+
+
+def _table_part(data: Cells, hidden: Array) -> _Part:
+    rows, cols = (positions[hidden] for positions in np.nonzero(~np.isnan(data.values)))
+    training = data.values.copy()
+    training[rows, cols] = np.nan
+    median, scale = _medians_and_scales(training)
+
+    def predict(model: Any) -> Array:
+        return np.asarray(model.fit_transform(training))[rows, cols, None]
+
+    return _Part(data.values[rows, cols, None], predict, median[cols, None], scale[cols, None])
+
+
+def _covariance_part(data: Cells, hidden: Array) -> _Part:
+    training, test = data.values[~hidden], data.values[hidden]
+    test = test[:: -(-len(test) // _MOST_COVARIANCE_ROWS)]
+
+    def predict(model: Any) -> Array:
+        model.fit(training)
+        return test - surprises(test - model.location_, model.precision_)
+
+    median, scale = _medians_and_scales(training)
+    return _Part(test, predict, median, scale if test.shape[1] > 1 else 1.0)
+
+
+def surprises(deviations: Array, precision: Array) -> Array:
+    """Return each cell less its conditional mean given the other observed cells of its row."""
+    root = np.sqrt(np.where(precision.diagonal() > 0, precision.diagonal(), 1.0))
+    coupling = precision / np.outer(root, root)
+    np.fill_diagonal(coupling, 1 + 1e-10)  # Keeps a singular estimate's blocks invertible.
+    missing = np.isnan(deviations)
+    pulls = np.where(missing, 0.0, deviations * root) @ coupling
+    for row in np.flatnonzero(missing.any(axis=1)):
+        # The precision of the observed cells alone is a Schur complement.
+        gaps, seen = missing[row], ~missing[row]
+        across = coupling[np.ix_(gaps, seen)]
+        solved = np.linalg.solve(coupling[np.ix_(gaps, gaps)], across)
+        diagonal = np.maximum(1 - np.einsum("ij,ij->j", across, solved), 1e-10)
+        pulls[row, seen] = (pulls[row, seen] - pulls[row, gaps] @ solved) / diagonal
+    return np.where(missing, np.nan, pulls / root)
+
+
+def _medians_and_scales(table: Array) -> tuple[Array, Array]:
+    """Return each column's median and robust scale; a column with no spread has no scale."""
+    columns = diagnose(table, n_extremes=0).columns
+    return np.array([c.median for c in columns]), np.array([c.scale or np.nan for c in columns])
+
+
+def _scored(model: Any, part: _Part) -> tuple[Array, Array]:
+    """Return absolute errors, of shape (3, units, values a unit), and the weight of each unit."""
+    predictions = []
+    for name, shrink in (("with", model.shrink), ("without", "none")):
+        report(f"measuring held-out error {name} shrinkage")
+        rival = clone(model).set_params(shrink=shrink, verbose=0)
+        if name == "with" and shrink == "none":
+            rival.set_params(shrink="auto")
+        # Other splitters may be tied to the positions or groups of the full data.
+        if is_splitter(model.cv) and not isinstance(model.cv, KFold | TimeSeriesSplit):
+            rival.set_params(cv=None)
+        predictions.append(part.predict(rival))
+    misses = [np.abs(part.truth - each) / part.scale for each in (*predictions, part.median)]
+    weights = np.ones(len(part.truth)) if part.weights is None else part.weights
+    return np.array(misses, dtype=np.float64), weights
+
+
+def _summary(misses: Array, weights: Array) -> tuple[tuple[Error, Error, Error], float]:
+    # The median's error is NaN exactly where there is nothing to score.
+    mass = weights[:, None] * ~np.isnan(misses[2])
+    if not mass.any():
+        raise NoComparison("The data are constant or too few, so there is no error to measure.")
+    misses = np.where(mass > 0, misses, 0.0)
+    if not np.isfinite(misses).all():
+        raise NoComparison("Some held-out errors are too large to represent.")
+    peak = misses.max() or 1.0  # Dividing by it keeps squares of wild values finite.
+    first, second = (misses[:2] / peak * (mass > 0)).sum(axis=2)
+    return (
+        _error("With shrinkage", misses[0], mass),
+        _error("Without", misses[1], mass),
+        _error("Median alone", misses[2], mass),
+    ), paired_lead(first, second, weights)
+
+
+def _error(name: str, sizes: Array, mass: Array) -> Error:
+    peak = float(sizes.max()) or 1.0
+    mean, square = (float(np.average((sizes / peak) ** power, weights=mass)) for power in (1, 2))
+    return Error(name, peak * mean, peak * square**0.5)
