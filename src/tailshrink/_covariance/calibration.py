@@ -1,9 +1,11 @@
 """Centres, units and candidate thresholds, all from a sample of the rows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._jit import kernel
 from .._shrinkage.operators import row_norms
 from .._shrinkage.summaries import huber_location, self_calibrated_tau
 from .._types import Array
@@ -52,38 +54,59 @@ def fair_positions(n_rows: int, size: int, seed: int) -> Array:
     return np.random.default_rng(seed).integers(edges[:-1], edges[1:])
 
 
-def summarise_column(column: Array, n_rows: int, n_columns: int, centred: bool) -> Array:
-    """Return the centre, limit and spread of a column of `n_rows`, given all or a sample of it.
+def summarise(columns: Array, n_rows: int, n_columns: int, centred: bool) -> Array:
+    """Return the centre, limit and spread of some of the columns of an `n_rows` table.
 
-    The spread and limit are 0 for a constant column.
+    `columns` holds one column a row, in full or sampled. A constant one has limit and spread 0.
     """
-    values = column[~np.isnan(column)].astype(np.float64, copy=False)
-    if values.size == 0:
-        return np.zeros(3)
-    values.sort()
-    middle = 0.0 if centred else values[(values.size - 1) // 2] / 2 + values[values.size // 2] / 2
-    values -= middle
-    sizes = np.sort(np.abs(values))
-    untied = sizes[np.searchsorted(sizes, 0, side="right") :]
-    if untied.size == 0:
-        return np.array([middle, 0.0, 0.0])
+    values = np.array(columns, dtype=np.float64, order="C")
+    values.sort(axis=1)  # NaN goes to the end.
+    counts, each = np.count_nonzero(values == values, axis=1), np.arange(len(values))
+    middle = values[each, (counts - 1) // 2] / 2 + values[each, counts // 2] / 2
+    middle[(counts == 0) | centred] = 0
+    with np.errstate(over="ignore"):
+        values -= middle[:, None]
+    sizes = np.abs(values)
+    sizes.sort(axis=1)
+    tail_count, growth = _tail_count(n_rows, n_columns), (n_rows / values.shape[1]) ** 0.25
+    summaries, ones = np.zeros((len(values), 3)), np.ones(values.shape[1])
+    for j, count in enumerate(counts):
+        limit, spread = _limit_and_spread(sizes[j, :count], tail_count)
+        limit = growth * max(limit, _gaussian_reach(count) * spread)
+        if spread > 0 and not centred:
+            middle[j] += huber_location(values[j, :count], ones, limit, 0.0)
+        summaries[j] = middle[j], limit, spread
+    return summaries
+
+
+@kernel
+def _limit_and_spread(sizes: Array, tail_count: float) -> tuple[float, float]:
+    """Return a threshold for sorted absolute deviations, and their clipped root mean square.
+
+    The threshold is `self_calibrated_tau` of the squares, which sorted input makes a short walk.
+    """
+    first = 0
+    while first < sizes.size and sizes[first] == 0:
+        first += 1
+    if first == sizes.size:
+        return 0.0, 0.0
     # Unlike the median deviation, this does not vanish on counts or on a mostly-zero column.
-    bulk = untied[int(0.9 * (untied.size - 1))]
-    limit, spread = _limit_and_spread(sizes, bulk, _tail_count(n_rows, n_columns))
-    limit *= (n_rows / column.size) ** 0.25
-    shift = 0.0 if centred else huber_location(values, np.ones(values.size), limit, 0.0)
-    return np.array([middle + shift, limit, spread])
-
-
-def _limit_and_spread(sizes: Array, bulk: float, tail_count: float) -> tuple[float, float]:
-    """Calibrate a threshold for the squares of sorted absolute deviations."""
+    bulk = sizes[first + int(0.9 * (sizes.size - first - 1))]
     # The cap grows at the paper's rate, and holds when up to a tenth of the values are wild.
-    cap = 2 * max(sizes.size / tail_count, 1) ** 0.25
-    # Values far beyond even the cap are faults, and say nothing about the tail.
-    squares = np.square(sizes[: np.searchsorted(sizes, 10 * cap * bulk)] / bulk)
-    limit = min(np.sqrt(self_calibrated_tau(squares, tail_count)), cap)
-    spread = np.sqrt(np.minimum(squares, limit**2).mean())
-    return bulk * max(limit, _gaussian_reach(sizes.size) * spread), bulk * spread
+    limit = 2 * max(sizes.size / tail_count, 1.0) ** 0.25
+    stop = sizes.size
+    while sizes[stop - 1] / bulk > 10 * limit:  # A fault, which says nothing about the tail.
+        stop -= 1
+    count = min(tail_count, (stop - first) / 2)
+    fourth = squares = 0.0
+    for i in range(stop):
+        fourth += (sizes[i] / bulk) ** 4
+        room = count - (stop - 1 - i)
+        if room > 0:
+            limit = min(limit, (fourth / room) ** 0.25)
+    for i in range(stop):
+        squares += min(sizes[i] / bulk, limit) ** 2
+    return bulk * limit, bulk * np.sqrt(squares / stop)
 
 
 def _tail_count(n_rows: int, n_columns: int) -> float:
@@ -93,11 +116,11 @@ def _tail_count(n_rows: int, n_columns: int) -> float:
 
 def _gaussian_reach(n_rows: int) -> float:
     """Return a number of standard deviations that Gaussian data of this size rarely pass."""
-    return float(np.sqrt(2 * np.log(max(n_rows, 20))) + 0.5)
+    return math.sqrt(2 * math.log(max(n_rows, 20))) + 0.5
 
 
 def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -> Calibration:
-    """Turn one `summarise_column` result a column into the units of the fit."""
+    """Turn the results of `summarise` into the units of the fit."""
     centre, limit, spread = summaries.T
     varies = spread > 0
     unit = np.ones(centre.size)

@@ -1,14 +1,13 @@
-"""From moments to standard deviations, correlations and their spectrum."""
+"""From moments to standard deviations and correlations."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpstrf
 
 from .._types import Array
 from .calibration import Calibration, Shrinkage
 from .moments import Moments
+from .spectrum import Spectrum, spectrum_of
 
 
 @dataclass
@@ -20,20 +19,14 @@ class Scatter:
     correlation: Array
     pairs: Array  # As in `Moments`.
     degrees: int  # Of freedom: the rank that the rows allow, on average if cells are missing.
+    _spectrum: Spectrum | None = None
 
-    @cached_property
-    def spectrum(self) -> tuple[Array, Array]:
-        """The eigenvalues, descending, and eigenvectors; a large null space may be left out."""
-        matrix = self.correlation
-        if self.pairs.shape[1] == 1 and 2 * self.degrees < len(matrix):
-            # A pivoted Cholesky factor is as thin as the data, which makes wide problems cheap.
-            factor, pivots, rank, _ = dpstrf(matrix, lower=1, tol=1e-9)
-            root = np.tril(factor[:, :rank])[np.argsort(pivots)]
-            values, rotation = np.linalg.eigh(root.T @ root)
-            vectors = root @ (rotation / np.sqrt(values))
-        else:
-            values, vectors = np.linalg.eigh(matrix)
-        return values[::-1], np.ascontiguousarray(vectors[:, ::-1])
+    @property
+    def spectrum(self) -> Spectrum:
+        # Not a cached_property: in Python 3.11 its lock would make the folds take turns.
+        if self._spectrum is None:
+            self._spectrum = spectrum_of(self.correlation, self.degrees, self.pairs.shape[1] == 1)
+        return self._spectrum
 
 
 def scatter_of(

@@ -23,7 +23,8 @@ def is_positive_definite(matrix: Array, floor: float) -> bool:
 def unit_diagonal(matrix: Array) -> Array:
     """Rescale a symmetric matrix, in place, to a correlation matrix."""
     inverse = 1 / np.sqrt(np.maximum(matrix.diagonal(), np.finfo(float).tiny))
-    matrix *= np.outer(inverse, inverse)
+    matrix *= inverse
+    matrix *= inverse[:, None]
     np.fill_diagonal(matrix, 1)
     return matrix
 

@@ -3,23 +3,31 @@
 import numpy as np
 
 from .._shrinkage.operators import kept_share
+from .._threads import borrowed_threads, spread
 from .._types import Array
-from .calibration import Calibration, Shrinkage, calibrate, summarise_column
+from .calibration import Calibration, Shrinkage, calibrate, summarise
 from .moments import BLOCK_ROWS
 
-# With fewer values than this off its median, the sample says too little about a column.
+# With fewer changes of value than this, the sample says too little about a column.
 _FEWEST_INFORMATIVE = 100
+_STRIP_CELLS = 100_000
 
 
 def calibrate_array(X: Array, sample: Array, standardize: bool, centred: bool) -> Calibration:
     """Calibrate on the sample, but read a rare or mostly missing column in full."""
-    summaries = np.empty((X.shape[1], 3))
-    for start in range(0, X.shape[1], 64):  # Transposed in strips, so that columns are contiguous.
-        strip = np.ascontiguousarray(sample[:, start : start + 64].T)
-        changes = np.count_nonzero(np.abs(np.diff(strip)) > 0, axis=1)
-        for j, (column, n_changes) in enumerate(zip(strip, changes, strict=True), start):
-            values = column if n_changes >= _FEWEST_INFORMATIVE else X[:, j]
-            summaries[j] = summarise_column(values, *X.shape, centred)
+    width = max(1, _STRIP_CELLS // len(sample))
+
+    def strip(start: int) -> Array:
+        columns = sample[:, start : start + width]
+        summaries = summarise(columns.T, *X.shape, centred)
+        if len(sample) < len(X):
+            changes = np.count_nonzero(columns[1:] > columns[:-1], axis=0) * 2
+            for j in np.flatnonzero(changes < _FEWEST_INFORMATIVE):
+                summaries[j] = summarise(X[None, :, start + j], *X.shape, centred)[0]
+        return summaries
+
+    with borrowed_threads():
+        summaries = np.concatenate(spread(strip, range(0, X.shape[1], width)))
     return calibrate(summaries, len(X), standardize, centred)
 
 

@@ -18,7 +18,7 @@ from .calibration import Calibration, Shrinkage
 from .correlation import Scatter, scatter_of
 from .likelihood import gaussian_terms
 from .moments import Moments
-from .structures import Structure, factor_counts, regularised
+from .structures import Structure, could_be_sparse, factor_counts, regularised
 
 _BLEND_WEIGHTS = (0.0, 0.03, 0.1, 0.3, 0.6, 1.0)
 # In units of sqrt(log(d) / n). The largest of the entries that are pure noise is near 2.
@@ -82,16 +82,16 @@ class Search:
 
     def best_structure(self, shrinkage: Shrinkage, kind: str) -> Structure:
         """Choose the strength and factor count of a kind of structure, or of any if "auto"."""
-        winners = []
+        scatter, winners = self._scatters_of(shrinkage)[0], []
         if kind in ("auto", "blend"):
             blends = self._walk(shrinkage, (Structure("blend", w) for w in _BLEND_WEIGHTS))
             winners.append(_safe_or_clearly_better(blends))
-        if kind in ("auto", "sparse"):
+        if kind == "sparse" or (kind == "auto" and could_be_sparse(scatter, _USUAL_THRESHOLD)):
             winners.append(self._best_threshold(shrinkage, 0, thorough=kind == "sparse"))
         if kind in ("auto", "factor"):
-            counts = factor_counts(self._scatters_of(shrinkage)[0])
-            trials = [self._best_threshold(shrinkage, count, thorough=False) for count in counts]
-            winners.append(_safe_or_clearly_better(trials))
+            usual = [Structure("factor", _USUAL_THRESHOLD, k) for k in factor_counts(scatter)]
+            best = _safe_or_clearly_better([self._trial(shrinkage, each) for each in usual])
+            winners.append(self._best_threshold(shrinkage, best.structure.n_factors, False))
         return _safe_or_clearly_better(winners).structure
 
     def _best_threshold(self, shrinkage: Shrinkage, n_factors: int, thorough: bool) -> Trial:

@@ -1,14 +1,15 @@
-"""Regularising a correlation matrix. Each strength fades as rows are added, so all are consistent."""
+"""Regularising a correlation matrix. Every threshold falls as rows are added."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._jit import kernel
 from .._types import Array
 from .correlation import Scatter
 from .finishing import SMALLEST_EIGENVALUE, is_positive_definite, unit_diagonal
 
-_REPAIRS = (0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
+_DAMPINGS = (1.0, 0.9, 0.7, 0.4, 0.15)
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def factor_counts(scatter: Scatter) -> list[int]:
     """List plausible numbers of factors, ascending: at the widest gap, and above the noise."""
     n_columns = len(scatter.correlation)
     most = max(1, min(n_columns, scatter.degrees) // 3)
-    values = np.maximum(scatter.spectrum[0][: most + 1], SMALLEST_EIGENVALUE)
+    values = np.maximum(scatter.spectrum.values[: most + 1], SMALLEST_EIGENVALUE)
     if values.size < 2:
         return [1]
     widest_gap = np.argmax(values[:-1] / values[1:]) + 1
@@ -44,59 +45,60 @@ def factor_counts(scatter: Scatter) -> list[int]:
     return sorted({int(np.clip(count, 1, most)) for count in (widest_gap, *above)})
 
 
+def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
+    """Say whether `threshold` would set most of the correlations to zero."""
+    n_columns = len(scatter.correlation)
+    level = threshold**2 * np.log(n_columns) / scatter.pairs
+    n_kept = np.count_nonzero(np.square(scatter.correlation) > level) - n_columns
+    return bool(n_kept <= n_columns * max(n_columns / 4, 2))
+
+
 def _blended(scatter: Scatter, weight: float) -> Array:
-    values, rest = _cleaned_eigenvalues(scatter)
-    vectors = scatter.spectrum[1][:, : values.size]
-    matrix = (vectors * (values - rest)) @ vectors.T
-    matrix.flat[:: len(matrix) + 1] += rest
+    spectrum = scatter.spectrum
+    vectors = spectrum.vectors[:, : spectrum.cleaned.size]
+    matrix = (vectors * (spectrum.cleaned - spectrum.rest)) @ vectors.T
+    matrix.flat[:: len(matrix) + 1] += spectrum.rest
     matrix = unit_diagonal(matrix)
     matrix *= 1 - max(weight, 10 * SMALLEST_EIGENVALUE)
     np.fill_diagonal(matrix, 1)
     return matrix
 
 
-def _cleaned_eigenvalues(scatter: Scatter) -> tuple[Array, float]:
-    """Undo the spreading of sample eigenvalues; also return one value for the null space.
-
-    This is Ledoit and Wolf's quadratic-inverse shrinkage, written with the smoothed Stieltjes
-    transform of the inverse eigenvalues.
-    """
-    n_columns, degrees = len(scatter.correlation), scatter.degrees
-    values = scatter.spectrum[0]
-    # Pairs observed on different rows can disagree; the most negative value shows by how much.
-    values = np.maximum(values, -values[-1])[:degrees]
-    inverse = 1 / values[values > SMALLEST_EIGENVALUE]
-    wide = n_columns > degrees
-    ratio = n_columns / inverse.size if wide else inverse.size / degrees
-    bandwidth = (min(ratio, 1 / ratio) ** 2 / n_columns) ** 0.35
-    transform = np.mean(1 / (1 + 1j * bandwidth - inverse / inverse[:, None]), axis=0)
-    share = min(ratio, 1)
-    cleaned = 1 / (inverse * np.abs(1 - share + share * transform) ** 2)
-    rest = 1 / ((ratio - 1) * inverse.mean()) if wide else 0.0
-    return cleaned, float(rest)
-
-
 def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> Array:
     """Keep the leading components, and of what remains the entries that stand out from noise."""
-    values, vectors = (part[..., :n_factors] for part in scatter.spectrum)
-    loadings = vectors * np.sqrt(np.maximum(values, 0))
+    spectrum = scatter.spectrum
+    loadings = spectrum.vectors[:, :n_factors] * np.sqrt(np.abs(spectrum.values[:n_factors]))
     base = loadings @ loadings.T
-    kept = scatter.correlation - base
-    cleaned, rest = _cleaned_eigenvalues(scatter)
-    floor = max(min(cleaned.min(), rest or 1.0, 1.0) / 2, 5 * SMALLEST_EIGENVALUE)
-    specific = np.maximum(kept.diagonal(), 2 * floor)
+    floor = max(min(spectrum.cleaned.min(), spectrum.rest or 1, 1) / 2, 5 * SMALLEST_EIGENVALUE)
+    specific = np.maximum(1 - base.diagonal(), 2 * floor)
     base.flat[:: len(base) + 1] += specific
     if threshold == np.inf:
         return unit_diagonal(base)
-    # Each entry has its own level of noise, from its two variances and the rows it rests on.
-    noise = np.outer(specific, specific * threshold**2 * np.log(len(base))) / scatter.pairs
-    squares = np.maximum(np.square(kept), np.finfo(float).tiny)
-    # The non-negative garrote: continuous like soft thresholding, but it spares large entries.
-    kept *= 1 - np.minimum(noise, squares) / squares
-    np.fill_diagonal(kept, 0)
+    kept = scatter.correlation - base
+    off_diagonal = _garrote(kept, specific, scatter.pairs, threshold**2 * np.log(len(base)))
     # Thresholding can leave a matrix indefinite. Damping what was kept mends it and keeps zeros.
-    for repair in _REPAIRS:
-        matrix = base + (1 - repair) * kept
-        if is_positive_definite(matrix, floor):
+    for damping in _DAMPINGS:
+        matrix = base + damping * kept
+        dominant = (specific - damping * off_diagonal > floor).all()
+        if dominant or is_positive_definite(matrix, floor):
             return unit_diagonal(matrix)
     return unit_diagonal(base)
+
+
+@kernel
+def _garrote(matrix: Array, variances: Array, pairs: Array, level: float) -> Array:
+    """Threshold off the diagonal, in place, and return the absolute sum of each row.
+
+    The non-negative garrote is continuous like soft thresholding, but spares large entries.
+    """
+    sums = np.zeros(variances.size)
+    last = pairs.shape[1] - 1
+    for i in range(variances.size):
+        matrix[i, i] = 0.0
+        for j in range(variances.size):
+            # Each entry has its own noise, from its two variances and the rows it rests on.
+            noise = level * variances[i] * variances[j] / pairs[i, min(j, last)]
+            value = matrix[i, j]
+            matrix[i, j] = value - noise / value if value * value > noise else 0.0
+            sums[i] += abs(matrix[i, j])
+    return sums
