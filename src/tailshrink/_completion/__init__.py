@@ -1,0 +1,1 @@
+"""From observed cells to a fitted completion model: units, folds, refits, blends and intervals."""

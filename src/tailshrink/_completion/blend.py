@@ -1,0 +1,163 @@
+"""Blending the low-rank fit of a table with other fills, as far as held-out cells favour them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._shrinkage.summaries import robust_scale
+from .._solvers.completion import Entries
+from .._tuning.scoring import paired_lead
+from .._types import Array
+from .folds import Fold, shuffled_rows
+from .low_rank import RowRule
+from .members import NAMES, Members, fit_members, refit_members
+from .recentring import shifts_to_mean
+from .stacking import stack
+
+_MOST_ROWS = 10_000
+_FEWEST_ROWS = 20
+_MOST_COLUMNS = 600
+_WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
+_FARTHEST = 1e6  # In a column's scale.
+_TIES_AT_A_LIMIT = 3
+_STEPS, _FINAL_STEPS = 4, 2
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A weighted mean of fills, for the columns that vary."""
+
+    columns: Array
+    units: Array  # Of those columns; everything below is in them.
+    members: Members
+    weights: Array  # (len(NAMES), len(columns))
+    shifts: Array
+    # Values pile up at these, as counts do at 0, so no fill goes past them.
+    floors: Array
+    ceilings: Array
+
+    def fill(self, entries: Entries, low_rank: Array) -> tuple[Array, Array]:
+        """Return the fill and the spread of each missing cell, for `columns` only."""
+        table = _in_units(as_table(entries), self.columns, self.units)
+        fills, spreads = self.members.fills(table, _in_units(low_rank, self.columns, self.units))
+        blended = np.einsum("kij,kj->ij", fills, self.weights) + self.shifts
+        return np.clip(blended, self.floors, self.ceilings) * self.units, spreads * self.units
+
+
+class HeldOut(NamedTuple):
+    """Residuals at held-out cells, each over its spread, and their columns."""
+
+    residuals: Array
+    cols: Array
+
+
+def as_table(entries: Entries) -> Array:
+    """Return the entries as a table, with NaN for a missing cell and the mean for a repeated one."""
+    cells = np.ravel_multi_index((entries.rows, entries.cols), entries.shape)
+    size = entries.shape[0] * entries.shape[1]
+    counts, sums = np.bincount(cells, None, size), np.bincount(cells, entries.values, size)
+    means = np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0)
+    return means.reshape(entries.shape)
+
+
+def affordable_rows(entries: Entries) -> int:
+    """Return how many rows the members may learn from: 0 if too few to estimate a covariance."""
+    n, p = entries.shape
+    missing = p - 0.9 * entries.size / n
+    rows = min(n, _MOST_ROWS, int(_WORK_PER_PASS / (p * p + missing**2 * (p + missing) / 2)))
+    return rows if 2 <= p <= _MOST_COLUMNS and rows >= max(p, _FEWEST_ROWS) else 0
+
+
+def fit_blend(
+    entries: Entries, folds: list[Fold], rules: list[RowRule], spread: float, shrink: bool
+) -> tuple[Blend, HeldOut] | None:
+    """Return the blend and its held-out residuals, or None if the low-rank fit is as good.
+
+    `rules` are the low-rank fits to the training part of each fold.
+    """
+    table = as_table(entries)
+    units = np.array([_unit(column[~np.isnan(column)]) for column in table.T])
+    columns = np.flatnonzero(units)
+    if columns.size < 2:
+        return None
+    learner = _Learner(columns, units[columns], shuffled_rows(entries, spread), shrink)
+    n_rows = affordable_rows(entries)
+    trials = [learner.trial(fold, rule, n_rows) for fold, rule in zip(folds, rules, strict=True)]
+    fills, values, spreads, cols = map(np.concatenate, list(zip(*trials, strict=True))[1:])
+    if values.size < _FEWEST_ROWS:
+        return None
+    weights = stack(values[:, None] - fills, cols, columns.size)
+    table = _in_units(table, columns, learner.units)
+    floors, ceilings = _piled_up(table), -_piled_up(-table)
+    blended = np.einsum("ik,ki->i", fills, weights[:, cols])
+    residuals = values - np.clip(blended, floors[cols], ceilings[cols])
+    if paired_lead(np.abs(residuals), np.abs(values - fills[:, 0]), np.ones(values.size)) < 2:
+        return None
+    shifts = shifts_to_mean(residuals, cols, columns.size, by_column=True)
+    needed = [name for name, row in zip(NAMES, weights, strict=True) if row.any()]
+    sample = table[learner.order[:n_rows]]
+    members = refit_members(trials[-1].members, sample, needed, _FINAL_STEPS)
+    blend = Blend(columns, learner.units, members, weights, shifts, floors, ceilings)
+    residuals = values - np.clip(blended + shifts[cols], floors[cols], ceilings[cols])
+    return blend, HeldOut(residuals / spreads, columns[cols])
+
+
+class _Trial(NamedTuple):
+    """Members fitted to one fold, and what they say of its held-out cells."""
+
+    members: Members
+    fills: Array
+    values: Array
+    spreads: Array
+    cols: Array
+
+
+@dataclass(frozen=True)
+class _Learner:
+    columns: Array
+    units: Array
+    order: Array  # Rows are sampled from the front of this.
+    shrink: bool
+
+    def trial(self, fold: Fold, rule: RowRule, n_rows: int) -> _Trial:
+        table, low_rank = self._rows(fold.train, rule, self._sample(fold.train, n_rows))
+        members = fit_members(table, low_rank, self.shrink, _STEPS)
+        rows = self._sample(fold.test, n_rows)
+        given = fold.train if fold.given is None else fold.given
+        fills, spreads = members.fills(*self._rows(given, rule, rows))
+        values = _in_units(as_table(_of_rows(fold.test, rows)), self.columns, self.units)
+        held = ~np.isnan(values)
+        return _Trial(members, fills[:, held].T, values[held], spreads[held], np.nonzero(held)[1])
+
+    def _sample(self, entries: Entries, n_rows: int) -> Array:
+        present = np.bincount(entries.rows, minlength=entries.shape[0]) > 0
+        return self.order[present[self.order]][:n_rows]
+
+    def _rows(self, entries: Entries, rule: RowRule, rows: Array) -> tuple[Array, Array]:
+        """Return these rows of `entries` as a table, and their low-rank fit."""
+        part = _of_rows(entries, rows)
+        tables = as_table(part), rule.fit_rows(part).dense()
+        table, low_rank = (_in_units(each, self.columns, self.units) for each in tables)
+        return table, low_rank
+
+
+def _of_rows(entries: Entries, rows: Array) -> Entries:
+    positions = np.full(entries.shape[0], -1, np.int32)
+    positions[rows] = np.arange(rows.size)
+    part = entries.subset(positions[entries.rows] >= 0)
+    return Entries((rows.size, entries.shape[1]), positions[part.rows], part.cols, part.values)
+
+
+def _in_units(table: Array, columns: Array, units: Array) -> Array:
+    return np.clip(table[:, columns] / units, -_FARTHEST, _FARTHEST)
+
+
+def _unit(values: Array) -> float:
+    return robust_scale(values - np.median(values)) if values.size else 0.0
+
+
+def _piled_up(table: Array) -> Array:
+    """Return each column's smallest value if several cells share it, else minus infinity."""
+    lowest = np.nanmin(table, axis=0)
+    return np.where((table == lowest).sum(axis=0) >= _TIES_AT_A_LIMIT, lowest, -np.inf)

@@ -1,0 +1,62 @@
+"""How hard to shrink the row and column effects."""
+
+import numpy as np
+
+from .._jit import kernel
+from .._solvers.completion import Effects, Entries
+from .._types import Array
+
+WEAKEST_RIDGE, STRONGEST_RIDGE = 1e-3, 1e6
+_CLIP_IN_SCALES = 4.0
+
+
+def effect_ridges(entries: Entries, spread: float, columns_centred: bool) -> Effects:
+    """Return each side's ridge: the variance within its groups over the variance between them.
+
+    That is the ridge of a random-effects model. `spread` is the robust scale of the values.
+    """
+    n_rows, n_cols = entries.shape
+    limit = _CLIP_IN_SCALES * spread
+    rows, cols, values = entries.rows, entries.cols, entries.values
+    row_effects = np.zeros(n_rows)
+    for _ in range(2):
+        col_ridge, col_effects = _one_side(cols, n_cols, rows, row_effects, values, limit)
+        row_ridge, row_effects = _one_side(rows, n_rows, cols, col_effects, values, limit)
+    # The effect of a centred column is only the way from its median to its mean.
+    return Effects(row_ridge, min(col_ridge, 1.0) if columns_centred else col_ridge)
+
+
+def _one_side(
+    groups: Array, n_groups: int, others: Array, other_effects: Array, values: Array, limit: float
+) -> tuple[float, Array]:
+    counts, sums = np.zeros(n_groups), np.zeros(n_groups)
+    energy = _sum_by_group(groups, others, other_effects, values, limit, counts, sums)
+    n, n_seen = values.size, np.count_nonzero(counts)
+    if not 1 < n_seen < n:
+        return STRONGEST_RIDGE, np.zeros(n_groups)
+    explained = float(sums @ (sums / np.maximum(counts, 1)))
+    within = max(energy - explained, 0.0) / (n - n_seen)
+    between = (explained - sums.sum() ** 2 / n - (n_seen - 1) * within) / (n - counts @ counts / n)
+    ridge = within / between if between > within / STRONGEST_RIDGE else STRONGEST_RIDGE
+    ridge = max(float(ridge), WEAKEST_RIDGE)
+    return ridge, (sums - counts * sums.sum() / n) / (counts + ridge)
+
+
+@kernel
+def _sum_by_group(
+    groups: Array,
+    others: Array,
+    other_effects: Array,
+    values: Array,
+    limit: float,
+    counts: Array,
+    sums: Array,
+) -> float:
+    """Add up clipped values less the other side's effects, and return their sum of squares."""
+    energy = 0.0
+    for entry in range(values.size):
+        value = min(max(values[entry] - other_effects[others[entry]], -limit), limit)
+        counts[groups[entry]] += 1
+        sums[groups[entry]] += value
+        energy += value * value
+    return energy

@@ -1,0 +1,99 @@
+"""The low-rank fit as a rule for new rows, and the refit that undoes its penalty's bias."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._solvers.completion import Effects, Entries, Factors, fold_in
+from .._tuning.problem import Shrinkage
+from .._types import Array
+from .effects import STRONGEST_RIDGE, WEAKEST_RIDGE
+
+RELAXED = "relaxed"
+_SWEEPS = 3
+
+
+@dataclass(frozen=True)
+class RowRule:
+    """The ridge regression of a row on the column factors, in standardised units."""
+
+    right: Array  # (n_cols, rank), orthonormal.
+    variances: Array  # Of a row's scores on `right`, in the unit in which the noise has `ridge`.
+    offsets: Array  # The level plus the column effects.
+    ridge: float
+    row_ridge: float  # Infinite for no row effect.
+    kind: str
+    tau: float
+
+    @classmethod
+    def of(
+        cls, fit: Factors, alpha: float, shrinkage: Shrinkage, effects: Effects | None
+    ) -> "RowRule":
+        """Return the rule that the rows of a penalised minimiser obey."""
+        row_ridge = np.inf if effects is None else effects.row_ridge
+        offsets = fit.level + fit.col_effects
+        kind, tau = shrinkage.kind, shrinkage.tau
+        return cls(fit.right, fit.singular_values, offsets, alpha, row_ridge, kind, tau)
+
+    def fit_rows(self, entries: Entries) -> Factors:
+        """Return the fit to the rows of `entries`, each on its own."""
+        shrinkage, rank = Shrinkage(self.kind, self.tau), self.variances.size
+        no_rows = np.zeros((0, rank))
+        columns = Factors(no_rows, self.variances, self.right, 0.0, np.zeros(0), self.offsets)
+        effects = Effects(self.row_ridge, np.inf)
+        entries = shrunk(entries, shrinkage)
+        return fold_in(entries, columns, self.ridge, tau=shrinkage.loss_tau, effects=effects)
+
+
+def shrunk(entries: Entries, shrinkage: Shrinkage) -> Entries:
+    """Return the entries as the solver should see them."""
+    if shrinkage.kind != "data" or np.isinf(shrinkage.tau):
+        return entries
+    return entries.with_values(np.clip(entries.values, -shrinkage.tau, shrinkage.tau))
+
+
+def relaxed(
+    entries: Entries, fit: Factors, shrinkage: Shrinkage, effects: Effects | None
+) -> tuple[Factors, RowRule]:
+    """Refit columns and rows in turn at the rank of `fit`, shrinking each factor by its own size.
+
+    The nuclear norm takes the same amount off every singular value. Here the ridge of a factor is
+    the noise over its variance, so strong factors are left nearly whole and weak ones fade.
+    """
+    for _ in range(_SWEEPS):
+        noise = _noise(entries, fit, shrinkage.loss_tau)
+        for side in (entries.transposed, entries):
+            fit = fit.transposed()
+            rule = _bayes_rule(fit, noise, shrinkage, effects is not None)
+            fit = _orthogonal(rule.fit_rows(side))
+    return fit, rule
+
+
+def _noise(entries: Entries, fit: Factors, tau: float) -> float:
+    """Return the variance of the noise, as the loss with threshold `tau` feels it."""
+    residuals = entries.values - fit.predict(entries.rows, entries.cols)
+    inliers = np.count_nonzero(np.abs(residuals) <= tau)
+    freedom = max(inliers - fit.rank * (sum(entries.shape) - fit.rank), entries.size / 4)
+    np.clip(residuals, -tau, tau, out=residuals)
+    return float(residuals @ residuals / freedom)
+
+
+def _bayes_rule(fit: Factors, noise: float, shrinkage: Shrinkage, has_effects: bool) -> RowRule:
+    row_ridge = np.inf
+    if has_effects:
+        variance = max(float(np.mean(fit.row_effects**2)), np.finfo(float).tiny)
+        row_ridge = max(min(noise, STRONGEST_RIDGE * variance) / variance, WEAKEST_RIDGE)
+    variances = fit.singular_values**2 / len(fit.left)
+    rule = RowRule.of(fit, noise, shrinkage, None)
+    return replace(rule, variances=variances, row_ridge=row_ridge)
+
+
+def _orthogonal(fit: Factors) -> Factors:
+    """Return the same matrix as a singular value decomposition; `fit.right` is orthonormal."""
+    left, values, turn = np.linalg.svd(fit.left * fit.singular_values, full_matrices=False)
+    keep = values > 1e-9 * values.max(initial=0.0)
+    right = fit.right @ turn[keep].T
+    level = float(fit.col_effects.mean())
+    return Factors(
+        left[:, keep], values[keep], right, level, fit.row_effects, fit.col_effects - level
+    )

@@ -1,0 +1,120 @@
+"""Everything that filling new rows needs, and its form as plain data."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._solvers.completion import Entries, Factors
+from .._threads import borrowed_threads
+from .._types import Array
+from .blend import Blend
+from .conditional import Law
+from .ids import UNSEEN, locate
+from .intervals import Calibration
+from .low_rank import RowRule
+from .members import Members
+from .scaling import Scaling
+from .screening import wild_entries, without
+
+
+class Estimate(NamedTuple):
+    """Whole rows in the user's units."""
+
+    low_rank: Array
+    fills: Array  # For missing cells.
+    spreads: Array  # What a column's calibrated half-width is multiplied by; broadcasts to a table.
+
+
+@dataclass(frozen=True)
+class KnownRows:
+    """The fit to the training rows, found by content.
+
+    Under `max_abs` a row's fit depends on the bound's multipliers, so it cannot be recomputed.
+    """
+
+    fingerprints: Array
+    left: Array
+    row_effects: Array
+
+    @classmethod
+    def of(cls, entries: Entries, fit: Factors) -> "KnownRows":
+        fingerprints, first = np.unique(_fingerprints(entries), return_index=True)
+        return cls(fingerprints, fit.left[first], fit.row_effects[first])
+
+    def recalled(self, entries: Entries, fit: Factors) -> Factors:
+        found = locate(self.fingerprints, _fingerprints(entries))
+        known = found != UNSEEN
+        left = np.where(known[:, None], self.left[found], fit.left)
+        row_effects = np.where(known, self.row_effects[found], fit.row_effects)
+        return replace(fit, left=left, row_effects=row_effects)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fitted completion; all but `scaling` and `max_abs` is in standardised units."""
+
+    scaling: Scaling
+    rule: RowRule
+    shifts: Array  # From the low-rank fit to the mean of each column.
+    limits: Array  # Past these, an isolated value is ignored.
+    max_abs: float
+    known_rows: KnownRows | None
+    blend: Blend | None
+    calibration: Calibration | None
+
+    def estimate(self, entries: Entries) -> Estimate:
+        """Fit each row of `entries`, given in the user's units, on its own."""
+        entries = self.scaling.standardised(entries)
+        entries = without(entries, wild_entries(entries, self.limits))
+        fit = self.rule.fit_rows(entries)
+        if self.known_rows is not None:
+            fit = self.known_rows.recalled(entries, fit)
+        dense = fit.dense()
+        low_rank = self._in_user_units(dense + self.shifts)
+        if self.blend is None:
+            return Estimate(low_rank, low_rank, self.scaling.scales)
+        columns, spreads = self.blend.columns, np.zeros(dense.shape)
+        with borrowed_threads():
+            dense[:, columns], spreads[:, columns] = self.blend.fill(entries, dense)
+        return Estimate(low_rank, self._in_user_units(dense), spreads * self.scaling.scales)
+
+    def _in_user_units(self, table: Array) -> Array:
+        restored = self.scaling.restored(table)
+        return np.clip(restored, -self.max_abs, self.max_abs, out=restored)
+
+    def to_plain(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Model":
+        return _built(cls, plain)
+
+
+_PARTS: dict[str, type] = {
+    "scaling": Scaling,
+    "rule": RowRule,
+    "known_rows": KnownRows,
+    "calibration": Calibration,
+    "blend": Blend,
+    "members": Members,
+    "robust": Law,
+    "trusting": Law,
+    "local": Law,
+}
+
+
+def _built(kind: type, plain: dict[str, Any]) -> Any:
+    fields = {
+        name: _built(_PARTS[name], value) if isinstance(value, dict) else value
+        for name, value in plain.items()
+    }
+    return kind(**fields)
+
+
+def _fingerprints(entries: Entries) -> Array:
+    cells = pd.util.hash_array(entries.values.view(np.uint64) + pd.util.hash_array(entries.cols))
+    fingerprints = np.zeros(entries.shape[0], np.uint64)
+    np.add.at(fingerprints, entries.rows, cells)
+    return fingerprints

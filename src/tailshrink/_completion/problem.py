@@ -1,0 +1,123 @@
+"""Completion as the tuning engine sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._shrinkage.summaries import robust_scale
+from .._solvers.completion import Effects, Entries, Factors, largest_alpha, solve
+from .._tuning.problem import PLAIN, Choice, Shrinkage
+from .._types import Array
+from .effects import effect_ridges
+from .folds import Fold, make_folds
+from .low_rank import RELAXED, RowRule, relaxed, shrunk
+
+_FOLD_TOL = 1e-3
+_ALWAYS_RELAXED_RANK = 8
+
+
+@dataclass
+class CompletionProblem:
+    """Standardised entries with their folds."""
+
+    entries: Entries
+    fit_intercept: bool
+    columns_centred: bool
+    # Folds clip their predictions to these; solving with them would cost dense matrices.
+    bounds: tuple[Array, Array] | None
+    max_iter: int
+    cv: Any
+    groups: Any
+    split_rows: bool
+    seed: int
+
+    def __post_init__(self) -> None:
+        self.response = self.entries.values
+        self.counts: Array | None = None
+        self.tail_count = float(sum(self.entries.shape))
+
+    @cached_property
+    def spread(self) -> float:
+        return robust_scale(self.entries.values)
+
+    @cached_property
+    def effects(self) -> Effects | None:
+        if not self.fit_intercept:
+            return None
+        return effect_ridges(self.entries, self.spread, self.columns_centred)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        cv, groups, self.cv = self.cv, self.groups, None  # A generator of splits cannot be pickled.
+        return make_folds(self.entries, self.spread, cv, groups, self.split_rows, self.seed)
+
+    def held_out_weights(self) -> list[Array]:
+        return [np.ones(fold.test.size) for fold in self.folds]
+
+    def largest_alpha(self, shrinkage: Shrinkage) -> float:
+        entries = shrunk(self.entries, shrinkage)
+        return largest_alpha(entries, tau=shrinkage.loss_tau, effects=self.effects)
+
+    def data_sizes(self, tau_x: float) -> Array:
+        return np.abs(self.entries.values)
+
+    def design_tau(self) -> tuple[float, bool]:
+        return np.inf, False
+
+    def follow(
+        self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
+    ) -> tuple[list[dict[str, Array]], Any]:
+        part, path = self.folds[fold], []
+        train, fit = state or (shrunk(part.train, shrinkage), None)
+        for alpha in alphas:
+            previous, (fit, rule) = fit, self._solve(train, alpha, shrinkage, fit)
+            residuals = {PLAIN: self.residuals(part, fit, rule)}
+            if refit and self._worth_relaxing(fit, previous):
+                refitted = relaxed(train, fit, shrinkage, self.effects)
+                residuals[RELAXED] = self.residuals(part, *refitted)
+            path.append(residuals)
+        return path, (train, fit)
+
+    def fit_fold(self, fold: Fold, choice: Choice) -> tuple[Factors, RowRule]:
+        """Return the fit to one fold's training part at the chosen settings."""
+        train = shrunk(fold.train, choice.shrinkage)
+        fit, rule = self._solve(train, choice.alpha, choice.shrinkage, None)
+        if choice.refit == RELAXED and fit.rank:
+            return relaxed(train, fit, choice.shrinkage, self.effects)
+        return fit, rule
+
+    def _solve(
+        self, train: Entries, alpha: float, shrinkage: Shrinkage, start: Factors | None
+    ) -> tuple[Factors, RowRule]:
+        # The best alpha follows the noise's spectral norm, so the root of the sample size.
+        alpha *= (train.size / self.entries.size) ** 0.5
+        fit = solve(
+            train,
+            alpha,
+            tau=shrinkage.loss_tau,
+            effects=self.effects,
+            tol=_FOLD_TOL,
+            max_iter=self.max_iter,
+            start=start,
+            certify=False,
+        ).coef
+        return fit, RowRule.of(fit, alpha, shrinkage, self.effects)
+
+    def _worth_relaxing(self, fit: Factors, previous: Factors | None) -> bool:
+        """A refit costs the square of the rank, and pays where the rank has stopped growing."""
+        if self.bounds is not None or fit.rank == 0:
+            return False
+        return fit.rank <= max(_ALWAYS_RELAXED_RANK, previous.rank if previous else 0)
+
+    def residuals(self, fold: Fold, fit: Factors, rule: RowRule) -> Array:
+        """Return the residuals of `fit` at the fold's held-out cells."""
+        test = fold.test
+        if fold.given is not None:
+            fit = rule.fit_rows(fold.given)
+        predicted = fit.predict(test.rows, test.cols)
+        if self.bounds is not None:
+            predicted = np.clip(predicted, *(bound[test.cols] for bound in self.bounds))
+        return test.values - predicted

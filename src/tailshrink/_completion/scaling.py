@@ -1,0 +1,92 @@
+"""Robust centres and scales: one a column for a table, one in all for values in a common unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._shrinkage.summaries import median, robust_scale
+from .._solvers.completion import Entries
+from .._types import Array
+
+_MOST_RATING_LEVELS = 21  # 0 to 10 in halves.
+_FEWEST_FOR_A_SCALE = 8
+_FARTHEST = 1e100  # In scales. Further out, squares would overflow.
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """``value = centres[col] + scales[col] * standardised``. A constant column has scale 0."""
+
+    centres: Array
+    scales: Array
+    shared: bool  # Whether all columns have the same centre and scale.
+
+    @property
+    def unit(self) -> float:
+        """The scale of a typical column."""
+        varying = self.scales[self.scales > 0]
+        return median(varying) if varying.size else 1.0
+
+    def standardised(self, entries: Entries) -> Entries:
+        if self.shared and self.centres[0] == 0 and self.scales[0] == 1:
+            return entries
+        cols = 0 if self.shared else entries.cols
+        with np.errstate(over="ignore"):
+            values = entries.values - self.centres[cols]
+            values /= np.where(self.scales > 0, self.scales, np.inf)[cols]
+        return entries.with_values(np.clip(values, -_FARTHEST, _FARTHEST, out=values))
+
+    def restored(self, values: Array, cols: Array | slice = slice(None)) -> Array:
+        """Return standardised `values`, whole rows unless `cols` is given, in the user's units."""
+        return self.centres[cols] + self.scales[cols] * values
+
+    def bounds(self, max_abs: float) -> tuple[Array, Array]:
+        """Return the limits of each column's standardised values."""
+        scales = np.where(self.scales > 0, self.scales, self.unit)
+        return (-max_abs - self.centres) / scales, (max_abs - self.centres) / scales
+
+
+def fit_scaling(
+    entries: Entries, table: Array | None, *, centre: bool, scale: bool, max_abs: float | None
+) -> Scaling:
+    """Return the scaling of `entries`; `table` is the same data if they came as a dense table."""
+    n_cols = entries.shape[1]
+    shared = table is None or not (centre or scale) or _has_one_unit(entries)
+    if table is None or shared:
+        summaries = np.tile(_summary(entries.values, centre, scale), (n_cols, 1))
+    else:
+        columns = (column[~np.isnan(column)].astype(np.float64) for column in table.T)
+        summaries = np.array([_summary(column, centre, scale) for column in columns])
+    centres, scales = np.ascontiguousarray(summaries.T)
+    empty = np.isnan(centres)
+    centres[empty] = median(centres[~empty])
+    if max_abs is not None:
+        centres = np.clip(centres, -max_abs, max_abs)
+    return Scaling(centres, scales, shared)
+
+
+def _summary(values: Array, centre: bool, scale: bool) -> tuple[float, float]:
+    if values.size == 0:
+        return np.nan, 0.0
+    middle = median(values) if centre else 0.0
+    return middle, robust_scale(values - middle) if scale else 1.0
+
+
+def _has_one_unit(entries: Entries) -> bool:
+    """Say whether a table holds ratings, or is too sparse to tell its columns' scales apart."""
+    n_rows, n_cols = entries.shape
+    typical_count = median(np.bincount(entries.cols, minlength=n_cols))
+    if typical_count < min(_FEWEST_FOR_A_SCALE, n_rows / 4):
+        return True
+    levels, counts = np.unique(entries.values, return_counts=True)
+    # The commonest value is left out, since columns in any units can all be mostly 0.
+    commonest = np.argsort(-counts, kind="stable")[1:_MOST_RATING_LEVELS]
+    if counts[commonest].sum() <= 0.9 * (entries.size - counts.max()):
+        return False
+    # Few levels are not enough: nearly every column must use some that most others use too.
+    uses = np.array(
+        [np.bincount(entries.cols[entries.values == v], None, n_cols) for v in levels[commonest]]
+    )
+    widespread = (uses > 0).mean(axis=1) > 0.5
+    busy = uses.sum(axis=0) >= _FEWEST_FOR_A_SCALE
+    return bool(busy.any() and uses[widespread][:, busy].any(axis=0).mean() > 0.95)

@@ -1,0 +1,73 @@
+"""Setting aside values so wild that no threshold tames them.
+
+A residual pulls on the fit with force at most tau, and the penalty resists with force alpha. When
+validation picks an alpha below tau, one wild cell becomes a factor of its own and cuts its column
+off from the rest, while too few held-out cells suffer for validation to notice.
+"""
+
+import numpy as np
+import pandas as pd
+
+from .._solvers.completion import Entries
+from .._tuning.scoring import large_tau
+from .._types import Array
+
+_MARGIN = 3.0
+_BEYOND_BELIEF = 100.0  # In limits. So far out, other large values in the row are no excuse.
+_TYPICAL_SIZES = 20.0
+
+
+def column_limits(entries: Entries, table: Array | None) -> Array:
+    """Return the size past which each column's values are suspect.
+
+    `table` holds the same standardised values if the columns have scales of their own.
+    """
+    if table is not None:
+        columns = [column[~np.isnan(column)] for column in table.T]
+        return _MARGIN * np.array(
+            [large_tau(each, None, np.log(each.size + 8)) for each in columns]
+        )
+    short, long = sorted(entries.shape)
+    limit = _MARGIN * large_tau(entries.values, None, short * np.log(long + 8))
+    limits, sizes = np.full(entries.shape[1], limit), np.abs(entries.values)
+    # A column whose values are all large has a level of its own.
+    doubted = np.zeros(limits.size, bool)
+    doubted[entries.cols[sizes > limit]] = True
+    inside = doubted[entries.cols]
+    groups = pd.Series(sizes[inside]).groupby(entries.cols[inside])
+    typical = groups.quantile(0.5, interpolation="lower")[groups.size() > 1]
+    limits[typical.index] = np.maximum(limit, _TYPICAL_SIZES * typical.to_numpy())
+    return limits
+
+
+def wild_entries(entries: Entries, limits: Array) -> Array:
+    """Return the indices of values past their limit, with nothing near their size in their row."""
+    if np.isinf(limits).all():
+        return np.zeros(0, np.intp)
+    sizes = np.abs(entries.values)
+    suspects = np.flatnonzero(sizes > limits.min())
+    suspects = suspects[sizes[suspects] > limits[entries.cols[suspects]]]
+    if suspects.size == 0:
+        return suspects
+    absurd = beyond_belief(entries.subset(suspects), limits)
+    rows, own = entries.rows[suspects], sizes[suspects]
+    sizes[suspects[absurd]] = 0
+    largest = np.zeros(entries.shape[0])
+    np.maximum.at(largest, entries.rows, sizes)
+    near_largest = _MARGIN * sizes >= largest[entries.rows]
+    company = np.bincount(entries.rows[near_largest], minlength=largest.size)
+    return suspects[absurd | ((own == largest[rows]) & (company[rows] == 1))]
+
+
+def beyond_belief(entries: Entries, limits: Array) -> Array:
+    """Mark the entries that are wild whatever else is in their row."""
+    return np.abs(entries.values) > _BEYOND_BELIEF * limits[entries.cols]
+
+
+def without(entries: Entries, indices: Array) -> Entries:
+    """Return `entries` less those at `indices`."""
+    if indices.size == 0:
+        return entries
+    keep = np.ones(entries.size, bool)
+    keep[indices] = False
+    return entries.subset(keep)

@@ -1,0 +1,127 @@
+"""Reading tables, sparse matrices and triplets as observed cells."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils.validation import check_array, validate_data
+
+from .._completion.ids import encode, id_array
+from .._memory import require_memory
+from .._solvers.completion import Entries
+from .._types import Array
+
+_MOST_NAMED = 5
+_MOST_LINES = np.iinfo(np.int32).max
+_DENSE_COPIES = 4
+
+
+def read_matrix(estimator: Any, X: Any, reset: bool) -> tuple[Entries, Array | None]:
+    """Return the observed cells of `X` and, unless it is sparse, the table with NaN in its gaps."""
+    table = None if sparse.issparse(X) else _dense_table(estimator, X)
+    entries = _stored_entries(X) if table is None else Entries.from_table(table)
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    return entries, table
+
+
+def read_triplets(rows: Any, cols: Any, values: Any) -> tuple[Entries, Array, Array]:
+    """Return the entries, the distinct row ids and the distinct column ids."""
+    rows, cols, values = id_array("rows", rows), id_array("cols", cols), _finite_values(values)
+    if not rows.size == cols.size == values.size:
+        raise ValueError(
+            "rows, cols and values must have the same length; "
+            f"got {rows.size}, {cols.size} and {values.size}."
+        )
+    (row_ids, rows), (col_ids, cols) = encode(rows), encode(cols)
+    return Entries((row_ids.size, col_ids.size), rows, cols, values), row_ids, col_ids
+
+
+def require_dense_result(X: Any) -> None:
+    """Refuse a sparse matrix whose filled form cannot fit in memory."""
+    if sparse.issparse(X) and X.ndim == 2:
+        n_rows, n_cols = map(int, X.shape)
+        require_memory(
+            _DENSE_COPIES * 8.0 * n_rows * n_cols,
+            f"A dense result of {n_rows:,} x {n_cols:,} cells",
+            "Call fit, then predict_entries for the cells you need, or transform fewer rows.",
+        )
+
+
+def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
+    """Name the rows, and the columns if asked, in which nothing is observed."""
+    sides = [("row", entries.rows, X.index if isinstance(X, pd.DataFrame) else None)]
+    if columns:
+        sides.append(("column", entries.cols, getattr(X, "columns", None)))
+    for (noun, positions, labels), length in zip(sides, entries.shape, strict=False):
+        empty = np.ones(length, bool)
+        empty[positions] = False
+        if not (count := np.count_nonzero(empty)):
+            continue
+        first = np.flatnonzero(empty)[:_MOST_NAMED].tolist()
+        names = [at if labels is None else labels[at] for at in first]
+        listed = ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names)
+        more = f" and {count - len(first):,} more" if count > len(first) else ""
+        warnings.warn(
+            f"Nothing is observed in {noun}{'s' * (count > 1)} {listed}{more}; "
+            "the fill there comes from the intercepts alone.",
+            UserWarning,
+            stacklevel=3,
+        )
+
+
+def _dense_table(estimator: Any, X: Any) -> Array:
+    if isinstance(X, pd.DataFrame):
+        X = _frame_values(X)
+    elif isinstance(X, np.ma.MaskedArray):
+        X = np.where(np.ma.getmaskarray(X), np.nan, X.data)
+    if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
+        raise TypeError(f"X must hold numbers; got dtype {X.dtype}.")
+    return check_array(
+        X,
+        dtype=(np.float64, np.float32),
+        ensure_all_finite="allow-nan",
+        estimator=estimator,
+        input_name="X",
+    )
+
+
+def _frame_values(frame: pd.DataFrame) -> Array:
+    """Return the cells of a frame, with NaN for each of pandas's ways to say missing."""
+    single = all(dtype == np.float32 for dtype in frame.dtypes)
+    values = np.empty(frame.shape, np.float32 if single else np.float64, order="F")
+    for position, (name, column) in enumerate(frame.items()):
+        try:
+            if column.dtype.kind in "mMc":
+                raise TypeError(f"it has dtype {column.dtype}")
+            values[:, position] = column.to_numpy(values.dtype, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"Column {name!r} of X does not hold real numbers ({error}). "
+                "Drop it, encode it or make it the index."
+            ) from None
+    return values
+
+
+def _stored_entries(X: Any) -> Entries:
+    if X.ndim != 2 or 0 in X.shape or max(X.shape) > _MOST_LINES:
+        raise ValueError(f"X must be 2-D, with 1 to {_MOST_LINES:,} rows and columns: {X.shape}.")
+    if X.dtype.kind not in "biuf":
+        raise ValueError(f"X must hold real numbers; got dtype {X.dtype}.")
+    # scikit-learn's own check would add up repeated cells when it changes the dtype.
+    stored = X.tocoo(copy=False)
+    entries = Entries(X.shape, stored.row, stored.col, stored.data)
+    if np.isfinite(entries.values).all():
+        return entries
+    if np.isinf(entries.values).any():
+        raise ValueError("Input X contains infinity.")
+    return entries.subset(~np.isnan(entries.values))
+
+
+def _finite_values(values: Any) -> Array:
+    if np.ndim(values) != 1 or len(values) == 0:
+        raise ValueError(f"values must be 1-D and not empty; got shape {np.shape(values)}.")
+    if np.ma.is_masked(values):
+        raise ValueError("values contains masked entries; pass only the observed ones.")
+    return check_array(values, dtype=np.float64, ensure_2d=False, input_name="values")

@@ -1,0 +1,126 @@
+"""The fitted attributes of a completion, in the user's units."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._completion.fitting import Outcome
+from .._completion.ids import UNSEEN, id_array, locate
+from .._completion.members import LOW_RANK, NAMES
+from .._solvers.completion import Entries, Factors
+from .._types import Array
+from .fitted import shrunk_table
+
+
+def fitted_attributes(outcome: Outcome, observed: Entries) -> dict[str, Any]:
+    """Return the attributes by name; `observed` holds the training cells in the user's units."""
+    choice, blend = outcome.choice, outcome.model.blend
+    shares = {LOW_RANK: 1.0}
+    if blend is not None:
+        shares = dict(zip(NAMES, blend.weights.mean(axis=1).tolist(), strict=True))
+    return {
+        **_decomposition(outcome),
+        "alpha_": float(choice.alpha),
+        "tau_": float(choice.shrinkage.tau),
+        "shrink_": choice.shrinkage.kind,
+        "refit_": choice.refit,
+        "blend_": {name: share for name, share in shares.items() if share},
+        "cv_results_": choice.table,
+        "dual_gap_": float(outcome.solution.gap),
+        "n_iter_": int(outcome.solution.n_iter),
+        "shrunk_": _shrunk(outcome, observed),
+        "_model_": outcome.model.to_plain(),
+    }
+
+
+def _decomposition(outcome: Outcome) -> dict[str, Any]:
+    fit, scaling = outcome.factors, outcome.model.scaling
+    unit = scaling.unit
+    roots, relative = np.sqrt(unit * fit.singular_values), scaling.scales / unit
+    levels = scaling.restored(fit.level + fit.col_effects + outcome.model.shifts)
+    # Without a common unit there is no common level, and the average column stands in for it.
+    common = scaling.restored(fit.level + outcome.model.shifts) if scaling.shared else levels
+    intercept = float(common.mean())
+    return {
+        "row_factors_": fit.left * roots,
+        "col_factors_": fit.right * roots * relative[:, None],
+        "singular_values_": fit.singular_values,
+        "rank_": fit.rank,
+        "intercept_": intercept,
+        "row_effects_": fit.row_effects * unit,
+        "col_effects_": levels - intercept,
+        "col_scales_": relative,
+    }
+
+
+def _shrunk(outcome: Outcome, observed: Entries) -> dict[str, Array]:
+    entries, shrinkage = outcome.entries, outcome.choice.shrinkage
+    tau, picked = shrinkage.tau, outcome.ignored
+    if np.isfinite(tau):
+        sizes = np.abs(entries.values - _anchors(outcome, entries))
+        sizes[picked] = np.inf
+        picked = np.flatnonzero(sizes > tau)
+    part = entries.subset(picked)
+    anchors = _anchors(outcome, part)
+    deviations = part.values - anchors
+    weights = np.zeros(picked.size)
+    np.divide(tau, np.abs(deviations), out=weights, where=~np.isin(picked, outcome.ignored))
+    pulled_to = outcome.model.scaling.restored(anchors + weights * deviations, part.cols)
+    return shrunk_table(part.rows, part.cols, observed.values[picked], pulled_to, weights)
+
+
+def _anchors(outcome: Outcome, entries: Entries) -> Array:
+    """Return what each value is pulled towards: the centre or the fit."""
+    if outcome.choice.shrinkage.kind == "data":
+        return np.zeros(entries.size)
+    return outcome.factors.predict(entries.rows, entries.cols)
+
+
+def cell_positions(estimator: Any, rows: Any, cols: Any) -> tuple[Array, Array]:
+    """Return the positions of the cells asked for, with `UNSEEN` for an id that is not known."""
+    rows, cols = id_array("rows", rows), id_array("cols", cols)
+    if rows.size != cols.size:
+        raise ValueError(f"rows and cols must have the same length; got {rows.size}, {cols.size}.")
+    col_ids = estimator.col_ids_
+    if _is_text(cols):
+        col_ids = getattr(estimator, "feature_names_in_", col_ids)
+    return _positions("rows", estimator.row_ids_, rows), _positions("cols", col_ids, cols)
+
+
+def fitted_cells(estimator: Any, rows: Array, cols: Array) -> Array:
+    """Return the fit at these positions."""
+    # `UNSEEN` is -1, so it picks the extra last element, which stands for an average id.
+    left, right = (
+        np.vstack([factors, np.zeros(estimator.rank_)])
+        for factors in (estimator.row_factors_, estimator.col_factors_)
+    )
+    left = np.column_stack([left, np.append(estimator.row_effects_, 0.0)])
+    right = np.column_stack([right, np.append(estimator.col_scales_, 1.0)])
+    col_effects = np.append(estimator.col_effects_, 0.0)
+    ones, zeros = np.ones(left.shape[1]), np.zeros(len(left))
+    factors = Factors(left, ones, right, estimator.intercept_, zeros, col_effects)
+    fit = factors.predict(rows % len(left), cols % len(right))
+    fills = estimator._fills_
+    if fills is not None:
+        known = np.flatnonzero((rows != UNSEEN) & (cols != UNSEEN))
+        found = locate(fills["cells"], rows[known] * estimator.n_features_in_ + cols[known])
+        fit[known[found != UNSEEN]] = fills["values"][found[found != UNSEEN]]
+    max_abs = estimator._model_["max_abs"]
+    return np.clip(fit, -max_abs, max_abs, out=fit)
+
+
+def _positions(name: str, known: Array, ids: Array) -> Array:
+    positions = locate(known, ids)
+    if ids.size and (positions == UNSEEN).all() and _is_text(ids) != _is_text(known):
+        warnings.warn(
+            f"No id in {name} is known: they are like {ids[:1].tolist()[0]!r}, and those of the "
+            f"fit are like {known[:1].tolist()[0]!r}.",
+            UserWarning,
+            stacklevel=4,
+        )
+    return positions
+
+
+def _is_text(ids: Array) -> bool:
+    return ids.size > 0 and isinstance(ids[0], str)
