@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from .encoding import to_utf8
 from .problems import InputError, listed, quoted
 from .source import Source
 
@@ -21,7 +22,7 @@ def array_names(source: Source) -> list[str]:
     return [] if is_one_sparse_matrix else names
 
 
-def read_array(source: Source, wanted: str | None, notes: list[str]) -> Any:
+def read_array(source: Source, wanted: str | None, other_than: str, notes: list[str]) -> Any:
     """Return an array or a SciPy sparse matrix. Pickled objects are never loaded."""
     stream = io.BytesIO(source.data)
     try:
@@ -32,7 +33,7 @@ def read_array(source: Source, wanted: str | None, notes: list[str]) -> Any:
         if not array_names(source):
             return _read_sparse(stream)
         with np.load(stream, allow_pickle=False) as arrays:
-            return _choose(arrays, source.name, wanted, notes)
+            return _choose(arrays, source.name, wanted, other_than, notes)
     except InputError:
         raise
     except Exception as error:  # Including MemoryError, from a header that claims a huge shape.
@@ -48,10 +49,12 @@ def read_array(source: Source, wanted: str | None, notes: list[str]) -> Any:
 def _read_matrix_market(source: Source) -> Any:
     from scipy.io import mminfo, mmread
 
-    n_entries = mminfo(io.BytesIO(source.data))[2]
-    if n_entries > len(source.data):
+    data = to_utf8(source.data, None, source.name)[0]
+    data = (data if b"\n" in data else data.replace(b"\r", b"\n")).strip() + b"\n"
+    n_entries = mminfo(io.BytesIO(data))[2]
+    if n_entries > len(data):
         raise ValueError(f"it is too short for the {n_entries:,} entries that it declares")
-    return mmread(io.BytesIO(source.data))
+    return mmread(io.BytesIO(data))
 
 
 def _read_sparse(stream: io.BytesIO) -> Any:
@@ -63,9 +66,11 @@ def _read_sparse(stream: io.BytesIO) -> Any:
     return matrix.tocoo()
 
 
-def _choose(arrays: Any, source: str, wanted: str | None, notes: list[str]) -> Array:
+def _choose(
+    arrays: Any, source: str, wanted: str | None, other_than: str, notes: list[str]
+) -> Array:
     """Take the array that was asked for, else the one called X, else the only largest in rank."""
-    names = list(arrays.files)
+    names = [name for name in arrays.files if name != other_than] or [other_than]
     if wanted is not None and wanted not in names:
         raise InputError(f"{source} has no array {quoted(wanted)}, only {listed(names)}.")
     if wanted is not None or len(names) == 1:

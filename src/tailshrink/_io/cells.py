@@ -111,8 +111,10 @@ def decimal_votes(texts: Iterable[str]) -> dict[str, int]:
 
 def is_absent(cell: Any) -> bool:
     """Whether a cell holds nothing at all."""
+    if cell is None:
+        return True
     is_nan = isinstance(cell, float | np.floating | np.datetime64) and cell != cell
-    return bool(is_nan) or cell is None or cell is pd.NaT or cell is pd.NA
+    return bool(is_nan) or cell is pd.NaT or cell is pd.NA
 
 
 def text_of(cell: Any) -> str:

@@ -100,6 +100,8 @@ class DelimitedGrid:
                 raise self._open_quote(len(self._census.line) - 1) from None
             raise self._source.damaged("a table", error) from None
         n_rows = len(columns[0])
+        if is_regular and n_rows != self._count_lines(offset):  # Quotes have joined some.
+            self._check_rows(start, width)
         if is_regular and not _may_have_blank_rows(columns):
             blank, n_fields = np.zeros(n_rows, dtype=bool), None
         else:
@@ -143,9 +145,11 @@ class DelimitedGrid:
 
     def _is_regular(self, offset: int, width: int) -> bool:
         """Check by counting, at the speed of memory, that every line has `width` fields."""
-        n_lines = self._data.count(b"\n", offset) + (not self._data.endswith(b"\n"))
         n_separators = self._data.count(self._sep.encode(), offset)
-        return self._sep != " " and n_separators == n_lines * (width - 1)
+        return self._sep != " " and n_separators == self._count_lines(offset) * (width - 1)
+
+    def _count_lines(self, offset: int) -> int:
+        return self._data.count(b"\n", offset) + (not self._data.endswith(b"\n"))
 
     @cached_property
     def _census(self) -> _Census:
@@ -212,6 +216,8 @@ class DelimitedGrid:
     def _parse(self, offset: int, n_fields: int, as_text: set[int], decimal: str) -> pd.DataFrame:
         stream = io.BytesIO(self._data)
         stream.seek(offset)
+        # In text, NA may be Namibia.
+        marks = {j: () if j in as_text else USUAL_MARKS for j in range(n_fields)}
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(
                 stream,
@@ -222,7 +228,7 @@ class DelimitedGrid:
                 index_col=False,
                 dtype=dict.fromkeys(as_text, object),
                 keep_default_na=False,
-                na_values={j: () if j in as_text else USUAL_MARKS for j in range(n_fields)},
+                na_values=marks if as_text else USUAL_MARKS,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 **_EXACTLY,

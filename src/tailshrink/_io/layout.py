@@ -47,7 +47,7 @@ def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set
     else:
         named = _best_header(head, [i for i in filled if first is None or i < first], kinds)
     is_numbers = False
-    if named is None or (first is not None and 2 * _n_filled(head[named]) <= width > 2):
+    if named is None or (first is not None and 2 * _n_filled(head[named]) <= kinds.width > 2):
         below = [head[i] for i in rows if first is not None and i > first]
         if first is not None and (header or kinds.numbers_are_names(head[first], below)):
             named, is_numbers = first, not header
@@ -82,7 +82,9 @@ class _Kinds:
     """Which columns hold numbers and which dates, judged by rows that are surely data."""
 
     def __init__(self, rows: list[Row], width: int, missing: set[str]) -> None:
-        self.width, self._missing = width, missing
+        self._missing = missing
+        used = (j for j in reversed(range(width)) if any(any(row[j : j + 1]) for row in rows))
+        self.width = next(used, 0) + 1  # Without the empty columns on the right.
         self.numbers: list[int] = []
         self.dates: list[int] = []
         self.labels: list[int] = []
@@ -132,10 +134,12 @@ class _Kinds:
             return False
         if any(cell and not is_date(cell) for cell in _pick(row, self.dates)):
             return True
-        if _are_steps(names) and not any(_are_steps(other) for other in others):
-            is_counted = names[1] - names[0] == 1 and (names[0] == 0 or 1800 <= names[0] < 2200)
-            if len(names) >= 5 or is_counted:
-                return True
+        step = _step(names)
+        is_counted = step == 1 and (names[0] == 0 or 1800 <= names[0] < 2200)
+        if is_counted and sum(_step(other) == 1 for other in others) <= len(others) / 10:
+            return True
+        if step and len(names) >= 5 and not any(map(_step, others)):
+            return True
         if not _are_whole(names):
             return False
         # The chance that an observation would be whole in every column, as this row is.
@@ -154,10 +158,11 @@ def _best_header(head: list[Row], candidates: list[int], kinds: _Kinds) -> int |
 
     def merit(i: int) -> tuple[int, int, int]:
         gaps_above = sum(not any(row) for row in head[:i])
-        names = {cell for cell in head[i] if cell and not cell.endswith(":")}
-        # Units may be more varied than a header whose first cell is blank.
-        n_names = min(len(names), max(kinds.width - 1, min(kinds.width, 2)))
-        return n_names - _is_comment(head[i]), gaps_above, -i
+        names = [cell for cell in head[i] if cell and not cell.endswith(":")]
+        lacks_only_the_corner = not head[i][0] and len(names) == kinds.width - 1
+        # Group names repeat across columns; a header may repeat a name now and then.
+        n_names = len(names) if len(set(names)) > len(names) / 2 else len(set(names))
+        return n_names + lacks_only_the_corner - _is_comment(head[i]), gaps_above, -i
 
     named = [i for i in candidates if kinds.has_names(head[i]) and not kinds.is_title(head[i])]
     if not named and kinds.width == 2:  # ",value" above a column of labels.
@@ -172,7 +177,8 @@ def _annotations(head: list[Row], after: list[int], kinds: _Kinds) -> list[int]:
         row = head[i]
         n_numbers, n_words = kinds.count(row)
         is_unlabelled = bool(kinds.labels) and not any(_pick(row, kinds.labels))
-        is_units = n_numbers == 0 and (n_words > 0 or is_unlabelled) and kinds.width > 1
+        is_dashes = set(filter(None, row)) == {"-"}
+        is_units = n_numbers == 0 and (n_words or is_unlabelled or is_dashes) and kinds.width > 1
         is_captioned = row[0].endswith(":") and not head[after[-1]][0].endswith(":")
         dates = _pick(row, kinds.dates)
         is_undated = any(re.fullmatch(r"\D+", c) and not kinds.is_missing(c) for c in dates)
@@ -218,6 +224,7 @@ def _are_whole(values: list[float]) -> bool:
     return all(value.is_integer() for value in values)
 
 
-def _are_steps(values: list[float]) -> bool:
+def _step(values: list[float]) -> float:
+    """Return the step between evenly spaced values, and 0 for any others."""
     steps = {round(after - before, 6) for before, after in pairwise(values)}
-    return len(steps) == 1 and steps != {0}
+    return steps.pop() if len(steps) == 1 else 0.0

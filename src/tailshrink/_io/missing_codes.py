@@ -15,16 +15,21 @@ _NINES = re.compile(r"-9|-?99+(\.9+)?|-?8888+|-888|-7777?|-32768|-?32767|65535|-
 _ROUND = re.compile(r"-[1-9]00+")
 
 
-def warn_of_codes(columns: Sequence[Column], source: str) -> None:
-    """Warn once of each likely code, with the flag that treats it as missing."""
-    found: dict[str, list[tuple[str, int]]] = defaultdict(list)
+def likely_codes(columns: Sequence[Column]) -> dict[str, list[tuple[str, int]]]:
+    """Return each likely code, with the columns that it occurs in and how often."""
     numeric = [c for c in columns if c.kind == "number" and not np.isnan(c.numbers()).all()]
     ends = [(c, {np.nanmin(c.numbers()), np.nanmax(c.numbers())}) for c in numeric]
     codes = {end for column, pair in ends for end in pair if _is_a_code(column.numbers(), end)}
+    found = defaultdict(list)
     for column, pair in ends:
         for code in pair & codes:
             found[text_of(code)].append((column.name, int((column.numbers() == code).sum())))
-    for text, places in found.items():
+    return found
+
+
+def warn_of_codes(columns: Sequence[Column], source: str) -> None:
+    """Warn once of each likely code, with the flag that treats it as missing."""
+    for text, places in likely_codes(columns).items():
         warn(
             f"{source}: {text} looks like a code for a missing value, but was read as a number "
             f"({counted(sum(count for _, count in places), 'cell')}, in "

@@ -27,6 +27,15 @@ class Matrices:
     values: Array
     notes: list[str]
 
+    @property
+    def n_rows(self) -> int:
+        """The number of observations."""
+        return len(self.values)
+
+    def row_name(self, row: int) -> str:
+        """Name an observation."""
+        return f"matrix {row + 1}"
+
 
 @dataclass(frozen=True)
 class Sparse:
@@ -35,6 +44,15 @@ class Sparse:
     source: str
     matrix: Any
     notes: list[str]
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows, stored or not."""
+        return int(self.matrix.shape[0])
+
+    def row_name(self, row: int) -> str:
+        """Name a row, counting from 1 as Matrix Market does."""
+        return f"row {row + 1}"
 
     def as_table(self, absent: float, options: ReadOptions) -> Table:
         """Spell the matrix out, with `absent` wherever nothing is stored."""
@@ -59,8 +77,8 @@ def read_file(path: str, options: ReadOptions) -> Contents:
     return read_source(open_source(path, options.unpack_limit), options)
 
 
-def read_source(source: Source, options: ReadOptions) -> Contents:
-    """Read a file that is already open."""
+def read_source(source: Source, options: ReadOptions, other_than: str = "") -> Contents:
+    """Read a file that is already open. `other_than` is an array of an .npz to pass over."""
     if source.format == "text":
         return table_from_grid(DelimitedGrid(source, options), options)
     if source.format == "excel":
@@ -68,7 +86,7 @@ def read_source(source: Source, options: ReadOptions) -> Contents:
     if source.format == "parquet":
         return read_parquet(source, options)
     notes: list[str] = []
-    array = read_array(source, options.sheet, notes)
+    array = read_array(source, options.sheet, other_than, notes)
     if not isinstance(array, np.ndarray):
         array.data = _numbers(source.name, array.data, options)
         return Sparse(source.name, array, notes)

@@ -95,6 +95,8 @@ def _observations(
         raise InputError(f"{grid.name} has no rows of data.")
     if (empty := np.flatnonzero(body.blank & ~keep)).size:
         notes.append(f"Skipped {counted(empty.size, 'empty row')} ({places(empty)}).")
+    if (gaps := np.flatnonzero(body.blank & keep)).size:
+        notes.append(f"Read {counted(gaps.size, 'empty row')} as missing ({places(gaps)}).")
     if totals:
         notes.append(f"The totals on {places(np.array(totals))} are not data.")
     if (footnotes := np.setdiff1d(end + np.flatnonzero(~body.blank[end:]), totals)).size:

@@ -25,7 +25,7 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_SIGNATURES = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"%%MatrixMarket": "mtx"}
+_SIGNATURES = {b"PAR1": "parquet", b"\x93NUMPY": "npy"}
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file",
     b"%PDF": "a PDF",
@@ -127,6 +127,8 @@ def _format_of(data: bytes, name: str) -> str:
         is_a_heading = kind == "parquet" and b"\0" not in data[:1000]  # A column called PAR1.
         if data.startswith(signature) and not is_a_heading:
             return kind
+    if "%%MatrixMarket" in data[:64].decode("ascii", "ignore").replace("\0", ""):
+        return "mtx"
     for signature, description in _UNSUPPORTED.items():
         if data.startswith(signature):
             raise InputError(f"{name} is {description}. Save the table as CSV, .xlsx or Parquet.")

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from .cells import text_of
@@ -41,6 +43,10 @@ class Column:
         if self.values is None:
             raise InputError(f"The column {self.name} does not hold numbers.")
         return self.values
+
+    def taken(self, rows: Array) -> "Column":
+        """Return some of the cells, for use in another table."""
+        return Column(self.name, self.heading, self.kind, self.cells[rows])
 
     def filled_with(self, fills: Array) -> "Column":
         """Return a copy whose missing cells are taken from `fills`."""
@@ -93,10 +99,19 @@ class Table:
             )
         return found
 
-    def row_labels(self) -> list[str] | None:
-        """Return the text of the first label column, which names the rows in messages."""
-        labels = [column for column in self.columns if column.kind in ("label", "text")]
-        return [text_of(cell) for cell in labels[0].cells] if labels else None
+    def row_name(self, row: int) -> str:
+        """Say where a row is in the file, with its label if it has one: '1975Q1 (line 66)'."""
+        label = "" if self._label is None else text_of(self._label.cells[row]).strip()
+        return f"{label[:40]} ({self.place(row)})" if label else self.place(row)
+
+    def row_names(self) -> list[str]:
+        """Name every row."""
+        return [self.row_name(row) for row in range(self.n_rows)]
+
+    @cached_property
+    def _label(self) -> Column | None:
+        labels = (c for c in self.columns if c.kind in ("label", "text"))
+        return next((column for column in labels if column.reason != "excluded"), None)
 
     def with_columns(self, changed: Sequence[Column]) -> "Table":
         """Return a copy in which `changed` replace their namesakes, or are added at the end."""
@@ -107,3 +122,17 @@ class Table:
 def as_matrix(columns: Sequence[Column]) -> Array:
     """Put numeric columns side by side."""
     return np.ascontiguousarray(np.array([column.numbers() for column in columns], dtype=float).T)
+
+
+def as_frame(columns: Sequence[Column]) -> pd.DataFrame:
+    """Add the names, so that an estimator's warnings and a saved model have them."""
+    return pd.DataFrame(as_matrix(columns), columns=[c.name for c in columns], copy=False)
+
+
+def matrix_table(matrix: Array, names: list[str] | None = None) -> Table:
+    """Lay out a matrix, with the same names along both sides if there are any."""
+    headings = names or [f"column{j + 1}" for j in range(matrix.shape[1])]
+    columns = [Column.of(name, values) for name, values in zip(headings, matrix.T, strict=True)]
+    if names is None:
+        return Table("", columns, has_header=False)
+    return Table("", [Column.of("", names), *columns], n_index_columns=1)

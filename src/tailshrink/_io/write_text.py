@@ -56,7 +56,10 @@ class _Guard:
         self._count, self._example = 0, ""
 
     def apply(self, cells: Iterable[object]) -> list[str]:
-        texts = [text_of(cell) for cell in cells]
+        return [self._safe(text_of(cell)) for cell in cells]
+
+    def apply_to_column(self, cells: Array) -> list[str]:
+        texts = [cell if type(cell) is str else text_of(cell) for cell in cells.tolist()]
         safe = {text: self._safe(text) for text in dict.fromkeys(texts)}
         return [safe[text] for text in texts]
 
@@ -80,7 +83,7 @@ class _Guard:
 def _spell(column: Column, rows: slice, typed: list[tuple[str, ...]], guard: _Guard) -> list[str]:
     cells = column.cells[rows]
     if cells.dtype == object:
-        return guard.apply(cells)
+        return guard.apply_to_column(cells)
     if column.spelled_at is None or column.spelled_at >= len(typed):
         return _numbers(cells, column.percent)
     texts = list(map(str.strip, typed[column.spelled_at]))

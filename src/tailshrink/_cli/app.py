@@ -1,0 +1,86 @@
+"""The command group, and the one place where an exception becomes a message."""
+
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from .. import __version__
+from .._io.printable import printable
+from .commands import complete, covariance, inspect, predict, regress
+
+
+class _Group(click.Group):
+    """Lists commands in the order of a session, and ends every failure without a traceback."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # A label must not fail in an ASCII locale.
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            with _cleaning_up_when_terminated():
+                result = super().invoke(ctx)
+                sys.stdout.flush()
+                return result
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(128 + signal.SIGINT)
+        except BrokenPipeError:
+            # Python flushes standard output on exit, which would fail again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(141)
+        except Exception as error:
+            if os.environ.get("TAILSHRINK_DEBUG"):
+                raise
+            lines = _message(error).splitlines()
+            raise click.ClickException(" ".join(map(printable, lines))) from None
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    if isinstance(error, ValueError | ImportError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"Out of memory. {error}"
+    return (
+        f"{type(error).__name__}: {error} (This may be a bug in tailshrink; "
+        "set TAILSHRINK_DEBUG=1 to see where it happened.)"
+    )
+
+
+@contextmanager
+def _cleaning_up_when_terminated() -> Iterator[None]:
+    """Turn SIGTERM into an ordinary exit, so that half-written temporary files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@click.group(
+    cls=_Group,
+    commands=[inspect, complete, regress, covariance, predict],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="tailshrink")
+def main() -> None:
+    """Regression, matrix completion and covariance for data with heavy tails.
+
+    Reads CSV, Excel, Parquet, NumPy and Matrix Market files. Start with: tailshrink inspect FILE
+    """

@@ -1,0 +1,158 @@
+"""The commands' names, flags and help. Each imports its work only when it runs."""
+
+from typing import Any
+
+import click
+
+from . import flags as f
+from .flags import FITTING, LONG, READING, WRITING, Command, flag, given, read_options
+from .request import Request
+
+_input = click.argument("file", metavar="FILE")
+
+
+def _request(flags: dict[str, Any]) -> Request:
+    names = given(LONG, flags)
+    if 0 < len(names) < 3:
+        raise click.UsageError("A long table needs all three of --row, --col and --value.")
+    return Request(
+        file=flags["file"],
+        reading=read_options(flags),
+        long=(names["row"], names["col"], names["value"]) if names else None,
+        parameters=given(FITTING, flags),
+        **given(WRITING, flags),
+    )
+
+
+@click.command(cls=Command)
+@_input
+@f.json_flag
+@f.long_flags
+@f.reading_flags
+def inspect(**flags: Any) -> None:
+    """Show how a file is read, its gaps and its tails.
+
+    Lists each column's kurtosis and tail index, the most extreme cells, and what to run next.
+    FILE may be - for standard input.
+    """
+    from .inspect import run
+
+    run(_request(flags))
+
+
+@click.command(cls=Command)
+@_input
+@f.output_flag("The filled table, in the format of its extension; - is standard output.")
+@flag(WRITING, "--intervals", metavar="FILE", help="Write an interval for each filled cell.")
+@flag(
+    WRITING,
+    "--coverage",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="SHARE",
+    help="The share of true values that the intervals hold. Default: 0.9.",
+)
+@f.keeping_flags
+@f.long_flags
+@f.reading_flags
+@f.penalised_flags(
+    flag(FITTING, "--max-abs", type=f.POSITIVE, metavar="NUMBER", help="A bound on every entry."),
+    paper_solver="admm",
+)
+def complete(**flags: Any) -> None:
+    """Fill the missing cells of a table.
+
+    Labels and observed values pass through unchanged. FILE may be - for standard input.
+
+    \b
+    tailshrink complete sensors.csv --missing -200 -o filled.xlsx
+    tailshrink complete ratings.csv --row user --col film --value stars --save model.zip
+    """
+    if flags["coverage"] is not None and flags["intervals"] is None:
+        raise click.UsageError("--coverage needs --intervals FILE.")
+    from .complete import run
+
+    run(_request(flags))
+
+
+@click.command(cls=Command)
+@_input
+@flag(
+    "Model",
+    "--target",
+    multiple=True,
+    metavar="COLUMNS|FILE",
+    help="What to predict: columns, an array of an .npz, or another file with the same rows.",
+)
+@flag(
+    "Model",
+    "--incomplete",
+    type=f.choice("auto", "drop", "fill"),
+    default="auto",
+    help="Drop rows that lack a predictor, or fill in medians. auto drops up to a tenth.",
+)
+@f.output_flag("The coefficients.")
+@f.keeping_flags
+@f.reading_flags
+@f.columns_flag(READING, "--categorical", "Categories, though they look like numbers or ids.")
+@f.penalised_flags(
+    flag(FITTING, "--tau-x", type=f.THRESHOLD, help="The threshold for the predictors."),
+    flag(
+        FITTING,
+        "--l1-ratio",
+        type=click.FloatRange(0, 1),
+        metavar="SHARE",
+        help="Below 1, an elastic net (one target).",
+    ),
+    flag(FITTING, "--positive", is_flag=True, help="No negative coefficient (one target)."),
+    paper_solver="prsm",
+)
+def regress(**flags: Any) -> None:
+    """Predict one or several columns from the others.
+
+    One target gives a lasso, several a low-rank multi-task fit, and a 3-D .npy or .npz a trace
+    regression. Text columns become 0/1 columns. FILE may be - for standard input.
+
+    \b
+    tailshrink regress claims.csv --target loss --save model.zip
+    tailshrink regress x.csv --target y.csv -o coefficients.csv
+    """
+    from .regress import run
+
+    run(_request(flags), flags["target"], flags["incomplete"])
+
+
+@click.command(cls=Command)
+@_input
+@f.output_flag("The covariance matrix.")
+@f.keeping_flags
+@f.long_flags
+@f.reading_flags
+@f.covariance_flags
+def covariance(**flags: Any) -> None:
+    """Estimate the covariance of a table's columns.
+
+    Missing cells are allowed. FILE may be - for standard input.
+    """
+    from .covariance import run
+
+    run(_request(flags))
+
+
+@click.command(cls=Command)
+@click.argument("model")
+@_input
+@f.output_flag("The table with its predictions; - is standard output.")
+@f.json_flag
+@f.long_flags
+@f.reading_flags
+def predict(**flags: Any) -> None:
+    """Apply a saved model to a new file.
+
+    Columns are matched by name. A regression adds predictions, a completion fills gaps, and a
+    covariance adds each row's squared Mahalanobis distance.
+    """
+    if flags["row"] and not flags["value"]:  # A list of cells to predict need not have values.
+        flags["value"] = "value"
+    from .predict import run
+
+    run(_request(flags), flags["model"])

@@ -1,0 +1,81 @@
+"""What a saved model remembers of the file it was fitted on. This is part of the file format."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from .._io.predictors import Predictor
+from .._io.problems import InputError
+
+
+@dataclass(frozen=True)
+class Description:
+    """The columns that a model reads, and the names of what it predicts."""
+
+    columns: list[Predictor] = field(default_factory=list)  # Empty for arrays and long tables.
+    named: bool = False  # Whether the names came from a header, and so can be matched.
+    targets: list[str] = field(default_factory=list)
+    long: list[str] | None = None  # The columns of --row, --col and --value.
+    # The ids of the rows and of the columns, if the model knows them only by position.
+    ids: list[list[str]] | None = None
+    missing: list[str] = field(default_factory=list)
+
+    def as_plain_data(self) -> dict[str, Any]:
+        """Return what is saved."""
+        return asdict(self)
+
+
+def read_description(saved: dict[str, Any] | None, model: Any, path: str) -> Description:
+    """Check a saved description against its model. One saved from Python has none."""
+    if saved is None:
+        names = getattr(model, "feature_names_in_", [])
+        return Description([Predictor(str(name)) for name in names], named=len(names) > 0)
+    try:
+        columns = [Predictor(**column) for column in saved["columns"]]
+        description = Description(**{**saved, "columns": columns})
+        is_valid = _is_valid(description) and _suits(description, model)
+    except (KeyError, TypeError):
+        is_valid = False
+    if not is_valid:
+        raise InputError(
+            f"{path} is damaged: its description of the table is invalid. Save the model again."
+        )
+    return description
+
+
+def _is_valid(description: Description) -> bool:
+    long = description.long
+    return (
+        all(map(_is_a_predictor, description.columns))
+        and isinstance(description.named, bool)
+        and _are_distinct_texts([column.name for column in description.columns])
+        and _are_distinct_texts(description.targets)
+        and _are_distinct_texts(description.missing)
+        and (long is None or (_are_distinct_texts(long) and len(long) == 3))
+    )
+
+
+def _is_a_predictor(column: Predictor) -> bool:
+    if column.levels is not None:
+        return _are_distinct_texts(column.levels) and len(column.levels) > 1
+    return column.fill is None or math.isfinite(column.fill)
+
+
+def _suits(description: Description, model: Any) -> bool:
+    n_terms = sum(len(column.terms) for column in description.columns)
+    if n_terms and n_terms != getattr(model, "n_features_in_", None):
+        return False
+    if description.long and not hasattr(model, "row_ids_"):
+        return False
+    if description.ids is not None:
+        shape = [len(getattr(model, name, ())) for name in ("row_ids_", "col_ids_")]
+        if [len(ids) for ids in description.ids if _are_distinct_texts(ids)] != shape:
+            return False
+    is_multitask = type(model).__name__ == "RobustMultiTaskRegression"
+    n_targets = len(model.coef_) if is_multitask else int(hasattr(model, "coef_"))
+    return len(description.targets) == n_targets
+
+
+def _are_distinct_texts(value: object) -> bool:
+    are_texts = isinstance(value, list) and all(isinstance(item, str) for item in value)
+    return isinstance(value, list) and are_texts and len(set(value)) == len(value)
