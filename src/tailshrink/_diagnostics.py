@@ -115,7 +115,7 @@ def _describe(values: Array, n_missing: int) -> tuple[ColumnTails, Array]:
 def _is_a_flag(values: Array, low: float, high: float) -> bool:
     """Tell a yes/no column from a constant one with a single wild value in it."""
     n_low, n_high = np.count_nonzero(values == low), np.count_nonzero(values == high)
-    return n_low + n_high == values.size and (min(n_low, n_high) > 1 or high - low == 1)
+    return bool(n_low + n_high == values.size and (min(n_low, n_high) > 1 or high - low == 1))
 
 
 def _kurtosis(deviations: Array) -> float:

@@ -1,6 +1,7 @@
 """From a fitted estimator to a file, and back."""
 
 import os
+import tokenize
 import warnings
 import zipfile
 import zlib
@@ -12,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 
 import tailshrink
 
+from .._completion.model import Model
 from .._io.atomic import atomic_write
 from .._memory import TooLargeError
 from .._types import Array
@@ -23,6 +25,7 @@ from .values import decode, encode
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    tokenize.TokenError,
     ArithmeticError,
     AttributeError,
     EOFError,
@@ -145,8 +148,12 @@ def _checked_name(model: Any) -> str:
             f"save(model, path) takes one of {', '.join(layout.ATTRIBUTES)}; got {name}. "
             "Of a pipeline or a search, save the tailshrink estimator inside it."
         )
-    if not layout.ATTRIBUTES[name] <= vars(model).keys():
+    if not hasattr(model, "shrunk_"):
         raise NotFittedError(f"This {name} is not fitted yet. Call fit before saving it.")
+    try:
+        layout.check_attributes(name, vars(model))
+    except ValueError as error:
+        raise ValueError(f"This {name} could not be loaded again: {error}. Refit it.") from None
     return name
 
 
@@ -239,8 +246,7 @@ def _build(contents: layout.Contents) -> Any:
     if contents.estimator not in layout.ATTRIBUTES:
         raise ValueError(f"{contents.estimator!r} is not a tailshrink estimator")
     estimator = getattr(tailshrink, contents.estimator)
-    if missing := layout.ATTRIBUTES[contents.estimator] - contents.attributes.keys():
-        raise ValueError(f"it lacks the attributes {', '.join(sorted(missing))}")
+    layout.check_attributes(contents.estimator, contents.attributes)
     for name in contents.attributes:
         if not layout.is_fitted_name(name) or hasattr(estimator, name):
             raise ValueError(f"{name!r} is not a fitted attribute")
@@ -248,4 +254,6 @@ def _build(contents: layout.Contents) -> Any:
         raise ValueError("its description of the table is invalid")
     model = estimator(**contents.parameters)
     vars(model).update(contents.attributes)
+    if "_model_" in contents.attributes:  # A missing part should fail now, not at first use.
+        Model.from_plain(model._model_)
     return model

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,9 @@ class Names:
 
 
 def name_at(labels: Labels, position: int, noun: str, longest: int | None = None) -> str:
-    """Return the label at `position` or, failing that, one such as 'row 7'."""
-    return f"{noun} {position}" if labels is None else printable(labels[position], longest)
+    """Return the label at `position`; a bare number, or no label, reads like 'row 7'."""
+    label = position if labels is None else labels[position]
+    return f"{noun} {label}" if isinstance(label, Integral) else printable(label, longest)
 
 
 def check_fitted(model: Any) -> None:
@@ -111,7 +113,7 @@ def as_floats(values: Any) -> Array:
         raise TypeError("The data must be dense; convert them with .toarray().")
     if isinstance(values, pd.DataFrame | pd.Series):
         return values.to_numpy(dtype=np.float64, na_value=np.nan)
-    if np.ma.isMaskedArray(values):
+    if isinstance(values, np.ma.MaskedArray):
         return values.astype(np.float64).filled(np.nan)
     array = np.asarray(values)
     return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)

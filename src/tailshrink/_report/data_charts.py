@@ -84,18 +84,20 @@ def draw_shrunk(ax: Any, model: Any, names: Names) -> None:
 
 
 def draw_held_out(ax: Any, comparison: Comparison) -> None:
-    """Draw the mean absolute and root mean squared error of each way of predicting."""
-    sizes = np.array([[error.mae, error.rmse] for error in comparison.errors])
+    """Draw three measures of the error of each way of predicting."""
+    sizes = np.array([[error.median, error.mae, error.rmse] for error in comparison.errors])
     # Bars are drawn as shares of the longest, since the labels carry the figures.
     lengths = sizes / np.maximum(sizes.max(axis=0), np.finfo(float).tiny)
     for place, (error, colour) in enumerate(
         zip(comparison.errors, (BLUE, ORANGE, GREY), strict=True)
     ):
-        rows = np.arange(2) + 0.27 * (place - 1)
+        rows = np.arange(3) + 0.27 * (place - 1)
         bars = ax.barh(rows, lengths[place], 0.24, color=colour, label=error.name)
         ax.bar_label(bars, [number(size) for size in sizes[place]], padding=4)
-    ax.set_yticks([0, 1], ["Mean absolute\nerror", "Root mean\nsquared error"])
-    ax.set(xlim=(0, 1.15), ylim=(1.5, -0.5), xticks=[])
+    ax.set_yticks(
+        range(3), ["Median absolute\nerror", "Mean absolute\nerror", "Root mean\nsquared error"]
+    )
+    ax.set(xlim=(0, 1.15), ylim=(2.5, -0.5), xticks=[])
     ax.tick_params(length=0)
     finish(ax, "In robust scales of each column" if comparison.is_scaled else "", grid="x")
     ax.spines["bottom"].set_visible(False)

@@ -17,6 +17,7 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 from .._diagnostics import diagnose
 from .._estimators.covariance import RobustCovariance
 from .._progress import report
+from .._shrinkage.summaries import median
 from .._tuning.folds import is_splitter
 from .._tuning.scoring import paired_lead
 from .._types import Array
@@ -40,6 +41,7 @@ class Error:
     name: str
     mae: float
     rmse: float
+    median: float  # Of the absolute errors; one wild hidden value swamps the other two.
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class _Part:
 
     truth: Array
     predict: Callable[[Any], Array]
-    median: Array | float
+    centre: Array | float
     scale: Array | float = 1.0
     weights: Array | None = None
 
@@ -86,7 +88,7 @@ def compare(model: Any, data: Data) -> Comparison:
     misses = np.concatenate([sizes for sizes, _ in parts], axis=1)
     weights = np.concatenate([weights for _, weights in parts])
     errors, lead = _summary(misses, weights)
-    is_scaled = not isinstance(data, Entries) and (not by_row or misses.shape[2] > 1)
+    is_scaled = isinstance(data, Cells) or misses.shape[2] > 1
     converged = not any(issubclass(each.category, ConvergenceWarning) for each in caught)
     return Comparison(
         errors, lead, weights.size, units.size, unit, is_last_part, is_scaled, converged
@@ -127,13 +129,13 @@ def _regression_part(data: Regression, hidden: Array) -> _Part:
     train, test = np.flatnonzero(~hidden), np.flatnonzero(hidden)
     weights = np.ones(hidden.size) if data.weights is None else data.weights
     Y = data.y.reshape(hidden.size, -1)
-    median, scale = _medians_and_scales(Y[train[weights[train] > 0]])
+    centre, scale = _medians_and_scales(Y[train[weights[train] > 0]])
 
     def predict(model: Any) -> Array:
         model.fit(data.X[train], data.y[train], None if data.weights is None else weights[train])
         return model.predict(data.X[test]).reshape(test.size, -1)
 
-    return _Part(Y[test], predict, median, scale if Y.shape[1] > 1 else 1.0, weights[test])
+    return _Part(Y[test], predict, centre, scale if Y.shape[1] > 1 else 1.0, weights[test])
 
 
 def _entries_part(data: Entries, hidden: Array) -> _Part:
@@ -141,19 +143,19 @@ def _entries_part(data: Entries, hidden: Array) -> _Part:
         model.fit_entries(data.rows[~hidden], data.cols[~hidden], data.values[~hidden])
         return model.predict_entries(data.rows[hidden], data.cols[hidden])[:, None]
 
-    return _Part(data.values[hidden, None], predict, float(np.median(data.values[~hidden])))
+    return _Part(data.values[hidden, None], predict, median(data.values[~hidden]))
 
 
 def _table_part(data: Cells, hidden: Array) -> _Part:
     rows, cols = (positions[hidden] for positions in np.nonzero(~np.isnan(data.values)))
     training = data.values.copy()
     training[rows, cols] = np.nan
-    median, scale = _medians_and_scales(training)
+    centre, scale = _medians_and_scales(training)
 
     def predict(model: Any) -> Array:
         return np.asarray(model.fit_transform(training))[rows, cols, None]
 
-    return _Part(data.values[rows, cols, None], predict, median[cols, None], scale[cols, None])
+    return _Part(data.values[rows, cols, None], predict, centre[cols, None], scale[cols, None])
 
 
 def _covariance_part(data: Cells, hidden: Array) -> _Part:
@@ -164,8 +166,7 @@ def _covariance_part(data: Cells, hidden: Array) -> _Part:
         model.fit(training)
         return test - surprises(test - model.location_, model.precision_)
 
-    median, scale = _medians_and_scales(training)
-    return _Part(test, predict, median, scale if test.shape[1] > 1 else 1.0)
+    return _Part(test, predict, *_medians_and_scales(training))
 
 
 def surprises(deviations: Array, precision: Array) -> Array:
@@ -203,7 +204,7 @@ def _scored(model: Any, part: _Part) -> tuple[Array, Array]:
         if is_splitter(model.cv) and not isinstance(model.cv, KFold | TimeSeriesSplit):
             rival.set_params(cv=None)
         predictions.append(part.predict(rival))
-    misses = [np.abs(part.truth - each) / part.scale for each in (*predictions, part.median)]
+    misses = [np.abs(part.truth - each) / part.scale for each in (*predictions, part.centre)]
     weights = np.ones(len(part.truth)) if part.weights is None else part.weights
     return np.array(misses, dtype=np.float64), weights
 
@@ -217,7 +218,7 @@ def _summary(misses: Array, weights: Array) -> tuple[tuple[Error, Error, Error],
     if not np.isfinite(misses).all():
         raise NoComparison("Some held-out errors are too large to represent.")
     peak = misses.max() or 1.0  # Dividing by it keeps squares of wild values finite.
-    first, second = (misses[:2] / peak * (mass > 0)).sum(axis=2)
+    first, second = (misses[:2] / peak).sum(axis=2)
     return (
         _error("With shrinkage", misses[0], mass),
         _error("Without", misses[1], mass),
@@ -228,4 +229,5 @@ def _summary(misses: Array, weights: Array) -> tuple[tuple[Error, Error, Error],
 def _error(name: str, sizes: Array, mass: Array) -> Error:
     peak = float(sizes.max()) or 1.0
     mean, square = (float(np.average((sizes / peak) ** power, weights=mass)) for power in (1, 2))
-    return Error(name, peak * mean, peak * square**0.5)
+    typical = median(sizes[mass > 0], mass[mass > 0])
+    return Error(name, peak * mean, peak * square**0.5, typical)

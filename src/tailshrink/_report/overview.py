@@ -59,8 +59,11 @@ def tiles(model: Any, data: Data, comparison: Comparison | NoComparison) -> list
     found = [_shrinkage(model), *_structure(model), _shrunk(model, data)]
     if isinstance(comparison, Comparison):
         shrunk, plain, _ = comparison.errors
-        detail = f"{number(plain.mae)} without shrinkage"
-        found.append(Tile("Held-out absolute error", number(shrunk.mae), detail))
+        own, rival, word = (
+            (plain, shrunk, "with") if model.shrink == "none" else (shrunk, plain, "without")
+        )
+        detail = f"{number(rival.mae)} {word} shrinkage"
+        found.append(Tile("Held-out MAE", number(own.mae), detail))
     return found
 
 

@@ -15,6 +15,7 @@ from .held_out import Comparison, NoComparison
 from .text import count, number, printable
 
 _MOST_TABLE_ROWS = 50
+_MOST_POOLED_ENTRIES = 4_000_000
 _CLEAR_LEAD = 2.0  # In standard errors.
 
 
@@ -65,16 +66,23 @@ def _held_out(model: Any, result: Comparison | NoComparison) -> Section:
         hidden = f"Each fifth of the {count(result.n_total, result.unit)} was hidden in turn"
     else:
         which = "the latest" if result.is_last_part else "a random"
-        hidden = f"Scored on {result.n_hidden:,} of {result.n_total:,} {result.unit}s, {which} part"
+        hidden = f"Scored on {which} {result.n_hidden:,} of {result.n_total:,} {result.unit}s"
     sentences = [_verdict(result), f"{hidden}; fitting and tuning were rerun on the rest."]
+    shrunk, _, median = result.errors
+    if median.mae < shrunk.mae and shrunk.rmse < median.rmse:
+        sentences.append("The model aims at the mean, and absolute error favours a median.")
     if hasattr(model, "covariance_"):
         sentences.append("Each value of a hidden row is predicted from the others.")
     if model.shrink == "none":
         sentences.append("This model is the one without; its rival has the default shrinkage.")
     if not result.converged:
         sentences.append("Some of these fits stopped before they had converged.")
-    rows = [[error.name, number(error.mae, 4), number(error.rmse, 4)] for error in result.errors]
-    table = Table("Figures", ["Prediction", "Mean absolute error", "Root mean squared error"], rows)
+    rows = [
+        [e.name, *(number(size, 4) for size in (e.median, e.mae, e.rmse))] for e in result.errors
+    ]
+    table = Table(
+        "Figures", ["Error", "Median absolute", "Mean absolute", "Root mean squared"], rows
+    )
     draw = partial(data_charts.draw_held_out, comparison=result)
     return Section(heading, " ".join(sentences), draw, table)
 
@@ -82,10 +90,10 @@ def _held_out(model: Any, result: Comparison | NoComparison) -> Section:
 def _verdict(result: Comparison) -> str:
     shrunk, plain, _ = result.errors
     if abs(result.lead) < _CLEAR_LEAD or abs(shrunk.mae - plain.mae) <= 0.005 * plain.mae:
-        return "The absolute errors differ by no more than chance or rounding would explain."
+        return "Shrinkage makes no clear difference to the mean absolute error."
     if shrunk.mae > plain.mae:
-        return "Shrinkage raises the absolute error here."
-    return f"Shrinkage lowers the absolute error by {1 - shrunk.mae / plain.mae:.0%}."
+        return "Shrinkage raises the mean absolute error here."
+    return f"Shrinkage lowers the mean absolute error by {1 - shrunk.mae / plain.mae:.0%}."
 
 
 def _shrunk(model: Any, names: Names) -> Section:
@@ -202,9 +210,10 @@ def _tails(data: Data, names: Names) -> Section:
     shown = sorted(data_charts.with_tails(columns), key=lambda i: -columns[i].kurtosis)
     if not shown:
         return Section("Tails", "No column has enough different values to show a tail.")
+    n_heavy = sum(column.is_heavy for column in columns)
     caption = (
-        f"Heavier-tailed than Student's t with 5 degrees of freedom, whose kurtosis is 9: "
-        f"{sum(column.is_heavy for column in columns):,} of {count(len(shown), 'column')}."
+        f"{n_heavy:,} of {count(len(shown), 'column')} {'has' if n_heavy == 1 else 'have'} heavier "
+        "tails than Student's t with 5 degrees of freedom, whose kurtosis is 9."
     )
     rows = [
         [
@@ -231,7 +240,8 @@ def _variables(data: Data, names: Names) -> tuple[list[Any], Labels]:
     if sparse.issparse(data.X):
         return [Y], labels
     if data.X.ndim == 3:
-        return [Y, data.X.reshape(-1, 1)], [*labels, "all entries of X"]
+        sample = data.X[:: -(-data.X.size // _MOST_POOLED_ENTRIES)]
+        return [Y, sample.reshape(-1, 1)], [*labels, "entries of X"]
     features = [name_at(names.columns, position, "column") for position in range(data.X.shape[1])]
     return [Y, data.X], [*labels, *features]
 

@@ -53,18 +53,21 @@ def _draw_path(ax: Any, results: Results) -> None:
     for index, refit in enumerate(dict.fromkeys(refits[shown])):
         rows = np.flatnonzero(shown & (refits == refit))
         rows = rows[np.argsort(alpha[rows])]
-        colour = PALETTE[index % len(PALETTE)]
+        colour, is_chosen = PALETTE[index % len(PALETTE)], refit == refits[best]
         label = "penalised fit" if refit == "none" else f"refit: {refit}"
-        ax.plot(alpha[rows], loss[rows], ".-", color=colour, lw=1.4, ms=4, label=label)
-        if refit == refits[best]:
+        ax.plot(alpha[rows], loss[rows], ".-", c=colour, ms=4, label=label, zorder=2 + is_chosen)
+        if is_chosen:
             low, high = loss[rows] - error[rows], loss[rows] + error[rows]
-            ax.fill_between(
-                alpha[rows], np.maximum(low, loss[rows] / 2), high, color=colour, alpha=0.15, lw=0
-            )
+            ax.fill_between(alpha[rows], low, high, color=colour, alpha=0.15, lw=0)
     _ring(ax, alpha[best], loss[best])
     log_axis(ax, "x", alpha[shown])
-    if 0 < 5 * loss[shown].min() < loss[shown].max():
+    # The curves set the limits. Under heavy tails the band is wide enough to flatten them.
+    lowest, highest = loss[shown].min(), loss[shown].max()
+    if 0 < 5 * lowest < highest:
         log_axis(ax, "y", loss[shown])
+        ax.set_ylim(lowest / 1.3, highest * 1.2)
+    elif lowest < highest:
+        ax.set_ylim(lowest - 0.2 * (highest - lowest), highest + 0.1 * (highest - lowest))
     finish(ax, f"Penalty α ({shrinkage_name(results, best)})", "Validation loss")
     ax.legend(frameon=False)
 
@@ -79,7 +82,7 @@ def _draw_settings(ax: Any, results: Results) -> None:
     rows = [families[name] for name in names]
     ax.errorbar(loss[rows], range(len(rows)), xerr=error[rows], fmt="o", color=BLUE, lw=1.2, ms=5)
     for place in np.flatnonzero(results["chosen"][rows]):
-        _ring(ax, loss[rows[place]], place)
+        _ring(ax, loss[rows[place]], int(place))
         ax.legend(frameon=False)
     label_rows(ax, names)
     finish(ax, "Validation loss", grid="x")

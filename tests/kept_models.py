@@ -1,0 +1,120 @@
+"""The saved models that every later release must open, and the script that writes them.
+
+    python tests/kept_models.py             # after raising FORMAT_VERSION
+    python tests/kept_models.py --replace   # only while that version is in no release
+
+Each model comes with a JSON file of what it predicted when it was saved.
+"""
+
+import argparse
+import datetime as dt
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+import tailshrink as ts
+from tailshrink._persistence.layout import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent / "persistence" / "kept"
+CURRENT = FOLDER / f"v{FORMAT_VERSION}"
+NAMES = ["size", "größe", "価格", "a b"]
+
+
+def _lasso(rng):
+    X = pd.DataFrame(rng.normal(size=(60, 4)), columns=NAMES)
+    y = 3 + 2 * X["size"] - X["価格"] + 0.2 * rng.standard_cauchy(60)
+    cv = KFold(3, shuffle=True, random_state=1)
+    model = ts.RobustLasso(cv=cv, penalty_weights=np.array([0.5, 1, 1, 2]))
+    return model.fit(X, y), X[:4]
+
+
+def _trace(rng):
+    X = rng.normal(size=(80, 3, 4))
+    y = X[:, 0, 1] - X[:, 0, 2] + 0.2 * rng.standard_cauchy(80)
+    return ts.RobustTraceRegression().fit(X, y), X[:4]
+
+
+def _multitask(rng):
+    X = rng.normal(size=(60, 4))
+    Y = np.outer(X[:, 0], [1, 2, -1]) + 0.2 * rng.standard_cauchy((60, 3))
+    return ts.RobustMultiTaskRegression().fit(X, Y), X[:4]
+
+
+def _covariance(rng):
+    X = rng.standard_t(2, (60, 4)) + rng.normal(size=(60, 1))
+    X[1, 2] = np.nan
+    frame = pd.DataFrame(X, columns=NAMES)
+    return ts.RobustCovariance(random_state=rng).fit(frame), frame[:4]
+
+
+def _table(rng):
+    # Points on a curve, which a low rank fits badly, so that the other fills are blended in.
+    t = rng.uniform(-2, 2, 150)
+    X = np.column_stack([t, 10 * t**2, np.sin(2 * t), np.abs(t)]) + 0.02 * rng.normal(size=(150, 4))
+    X[20, 0] = 1e4
+    X[np.arange(40), np.arange(40) % 3 + 1] = np.nan
+    frame = pd.DataFrame(X, columns=NAMES)
+    return ts.RobustMatrixCompletion().set_output(transform="pandas").fit(frame), frame[:4]
+
+
+def _triplets(rng):
+    users = [7, "7", ("team", 2), dt.date(2020, 2, 29), *(f"user {i}" for i in range(16))]
+    days = pd.date_range("2024-01-01", periods=6).to_numpy()
+    rows, cols = rng.randint(20, size=200), rng.randint(6, size=200)
+    values = (rng.normal(size=(20, 1)) @ rng.normal(size=(1, 6)))[
+        rows, cols
+    ] + 0.1 * rng.standard_t(2, 200)
+    # With a bound, the fits of the training rows are stored too.
+    model = ts.RobustMatrixCompletion(max_abs=1.5, tol=1e-3)
+    new_rows = np.where(np.eye(2, 6), np.nan, rng.normal(size=(2, 6)))
+    return model.fit_entries([users[row] for row in rows], days[cols], values), new_rows
+
+
+CASES = {
+    "lasso": _lasso,
+    "trace": _trace,
+    "multitask": _multitask,
+    "covariance": _covariance,
+    "table": _table,
+    "triplets": _triplets,
+}
+
+
+def fit_case(name):
+    """Return a fitted model, and rows to try it on."""
+    return CASES[name](np.random.RandomState(0))
+
+
+def answers(model, rows):
+    """Return what each of the model's methods gives for `rows`."""
+    if hasattr(model, "feature_names_in_"):
+        rows = pd.DataFrame(rows, columns=NAMES)
+    methods = ("predict", "mahalanobis", "transform", "denoise", "transform_interval")
+    found = {name: getattr(model, name)(rows) for name in methods if hasattr(model, name)}
+    if isinstance(model, ts.RobustMatrixCompletion):
+        if hasattr(model, "feature_names_in_"):
+            cells = [0, 1, 999], NAMES[1:]
+        else:
+            users = [7, "7", ("team", 2), dt.date(2020, 2, 29), "nobody"]
+            cells = users, pd.date_range("2024-01-02", periods=5)
+        found["predict_entries"] = model.predict_entries(*cells)
+    return {name: np.asarray(result).tolist() for name, result in found.items()}
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Write the kept models of the current format.")
+    parser.add_argument("--replace", action="store_true", help="overwrite an unreleased version")
+    if not parser.parse_args().replace and CURRENT.exists():
+        parser.error(f"{CURRENT} exists. Files of a released format must never be rewritten.")
+    for name in CASES:
+        model, rows = fit_case(name)
+        ts.save(model, CURRENT / f"{name}.model")
+        record = {"rows": np.asarray(rows).tolist(), "answers": answers(model, rows)}
+        (CURRENT / f"{name}.json").write_text(json.dumps(record) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+from kept_models import CASES, CURRENT, FOLDER, answers, fit_case
+
+import tailshrink as ts
+from tailshrink._persistence import layout
+
+DECIDE = "The saved state has changed, and it is a file format: see _persistence/layout.py."
+
+
+def state_of(model):
+    return {name: value for name, value in vars(model).items() if layout.is_fitted_name(name)}
+
+
+def outline(state, prefix=""):
+    """Name every part of the state, however deep, with the kind of data in it."""
+    parts = {}
+    for name, value in state.items():
+        if isinstance(value, dict) and name != "blend_":  # Its keys vary with the data.
+            parts |= outline(value, f"{prefix}{name}.")
+        else:
+            array = np.asarray(value)
+            parts[prefix + name] = None if value is None else (array.dtype.kind, array.ndim)
+    return parts
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("version", range(1, layout.FORMAT_VERSION + 1))
+def test_files_of_every_version_open_and_predict_as_they_did(version, name):
+    path = FOLDER / f"v{version}" / f"{name}.model"
+    record = json.loads(path.with_suffix(".json").read_text())
+    found = answers(ts.load(path), np.array(record["rows"]))
+    assert record["answers"]
+    for method, expected in record["answers"].items():
+        assert np.isfinite(expected).all()
+        assert np.ptp(expected) > 0
+        np.testing.assert_allclose(found[method], expected, rtol=1e-6, atol=1e-8, err_msg=method)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_fresh_fit_has_the_state_that_the_format_lists_and_survives_saving(name, tmp_path):
+    model, rows = fit_case(name)
+    state, kept = state_of(model), ts.load(CURRENT / f"{name}.model")
+    assert state.keys() - {"feature_names_in_"} == layout.ATTRIBUTES[type(model).__name__], DECIDE
+    assert outline(state) == outline(state_of(kept)), DECIDE
+    # State under any other name would be lost.
+    unsaved = vars(model).keys() - state.keys() - model.get_params().keys()
+    assert not {key for key in unsaved if not key.startswith("_sklearn")}
+
+    ts.save(model, tmp_path / "model")
+    loaded = ts.load(tmp_path / "model")
+    np.testing.assert_equal(state_of(loaded), state)
+    assert answers(loaded, rows) == answers(model, rows)
+    assert type(loaded) is type(model)
+
+
+def test_the_kept_files_hold_every_optional_part_of_a_completion():
+    table, triplets = (
+        outline(state_of(ts.load(CURRENT / f"{name}.model"))) for name in ("table", "triplets")
+    )
+    assert not {part for part, kind in table.items() if kind is None and part in triplets}
+    assert "_fills_.values" in table
+    assert "_model_.known_rows.left" in triplets
+
+
+def test_every_older_version_has_a_migration():
+    assert sorted(layout.MIGRATIONS) == list(range(1, layout.FORMAT_VERSION))

@@ -1,0 +1,157 @@
+import base64
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import tailshrink as ts
+from tailshrink._report import write_report
+from tailshrink._report.text import number, printable
+
+AWKWARD = ["<script>x</script>", r"$a_$ \frac", "東京 вес", "bell\x07 \udc80"]
+
+
+class Page(HTMLParser):
+    """The text, tags and charts of a report."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tags, self.charts = "", set(), {}
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        values = dict(attributes)
+        assert "href" not in values
+        if "src" in values:
+            svg = base64.b64decode(values["src"].removeprefix("data:image/svg+xml;base64,"))
+            words = " ".join(ElementTree.fromstring(svg).itertext())
+            self.charts[values["alt"].removeprefix("Chart: ").split()[0]] = words
+
+    def handle_data(self, data):
+        self.text += f"{data.strip()} " if data.strip() else ""
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(model, *data, title="Title", **options):
+        write_report(tmp_path / "report.html", model, data, title=title, **options)
+        return Page(tmp_path / "report.html")
+
+    return write
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_lasso_page_shows_users_labels_as_text_and_leaves_matplotlib_alone(report, rng):
+    X = pd.DataFrame(rng.normal(size=(1000, 4)), columns=list("abcd"))
+    y = X @ [1, 2, 3, 4] + rng.standard_t(2, 1000)
+    y[7] = 1e5
+    model, rows = ts.RobustLasso().fit(X, y), [f"<i>{i}$$" for i in range(1000)]
+    labels = {"title": "<b>T", "notes": ["<u>N"], "row_labels": rows, "column_names": AWKWARD}
+    with matplotlib.rc_context({"text.usetex": True}):
+        before = dict.copy(matplotlib.rcParams)
+        page = report(model, X, y, **labels)
+        assert dict.copy(matplotlib.rcParams) == before
+    assert not page.tags & {"script", "link", "b", "i", "u"}
+    assert set(page.charts) == {"Held-out", "Observations", "Tuning", "Coefficients", "Tails"}
+    for label in AWKWARD[:3]:
+        assert label in page.text
+        assert label in page.charts["Coefficients"]
+    assert "<i>7$$" in page.charts["Observations"]
+    for fact in ("<b>T", "<u>N", "<i>7$$ 100,000", number(model.alpha_)):
+        assert fact in page.text
+
+
+def test_the_verdict_says_when_shrinkage_helps_and_when_it_hurts(report, rng):
+    X = rng.normal(size=(60, 2))
+    y = 5 * X[:, 0] + rng.normal(size=60)
+    clipped = ts.RobustLasso(0.01, shrink="data", tau=0.3).fit(X, y)
+    assert "Shrinkage raises" in report(clipped, X, y).text
+    y[:2] = 500
+    assert "Shrinkage lowers" in report(ts.RobustLasso(0.01, tau=0.3).fit(X, y), X, y).text
+
+
+def test_multi_task_page_names_targets_and_keeps_to_the_strongest_features(report, rng):
+    X = rng.normal(size=(40, 60))
+    Y = pd.DataFrame(np.outer(X[:, 51], [1, 2]) + rng.standard_t(2, (40, 2)), columns=["$u", "v$"])
+    page = report(
+        ts.RobustMultiTaskRegression(0.2, shrink="data", tau=2.0, tau_x=np.inf).fit(X, Y), X, Y
+    )
+    assert "strongest 32 of 60" in page.charts["Coefficients"]
+    assert "column 51 $u" in page.text
+    assert "norms of whole rows" in page.text
+    assert "Nothing was tuned" in page.text
+
+
+def test_trace_page_copes_with_rank_zero_and_nothing_shrunk(report, rng):
+    X, y = rng.normal(size=(30, 3, 4)), rng.normal(size=30)
+    page = report(ts.RobustTraceRegression(100.0, shrink="none").fit(X, y), X, y)
+    for fact in ("30 observations of 3 × 4", "rank is 0", "is zero", "No observation was shrunk"):
+        assert fact in page.text
+
+
+@pytest.mark.parametrize("form", ["table", "sparse", "entries"])
+def test_completion_page_finds_the_wild_cell(form, report, rng):
+    table = rng.normal(size=(100, 1)) * np.arange(1, 13) + rng.normal(size=(100, 12))
+    table[5, 2] = 900
+    rows, cols = np.indices(table.shape).reshape(2, -1)[:, ::-1]
+    data, place = {
+        "table": ((pd.DataFrame(table).add_prefix("c").rename(index="r{}".format),), "r5 c2"),
+        "sparse": ((sparse.csr_array(table),), "row 5 column 2"),
+        "entries": (([f"u{row}" for row in rows], cols + 100, table[rows, cols]), "u5 column 102"),
+    }[form]
+    model = ts.RobustMatrixCompletion(5.0, shrink="residual", tau=2.0)
+    page = report(model.fit_entries(*data) if form == "entries" else model.fit(*data), *data)
+    assert f"Share kept {place} 900" in page.text
+    assert {"Held-out", "Spectrum"} <= set(page.charts)
+
+
+def test_covariance_page_copes_with_gaps_a_constant_column_and_a_wild_value(report, rng):
+    X = rng.standard_t(3, (80, 4)) + rng.normal(size=(80, 1))
+    X[:20, 0], X[:, 1], X[40, 2] = np.nan, 5.0, 1e30
+    page = report(ts.RobustCovariance().fit(X), X, column_names=AWKWARD)
+    assert {"Observations", "Tuning", "Spectrum", "Correlations"} <= set(page.charts)
+    assert AWKWARD[1] in page.charts["Correlations"]
+    assert "20 cells missing" in page.text
+
+
+def test_thousands_of_features_keep_the_page_small(report, rng, tmp_path):
+    X = rng.normal(size=(30, 3000))
+    y = 5 * X[:, 2222] + rng.normal(size=30)
+    page = report(ts.RobustLasso(0.3, shrink="none").fit(X, y), X, y)
+    assert "column 2222" in page.charts["Coefficients"]
+    assert (tmp_path / "report.html").stat().st_size < 300_000
+
+
+@pytest.mark.parametrize("data", [np.zeros((3, 2)), np.ones((12, 1))], ids=["tiny", "constant"])
+def test_data_with_nothing_to_show_still_give_a_page(data, report):
+    for model in (ts.RobustCovariance(), ts.RobustMatrixCompletion()):
+        assert "Not measured" in report(model.fit(data), data).text
+
+
+def test_a_report_needs_neither_pyplot_nor_a_working_backend(tmp_path):
+    code = (
+        "import os, sys; os.environ['MPLBACKEND'] = 'module://no_such_backend'\n"
+        "import tailshrink as ts; from tailshrink._report import write_report\n"
+        "X = [[1, 2], [2, 1], [4, 4]]\n"
+        "write_report('r.html', ts.RobustCovariance().fit(X), (X,), title='t')\n"
+        "assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert "Spectrum" in Page(tmp_path / "r.html").charts
+
+
+def test_numbers_and_labels_are_short():
+    values = [0.012345, -0.0, 999.7, -12345.6, 1e30, np.inf, np.nan]
+    assert [number(v) for v in values] == ["0.0123", "0", "1,000", "−12,346", "1e+30", "∞", "n/a"]
+    assert printable("abcdefghijk\n", 7) == "abc…jk "
