@@ -10,8 +10,8 @@ from .._solvers.completion import Entries
 from .._tuning.scoring import paired_lead
 from .._types import Array
 from .folds import Fold, shuffled_rows
-from .low_rank import RowRule
 from .members import NAMES, Members, fit_members, refit_members
+from .problem import CompletionProblem
 from .recentring import shifts_to_mean
 from .stacking import stack
 
@@ -21,7 +21,6 @@ _MOST_COLUMNS = 600
 _WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
 _FARTHEST = 1e6  # In a column's scale.
 _TIES_AT_A_LIMIT = 3
-_STEPS, _FINAL_STEPS = 4, 2
 
 
 @dataclass(frozen=True)
@@ -70,20 +69,18 @@ def affordable_rows(entries: Entries) -> int:
 
 
 def fit_blend(
-    entries: Entries, folds: list[Fold], rules: list[RowRule], spread: float, shrink: bool
+    problem: CompletionProblem, low_rank_residuals: list[Array], n_rows: int, shrink: bool
 ) -> tuple[Blend, HeldOut] | None:
-    """Return the blend and its held-out residuals, or None if the low-rank fit is as good.
-
-    `rules` are the low-rank fits to the training part of each fold.
-    """
+    """Return the blend and its held-out residuals, or None if the low-rank fit is as good."""
+    entries = problem.entries
     table = as_table(entries)
     units = np.array([_unit(column[~np.isnan(column)]) for column in table.T])
     columns = np.flatnonzero(units)
     if columns.size < 2:
         return None
-    learner = _Learner(columns, units[columns], shuffled_rows(entries, spread), shrink)
-    n_rows = affordable_rows(entries)
-    trials = [learner.trial(fold, rule, n_rows) for fold, rule in zip(folds, rules, strict=True)]
+    order = shuffled_rows(entries, problem.spread)
+    learner = _Learner(columns, units[columns], order, n_rows, shrink)
+    trials = list(map(learner.trial, problem.folds, low_rank_residuals))
     fills, values, spreads, cols = map(np.concatenate, list(zip(*trials, strict=True))[1:])
     if values.size < _FEWEST_ROWS:
         return None
@@ -96,8 +93,8 @@ def fit_blend(
         return None
     shifts = shifts_to_mean(residuals, cols, columns.size, by_column=True)
     needed = [name for name, row in zip(NAMES, weights, strict=True) if row.any()]
-    sample = table[learner.order[:n_rows]]
-    members = refit_members(trials[-1].members, sample, needed, _FINAL_STEPS)
+    sample = table[order[:n_rows]]
+    members = refit_members(trials[-1].members, sample, needed)
     blend = Blend(columns, learner.units, members, weights, shifts, floors, ceilings)
     residuals = values - np.clip(blended + shifts[cols], floors[cols], ceilings[cols])
     return blend, HeldOut(residuals / spreads, columns[cols])
@@ -118,28 +115,25 @@ class _Learner:
     columns: Array
     units: Array
     order: Array  # Rows are sampled from the front of this.
+    n_rows: int
     shrink: bool
 
-    def trial(self, fold: Fold, rule: RowRule, n_rows: int) -> _Trial:
-        table, low_rank = self._rows(fold.train, rule, self._sample(fold.train, n_rows))
-        members = fit_members(table, low_rank, self.shrink, _STEPS)
-        rows = self._sample(fold.test, n_rows)
-        given = fold.train if fold.given is None else fold.given
-        fills, spreads = members.fills(*self._rows(given, rule, rows))
-        values = _in_units(as_table(_of_rows(fold.test, rows)), self.columns, self.units)
+    def trial(self, fold: Fold, low_rank_residuals: Array) -> _Trial:
+        members = fit_members(self.table(fold.train, self.sample(fold.train)), self.shrink)
+        rows = self.sample(fold.test)
+        given = self.table(fold.train if fold.given is None else fold.given, rows)
+        low_rank = fold.test.with_values(fold.test.values - low_rank_residuals)
+        fills, spreads = members.fills(given, self.table(low_rank, rows))
+        values = self.table(fold.test, rows)
         held = ~np.isnan(values)
         return _Trial(members, fills[:, held].T, values[held], spreads[held], np.nonzero(held)[1])
 
-    def _sample(self, entries: Entries, n_rows: int) -> Array:
+    def sample(self, entries: Entries) -> Array:
         present = np.bincount(entries.rows, minlength=entries.shape[0]) > 0
-        return self.order[present[self.order]][:n_rows]
+        return self.order[present[self.order]][: self.n_rows]
 
-    def _rows(self, entries: Entries, rule: RowRule, rows: Array) -> tuple[Array, Array]:
-        """Return these rows of `entries` as a table, and their low-rank fit."""
-        part = _of_rows(entries, rows)
-        tables = as_table(part), rule.fit_rows(part).dense()
-        table, low_rank = (_in_units(each, self.columns, self.units) for each in tables)
-        return table, low_rank
+    def table(self, entries: Entries, rows: Array) -> Array:
+        return _in_units(as_table(_of_rows(entries, rows)), self.columns, self.units)
 
 
 def _of_rows(entries: Entries, rows: Array) -> Entries:

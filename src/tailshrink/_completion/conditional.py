@@ -56,13 +56,13 @@ class Law:
         law = precision, self.cutoff, self.degrees
 
         def condition_block(first: int) -> Array:
-            rows, triangle = slice(first, first + step), np.zeros((p, p))
-            condition_rows(cleaned[rows], *law, spreads[rows], weights[rows], triangle)
-            return triangle
+            rows, total = slice(first, first + step), np.zeros((p, p))
+            condition_rows(cleaned[rows], *law, spreads[rows], weights[rows], total)
+            return total
 
-        half = sum(spread(condition_block, range(0, n, step)), np.zeros((p, p)))
+        unexplained = sum(spread(condition_block, range(0, n, step)), np.zeros((p, p)))
         cleaned += self.centre
-        return Conditioned(cleaned, spreads, weights, half + half.T)
+        return Conditioned(cleaned, spreads, weights, unexplained)
 
     def improved(self, table: Array, n_steps: int) -> "Law":
         """Return the law after `n_steps` steps of expectation-maximisation on `table`."""

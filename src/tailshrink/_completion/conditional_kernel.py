@@ -7,6 +7,7 @@ from .._types import Array
 
 _PRIOR_CELLS = 5.0  # A row's variance leans towards 1 as if by this many more residuals.
 _ROW_VARIANCE_STEPS = 3  # Each can raise it fourfold, which bounds what a wild row gets away with.
+_WORTH_DOUBTING = 1.2
 
 
 @kernel
@@ -19,110 +20,127 @@ def condition_rows(
     weights: Array,
     unexplained: Array,
 ) -> None:
-    """Clean each row in place, and add one triangle of its covariance to `unexplained`.
+    """Clean each row in place, and add its conditional covariance to `unexplained`.
 
     A missing or doubted cell gets an unknown offset. Each extends a Cholesky factorisation, which
-    keeps `pull / sqrt(stiffness)` equal to the standardised leave-one-out residuals.
+    keeps ``pull / sqrt(stiffness)`` equal to the standardised leave-one-out residuals.
     """
     p = table.shape[1]
     most = 2 * p
-    factor, inverse = np.empty((most, p)), np.empty((most, most))
+    factor, covariance = np.empty((most, p)), np.empty((most, most))
     cells, pivots, offsets = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    pull, stiffness, seen = np.empty(p), np.empty(p), np.empty(p)
+    pull, stiffness, seen, scratch = np.empty(p), np.empty(p), np.empty(p), np.empty(most)
     for i in range(table.shape[0]):
-        row, size = table[i], 0
+        row, n_missing = table[i], 0
         for j in range(p):
-            seen[j] = 1.0
+            pull[j], stiffness[j], seen[j] = 0.0, precision[j, j], 1.0
             if np.isnan(row[j]):
-                row[j], seen[j], cells[size] = 0.0, 0.0, j
-                size += 1
-        for j in range(p):
-            total = 0.0
-            for other in range(p):
-                total += precision[j, other] * row[other]
-            pull[j], stiffness[j] = total, precision[j, j]
-        n_missing = size
-        for k in range(most):
-            trust = 0.0
-            if k >= n_missing:
-                cell, trust = _most_doubted(pull, stiffness, seen, cutoff)
+                row[j], seen[j], cells[n_missing] = 0.0, 0.0, j
+                n_missing += 1
+        _add_rows(pull, precision, row, p, p)
+        size = 0
+        while size < most:
+            cell, trust = cells[size], 0.0
+            if size >= n_missing:
+                cell, trust = _most_doubted(pull, stiffness, seen, cutoff, scratch)
                 if cell < 0:
                     break
-                cells[k], size = cell, k + 1
-            pivots[k] = np.sqrt(stiffness[cells[k]] + trust)
-            offsets[k] = pull[cells[k]] / pivots[k]
-            _extend(factor, k, cells[k], pivots[k], offsets[k], precision, pull, stiffness)
+            cells[size], pivots[size] = cell, np.sqrt(stiffness[cell] + trust)
+            offsets[size] = pull[cell] / pivots[size]
+            _extend(factor, size, cell, pivots[size], precision, scratch)
+            for j in range(p):
+                pull[j] -= factor[size, j] * offsets[size]
+                # The floors keep rounding from making a missing cell's stiffness 0 or less.
+                stiffness[j] = max(stiffness[j] - factor[size, j] ** 2, 1e-12 * stiffness[j], 1e-99)
+            size += 1
         distance = 0.0
         for j in range(p):
             distance += seen[j] * row[j] * pull[j]
         weights[i] = (degrees + p - n_missing) / (degrees + max(distance, 0.0))
-        _invert(factor, cells, pivots, size, inverse)
+        _solve(factor, cells, pivots, size, offsets, covariance, scratch)
         for k in range(size):
-            for later in range(k, size):
-                row[cells[k]] -= inverse[k, later] * offsets[later]
-            for other in range(k + 1):
-                total = 0.0
-                for later in range(np.uint64(k), np.uint64(size)):
-                    total += inverse[k, later] * inverse[other, later]
-                unexplained[cells[k], cells[other]] += total if other < k else total / 2
-            spreads[i, cells[k]] = np.sqrt(total / weights[i])
+            cell, back = cells[size - 1 - k], size - 1
+            row[cell] -= offsets[back - k]
+            spreads[i, cell] = np.sqrt(covariance[k, k] / weights[i])
+            for other in range(size):
+                unexplained[cell, cells[back - other]] += covariance[k, other]
 
 
 @kernel
-def _most_doubted(pull: Array, stiffness: Array, seen: Array, cutoff: float) -> tuple[int, float]:
+def _most_doubted(
+    pull: Array, stiffness: Array, seen: Array, cutoff: float, squares: Array
+) -> tuple[int, float]:
     """Return the cell furthest past the cutoff, or -1, and the precision of its offset."""
-    worst, largest, count = -1, 0.0, _PRIOR_CELLS
+    count = _PRIOR_CELLS
     for j in range(pull.size):
-        square = seen[j] * pull[j] * pull[j] / stiffness[j]
+        squares[j] = seen[j] * pull[j] * pull[j] / stiffness[j]
         count += seen[j]
-        if square > largest:
-            worst, largest = j, square
+    worst, largest = -1, 0.0
+    for j in range(pull.size):
+        if squares[j] > largest:
+            worst, largest = j, squares[j]
     # A whole row may be volatile, so residuals are judged against its own robust variance.
     variance = 1.0
     for _ in range(_ROW_VARIANCE_STEPS):
-        total = _PRIOR_CELLS
+        total, cap = _PRIOR_CELLS, 4 * variance
         for j in range(pull.size):
-            total += seen[j] * min(pull[j] * pull[j] / stiffness[j], 4 * variance)
+            total += min(squares[j], cap)
         variance = total / count
     excess = largest / (cutoff * cutoff * variance)
-    if excess <= 1.2:
+    if excess <= _WORTH_DOUBTING:
         return -1, 0.0
     return worst, stiffness[worst] / (excess - 1)
 
 
 @kernel
 def _extend(
-    factor: Array,
-    k: int,
-    cell: int,
-    pivot: float,
-    offset: float,
-    precision: Array,
-    pull: Array,
-    stiffness: Array,
+    factor: Array, size: int, cell: int, pivot: float, precision: Array, overlaps: Array
 ) -> None:
-    """Fill row `k` of `factor` for an offset on `cell`, and take its part out of the residuals."""
-    p, new = pull.size, factor[k]
-    for j in range(p):
-        new[j] = precision[cell, j]
-    for earlier in range(k):
-        overlap = factor[earlier, cell]
-        for j in range(p):
-            new[j] -= overlap * factor[earlier, j]
-    for j in range(p):
-        new[j] /= pivot
-        pull[j] -= new[j] * offset
-        stiffness[j] = max(stiffness[j] - new[j] * new[j], 1e-12 * stiffness[j], 1e-150)
+    """Fill row `size` of `factor`, for an offset on `cell`."""
+    new, share = factor[size], 1 / pivot
+    for j in range(new.size):
+        new[j] = share * precision[cell, j]
+    for k in range(size):
+        overlaps[k] = -share * factor[k, cell]
+    _add_rows(new, factor, overlaps, size, new.size)
 
 
 @kernel
-def _invert(factor: Array, cells: Array, pivots: Array, size: int, inverse: Array) -> None:
-    """Set `inverse` to that of the triangle with `pivots` and ``factor[k, cells[later]]``."""
-    for k in range(size - 1, -1, -1):
-        for j in range(size):
-            inverse[k, j] = 0.0
-        inverse[k, k] = 1 / pivots[k]
-        for later in range(k + 1, size):
-            overlap = factor[k, cells[later]] / pivots[k]
-            for j in range(size):
-                inverse[k, j] -= overlap * inverse[later, j]
+def _solve(
+    factor: Array,
+    cells: Array,
+    pivots: Array,
+    size: int,
+    offsets: Array,
+    covariance: Array,
+    overlaps: Array,
+) -> None:
+    """Substitute backwards for the `offsets` and their `covariance`, which is in reverse order."""
+    for done in range(size):
+        k = size - 1 - done
+        share, new = 1 / pivots[k], covariance[done]
+        offset, variance = share * offsets[k], share * share
+        for later in range(done):
+            overlaps[later] = -share * factor[k, cells[size - 1 - later]]
+            offset += overlaps[later] * offsets[size - 1 - later]
+            new[later] = 0.0
+        _add_rows(new, covariance, overlaps, done, done)
+        for later in range(done):
+            covariance[later, done] = new[later]
+            variance += overlaps[later] * new[later]
+        offsets[k], new[done] = offset, variance
+
+
+@kernel
+def _add_rows(out: Array, rows: Array, weights: Array, count: int, length: int) -> None:
+    """Add ``weights[:count] @ rows[:count, :length]`` to `out`, four rows to each store."""
+    for block in range(count // 4):
+        k = np.uint64(4 * block)
+        k1, k2, k3 = k + np.uint64(1), k + np.uint64(2), k + np.uint64(3)
+        w0, w1, w2, w3 = weights[k], weights[k1], weights[k2], weights[k3]
+        for j in range(length):
+            out[j] += w0 * rows[k, j] + w1 * rows[k1, j] + w2 * rows[k2, j] + w3 * rows[k3, j]
+    for rest in range(count - count % 4, count):
+        weight = weights[rest]
+        for j in range(length):
+            out[j] += weight * rows[rest, j]

@@ -24,6 +24,7 @@ from .screening import beyond_belief, column_limits, wild_entries, without
 
 # At fixed settings, intervals cost a second solve. Larger sets of entries pay it only on request.
 MOST_ENTRIES_CALIBRATED = 500_000
+_TALL = 3  # Rows a column, from which a covariance is well estimated.
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ class _Fit:
         self.may_shrink = self.request.shrink != "none" and self.request.tau != np.inf
         self.limits = self._limits()
         self.wild = wild_entries(self.entries, self.limits)
+        blendable = data.table is not None and settings.fit_intercept and not self.exact
+        self.blend_rows = affordable_rows(self.entries) if blendable else 0
         self.problem = CompletionProblem(
             without(self.entries, self.wild),
             settings.fit_intercept,
@@ -95,6 +98,7 @@ class _Fit:
             data.groups,
             data.split_rows,
             settings.seed,
+            self.blend_rows >= _TALL * self.entries.shape[1],
         )
 
     def run(self) -> Outcome:
@@ -178,13 +182,10 @@ class _Fit:
         return replace(model, blend=blend, calibration=calibration)
 
     def _blend(self, choice: Choice) -> tuple[Blend, HeldOut] | None:
-        problem = self.problem
-        allowed = self.data.table is not None and self.settings.fit_intercept and not self.exact
-        if not (allowed and choice.held_out and affordable_rows(problem.entries)):
+        if not (self.blend_rows and choice.held_out):
             return None
         report("validating fills from covariances and neighbours", self.request.verbose)
-        rules = spread(lambda fold: problem.fit_fold(fold, choice)[1], problem.folds)
-        return fit_blend(problem.entries, problem.folds, rules, problem.spread, self.may_shrink)
+        return fit_blend(self.problem, choice.held_out, self.blend_rows, self.may_shrink)
 
     def _held_out(self, choice: Choice, shifts: Array) -> HeldOut:
         problem = self.problem

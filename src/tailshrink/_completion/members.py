@@ -21,6 +21,9 @@ LOW_RANK, ROBUST, TRUSTING, NEIGHBOURS, LOCAL = NAMES = (
 
 _CUTOFF, _DEGREES = 2.5, 5.0
 _GAUSSIAN_DEGREES = 1e12
+_START_CLIP = 5.0
+# Of expectation-maximisation. Stopping early also shrinks the covariance a little.
+_STEPS, _FURTHER_STEPS = 5, 2
 _N_NEIGHBOURS = 15
 _LIBRARY_CELLS = 500_000
 
@@ -45,30 +48,33 @@ class Members:
             fills[3] = local_means(cleaned, ~np.isnan(table), self.library, _N_NEIGHBOURS)
         if self.local is not None:
             fills[4] = fills[3] + self.local.condition(table - fills[3]).cleaned
-        return fills, spreads
+        # As a share of the column's own spread, it carries over from a fold to the final fit.
+        return fills, spreads / np.sqrt(np.diag(self.robust.covariance))
 
 
-def fit_members(table: Array, low_rank: Array, shrink: bool, n_steps: int) -> Members:
-    """Fit all members to `table`, starting from its low-rank fit."""
+def fit_members(table: Array, shrink: bool) -> Members:
+    """Fit all members to `table`."""
     cutoff, degrees = (_CUTOFF, _DEGREES) if shrink else (np.inf, _GAUSSIAN_DEGREES)
-    start = low_rank + np.clip(np.nan_to_num(table - low_rank), -cutoff, cutoff)
-    robust = Law.guess(start, cutoff, degrees).improved(table, n_steps)
-    trusting = replace(robust, cutoff=np.inf).improved(table, n_steps // 2)
+    start = np.clip(np.nan_to_num(table), -_START_CLIP, _START_CLIP)
+    robust = Law.guess(start, cutoff, degrees).improved(table, _STEPS)
+    trusting = replace(robust, cutoff=np.inf).improved(table, _FURTHER_STEPS)
     library, means = _library(robust, table)
     local = Law.guess(library - means, cutoff, degrees)
-    return Members(robust, trusting, library, local.improved(table[: len(means)] - means, 2))
+    return Members(
+        robust, trusting, library, local.improved(table[: len(means)] - means, _FURTHER_STEPS)
+    )
 
 
-def refit_members(start: Members, table: Array, needed: Collection[str], n_steps: int) -> Members:
+def refit_members(start: Members, table: Array, needed: Collection[str]) -> Members:
     """Carry the `needed` members on from a fit to part of `table`."""
-    robust = start.robust.improved(table, n_steps)
+    robust = start.robust.improved(table, _FURTHER_STEPS)
     trusting = library = local = None
     if TRUSTING in needed and start.trusting is not None:
-        trusting = start.trusting.improved(table, n_steps)
+        trusting = start.trusting.improved(table, _FURTHER_STEPS)
     if NEIGHBOURS in needed or LOCAL in needed:
         library, means = _library(robust, table)
         if LOCAL in needed and start.local is not None:
-            local = start.local.improved(table[: len(means)] - means, n_steps)
+            local = start.local.improved(table[: len(means)] - means, _FURTHER_STEPS)
     return Members(robust, trusting, library, local)
 
 

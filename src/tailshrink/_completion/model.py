@@ -64,11 +64,11 @@ class Model:
     blend: Blend | None
     calibration: Calibration | None
 
-    def estimate(self, entries: Entries) -> Estimate:
-        """Fit each row of `entries`, given in the user's units, on its own."""
+    def estimate(self, entries: Entries, fit: Factors | None = None) -> Estimate:
+        """Fit each row of `entries`, in the user's units; `fit` is their low-rank fit if known."""
         entries = self.scaling.standardised(entries)
         entries = without(entries, wild_entries(entries, self.limits))
-        fit = self.rule.fit_rows(entries)
+        fit = fit or self.rule.fit_rows(entries)
         if self.known_rows is not None:
             fit = self.known_rows.recalled(entries, fit)
         dense = fit.dense()

@@ -16,7 +16,30 @@ from .folds import Fold, make_folds
 from .low_rank import RELAXED, RowRule, relaxed, shrunk
 
 _FOLD_TOL = 1e-3
-_ALWAYS_RELAXED_RANK = 8
+_ALWAYS_RELAXED_RANK = 12
+_MOST_RELAXED = 0.6  # Of full rank.
+_CHEAP_ENTRIES = 20_000
+_RANK_BESIDE_COVARIANCE = 12
+_WORTHWHILE_GAIN = 0.01
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """Where one fold stands on a path of alphas."""
+
+    train: Entries
+    fit: Factors | None = None
+    sizes: Array | None = None  # Of the held-out residuals of `fit`.
+    finished: bool = False
+
+    def after(self, fit: Factors, residuals: Array) -> "_Walk":
+        """Past half of full rank, the error flattens out while each fit costs the most."""
+        sizes, finished = np.abs(residuals), False
+        if self.sizes is not None and 2 * fit.rank > min(self.train.shape):
+            cap = 10 * robust_scale(self.sizes)
+            before, now = (np.minimum(each, cap).sum() for each in (self.sizes, sizes))
+            finished = now >= (1 - _WORTHWHILE_GAIN) * before
+        return _Walk(self.train, fit, sizes, finished)
 
 
 @dataclass
@@ -33,6 +56,8 @@ class CompletionProblem:
     groups: Any
     split_rows: bool
     seed: int
+    # Whether covariance fills will follow. They do what a high rank would, better and faster.
+    covariance_follows: bool
 
     def __post_init__(self) -> None:
         self.response = self.entries.values
@@ -71,15 +96,20 @@ class CompletionProblem:
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
     ) -> tuple[list[dict[str, Array]], Any]:
         part, path = self.folds[fold], []
-        train, fit = state or (shrunk(part.train, shrinkage), None)
+        walk = state or _Walk(shrunk(part.train, shrinkage))
         for alpha in alphas:
-            previous, (fit, rule) = fit, self._solve(train, alpha, shrinkage, fit)
+            if walk.finished:
+                break
+            fit, rule = self._solve(walk.train, alpha, shrinkage, walk.fit)
+            if self._is_left_to_covariance(fit, walk.fit):
+                break
             residuals = {PLAIN: self.residuals(part, fit, rule)}
-            if refit and self._worth_relaxing(fit, previous):
-                refitted = relaxed(train, fit, shrinkage, self.effects)
+            if refit and self._worth_relaxing(fit, walk.fit):
+                refitted = relaxed(walk.train, fit, shrinkage, self.effects)
                 residuals[RELAXED] = self.residuals(part, *refitted)
             path.append(residuals)
-        return path, (train, fit)
+            walk = walk.after(fit, residuals[PLAIN])
+        return path, walk
 
     def fit_fold(self, fold: Fold, choice: Choice) -> tuple[Factors, RowRule]:
         """Return the fit to one fold's training part at the chosen settings."""
@@ -108,9 +138,18 @@ class CompletionProblem:
 
     def _worth_relaxing(self, fit: Factors, previous: Factors | None) -> bool:
         """A refit costs the square of the rank, and pays where the rank has stopped growing."""
-        if self.bounds is not None or fit.rank == 0:
+        if self.bounds is not None or not 0 < fit.rank <= _MOST_RELAXED * min(self.entries.shape):
             return False
-        return fit.rank <= max(_ALWAYS_RELAXED_RANK, previous.rank if previous else 0)
+        if previous is not None and fit.rank <= previous.rank:
+            return True
+        cheap = self.entries.size <= _CHEAP_ENTRIES or not self.covariance_follows
+        return cheap and fit.rank <= _ALWAYS_RELAXED_RANK
+
+    def _is_left_to_covariance(self, fit: Factors, previous: Factors | None) -> bool:
+        """Say whether the rank is high and still climbing, so that no low rank explains it."""
+        if not self.covariance_follows or previous is None:
+            return False
+        return previous.rank > _RANK_BESIDE_COVARIANCE and fit.rank > 1.1 * previous.rank
 
     def residuals(self, fold: Fold, fit: Factors, rule: RowRule) -> Array:
         """Return the residuals of `fit` at the fold's held-out cells."""

@@ -182,8 +182,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         """Fit to `X` and fill it; see `fit` and `transform`."""
         require_dense_result(X)
         data, estimate = self._fit_matrix(X, groups)
-        if estimate is None:
-            estimate = Model.from_plain(self._model_).estimate(data.entries)
+        estimate = estimate or Model.from_plain(self._model_).estimate(data.entries)
         return _filled(as_table(data.entries) if data.table is None else data.table, estimate.fills)
 
     def transform(self, X: Any) -> Array:
@@ -299,7 +298,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             attributes = fitted_attributes(outcome, data.entries)
             if outcome.model.blend is not None and data.table is not None:
                 # Blended fills do not follow from the factors, so `predict_entries` needs them.
-                estimate, missing = outcome.model.estimate(data.entries), np.isnan(data.table)
+                estimate = outcome.model.estimate(data.entries, outcome.factors)
+                missing = np.isnan(data.table)
                 fills = {"cells": np.flatnonzero(missing), "values": estimate.fills[missing]}
         vars(self).update(attributes, row_ids_=row_ids, col_ids_=col_ids, _fills_=fills)
         warn_if_short(outcome.solution, type(self).__name__)

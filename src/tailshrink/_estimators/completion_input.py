@@ -57,7 +57,7 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
     for (noun, positions, labels), length in zip(sides, entries.shape, strict=False):
         empty = np.ones(length, bool)
         empty[positions] = False
-        if not (count := np.count_nonzero(empty)):
+        if not (count := int(empty.sum())):
             continue
         first = np.flatnonzero(empty)[:_MOST_NAMED].tolist()
         names = [at if labels is None else labels[at] for at in first]
