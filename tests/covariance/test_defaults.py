@@ -175,3 +175,10 @@ def test_a_rare_indicator_is_not_wiped_out(structure, n, d, ones):
     X[:, 0] = np.arange(n) < ones
     model = RobustCovariance(structure=structure).fit(X)
     assert model.covariance_[0, 0] == pytest.approx(X[:, 0].var(), rel=0.02)
+
+
+@pytest.mark.parametrize("n", [58, 60, 61, 62, 66])
+def test_as_many_rows_as_columns_is_no_special_case(n):
+    truth = 0.9 + 0.1 * np.eye(60)
+    X = draw(n, truth, np.random.default_rng(n))
+    assert divergence(RobustCovariance(structure="blend").fit(X).covariance_, truth) < 9

@@ -15,20 +15,21 @@ _STRIP_CELLS = 100_000
 
 def calibrate_array(X: Array, sample: Array, standardize: bool, centred: bool) -> Calibration:
     """Calibrate on the sample, but read a rare or mostly missing column in full."""
+    n_rows, n_columns = X.shape
     width = max(1, _STRIP_CELLS // len(sample))
 
     def strip(start: int) -> Array:
         columns = sample[:, start : start + width]
-        summaries = summarise(columns.T, *X.shape, centred)
-        if len(sample) < len(X):
+        summaries = summarise(columns.T, n_rows, n_columns, centred)
+        if len(sample) < n_rows:
             changes = np.count_nonzero(columns[1:] > columns[:-1], axis=0) * 2
             for j in np.flatnonzero(changes < _FEWEST_INFORMATIVE):
-                summaries[j] = summarise(X[None, :, start + j], *X.shape, centred)[0]
+                summaries[j] = summarise(X[None, :, start + j], n_rows, n_columns, centred)[0]
         return summaries
 
     with borrowed_threads():
-        summaries = np.concatenate(spread(strip, range(0, X.shape[1], width)))
-    return calibrate(summaries, len(X), standardize, centred)
+        summaries = np.concatenate(spread(strip, range(0, n_columns, width)))
+    return calibrate(summaries, n_rows, standardize, centred)
 
 
 def shrunk_observations(

@@ -112,7 +112,7 @@ class Search:
     def _trial(self, shrinkage: Shrinkage, structure: Structure) -> Trial:
         if (shrinkage, structure) not in self.trials:
             pairs = list(zip(self._scatters_of(shrinkage), self.splits, strict=True))
-            losses = self._each(lambda pair: self._losses(*pair, structure), pairs)
+            losses = self._each(lambda pair: self._losses(structure, *pair), pairs)
             self.trials[shrinkage, structure] = Trial(shrinkage, structure, np.concatenate(losses))
         return self.trials[shrinkage, structure]
 
@@ -130,7 +130,7 @@ class Search:
         # The folds' matrices are reused by every trial, so they stay in this process.
         return list(Parallel(self.n_jobs, require="sharedmem")(map(delayed(function), items)))
 
-    def _losses(self, scatter: Scatter, split: Split, structure: Structure) -> Array:
+    def _losses(self, structure: Structure, scatter: Scatter, split: Split) -> Array:
         """Return the Gaussian deviance per column, which grows only slowly for a wild row."""
         usual = np.where(self.calibration.spread > 0, self.calibration.spread, 1)
         # A rare column can be constant in training, which says nothing about the setting.

@@ -48,4 +48,9 @@ def _cleaned(values: Array, n_columns: int, degrees: int) -> tuple[Array, float]
     transform = np.mean(1 / (1 + 1j * bandwidth - inverse / inverse[:, None]), axis=0)
     share = min(ratio, 1)
     cleaned = 1 / (inverse * np.abs(1 - share + share * transform) ** 2)
-    return cleaned, float(1 / ((ratio - 1) * inverse.mean())) if wide and ratio > 1 else 0.0
+    rest = 1 / ((ratio - 1) * inverse.mean()) if ratio > 1 else 0.0
+    # With about as many rows as columns, the last eigenvalues fall to zero faster than the
+    # smoothing can follow. The median of their neighbours then serves as a floor.
+    n_unreliable = round(3 * np.sqrt(inverse.size) * min(ratio, 1 / ratio) ** 4)
+    floor = np.median(cleaned[-n_unreliable:]) if n_unreliable > 1 else 0.0
+    return np.maximum(cleaned, floor), float(max(rest, floor)) if wide else 0.0

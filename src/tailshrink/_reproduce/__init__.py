@@ -1,0 +1,1 @@
+"""Rerunning the paper's simulations, with the defaults of this library beside them."""
