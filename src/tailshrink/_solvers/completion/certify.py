@@ -1,7 +1,7 @@
 """Proving how close a fit is to the minimum."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,10 +43,16 @@ def certify(
     return Certificate(fit, gap_at(norm), directions)
 
 
-def pull_at(data: Observations, objective: Objective, fit: Factors, keep: bool = False) -> Pull:
-    """Pass over the residuals of `fit` in float64; `Pull.left` begins with ``R @ fit.right``."""
+def pull_at(
+    data: Observations,
+    objective: Objective,
+    fit: Factors,
+    dtype: Any = np.float64,
+    keep: bool = False,
+) -> Pull:
+    """Pass over the residuals of `fit`; `Pull.left` begins with ``R @ fit.right``."""
     effects = objective.effects is not None
-    point = as_point(fit, fit.left * fit.singular_values, fit.right, effects, np.float64)
+    point = as_point(fit, fit.left * fit.singular_values, fit.right, effects, dtype)
     return data.pull(point, objective.tau, objective.scales.far, keep)
 
 

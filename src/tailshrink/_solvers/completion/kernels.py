@@ -8,23 +8,26 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Array
-from .lanes import LANES, lane_sum, load, multiply_add, repeat, store
+from .lanes import LANES, add, lane_sums, load, multiply_add, repeat, store
 
 # Rows are handled in batches of about this many entries: few enough that their column factors
 # are still in cache when next needed, and enough for the loop over losses to run at full width.
-BATCH = 256
+BATCH = 768
+
+# Unsigned indices spare every access the test for a negative one.
+_1, _2, _3, _4 = (np.uint64(step) for step in (1, 2, 3, 4))
 
 
 @kernel
 def predict(starts: Array, cols: Array, left: Array, right: Array, out: Array) -> None:
     """Set `out`, counted from the first row's first entry, to ``left[row] @ right[col]``."""
+    own_cols, e = cols[starts[0] :], np.uint64(0)
     for row in range(starts.size - 1):
-        last = starts[row + 1] - 1
-        for first in range(starts[row], last + 1, 4):
-            # Past the end of the row, the last entry is computed again.
-            e0, e1 = np.uint64(first), np.uint64(min(first + 1, last))
-            e2, e3 = np.uint64(min(first + 2, last)), np.uint64(min(first + 3, last))
-            c0, c1, c2, c3 = cols[e0], cols[e1], cols[e2], cols[e3]
+        end = np.uint64(starts[row + 1] - starts[0])
+        while e < end:
+            # Past the end of the row, its last entry is computed again.
+            e1, e2, e3 = min(e + _1, end - _1), min(e + _2, end - _1), min(e + _3, end - _1)
+            c0, c1, c2, c3 = own_cols[e], own_cols[e1], own_cols[e2], own_cols[e3]
             s0 = s1 = s2 = s3 = repeat(left, 0)
             k = 0
             while k < left.shape[1]:
@@ -34,48 +37,48 @@ def predict(starts: Array, cols: Array, left: Array, right: Array, out: Array) -
                 s2 = multiply_add(own, load(right, c2, k), s2)
                 s3 = multiply_add(own, load(right, c3, k), s3)
                 k += LANES
-            base = np.uint64(starts[0])
-            out[e0 - base], out[e1 - base] = lane_sum(s0), lane_sum(s1)
-            out[e2 - base], out[e3 - base] = lane_sum(s2), lane_sum(s3)
+            out[e], out[e1], out[e2], out[e3] = lane_sums(s0, s1, s2, s3)
+            e += _4
+        e = end
 
 
 @kernel
 def gather(starts: Array, cols: Array, weights: Array, right: Array, out: Array) -> None:
     """Add ``W @ right`` to `out`, where W holds `weights`, counted as in `predict`."""
-    base, zero = np.uint64(starts[0]), weights.dtype.type(0)
+    own_cols, e, zero = cols[starts[0] :], np.uint64(0), repeat(out, 0)
     for row in range(starts.size - 1):
-        last = starts[row + 1] - 1
-        for first in range(starts[row], last + 1, 4):
-            e0, e1 = np.uint64(first), np.uint64(min(first + 1, last))
-            e2, e3 = np.uint64(min(first + 2, last)), np.uint64(min(first + 3, last))
-            c0, c1, c2, c3 = cols[e0], cols[e1], cols[e2], cols[e3]
-            w0 = repeat(out, weights[e0 - base])
-            w1 = repeat(out, weights[e1 - base] if e1 > e0 else zero)
-            w2 = repeat(out, weights[e2 - base] if e2 > e1 else zero)
-            w3 = repeat(out, weights[e3 - base] if e3 > e2 else zero)
+        end = np.uint64(starts[row + 1] - starts[0])
+        while e + _3 < end:
+            c0, c1, c2, c3 = own_cols[e], own_cols[e + _1], own_cols[e + _2], own_cols[e + _3]
+            w0, w1 = repeat(out, weights[e]), repeat(out, weights[e + _1])
+            w2, w3 = repeat(out, weights[e + _2]), repeat(out, weights[e + _3])
             k = 0
             while k < out.shape[1]:
-                total = multiply_add(w0, load(right, c0, k), load(out, row, k))
+                total = multiply_add(w0, load(right, c0, k), zero)
                 total = multiply_add(w1, load(right, c1, k), total)
                 total = multiply_add(w2, load(right, c2, k), total)
-                store(out, row, k, multiply_add(w3, load(right, c3, k), total))
+                total = multiply_add(w3, load(right, c3, k), total)
+                store(out, row, k, add(total, load(out, row, k)))
                 k += LANES
+            e += _4
+        while e < end:
+            c0, w0, k = own_cols[e], repeat(out, weights[e]), 0
+            while k < out.shape[1]:
+                store(out, row, k, multiply_add(w0, load(right, c0, k), load(out, row, k)))
+                k += LANES
+            e += _1
 
 
 @kernel
 def scatter(starts: Array, cols: Array, weights: Array, left: Array, out: Array) -> None:
     """Add ``W.T @ left`` to `out`, where W holds `weights`, counted as in `predict`."""
-    base, zero = np.uint64(starts[0]), weights.dtype.type(0)
+    own_cols, e = cols[starts[0] :], np.uint64(0)
     for row in range(starts.size - 1):
-        last = starts[row + 1] - 1
-        for first in range(starts[row], last + 1, 4):
-            e0, e1 = np.uint64(first), np.uint64(min(first + 1, last))
-            e2, e3 = np.uint64(min(first + 2, last)), np.uint64(min(first + 3, last))
-            c0, c1, c2, c3 = cols[e0], cols[e1], cols[e2], cols[e3]
-            w0 = repeat(out, weights[e0 - base])
-            w1 = repeat(out, weights[e1 - base] if e1 > e0 else zero)
-            w2 = repeat(out, weights[e2 - base] if e2 > e1 else zero)
-            w3 = repeat(out, weights[e3 - base] if e3 > e2 else zero)
+        end = np.uint64(starts[row + 1] - starts[0])
+        while e + _3 < end:
+            c0, c1, c2, c3 = own_cols[e], own_cols[e + _1], own_cols[e + _2], own_cols[e + _3]
+            w0, w1 = repeat(out, weights[e]), repeat(out, weights[e + _1])
+            w2, w3 = repeat(out, weights[e + _2]), repeat(out, weights[e + _3])
             k = 0
             while k < out.shape[1]:
                 own = load(left, row, k)
@@ -84,6 +87,13 @@ def scatter(starts: Array, cols: Array, weights: Array, left: Array, out: Array)
                 store(out, c2, k, multiply_add(w2, own, load(out, c2, k)))
                 store(out, c3, k, multiply_add(w3, own, load(out, c3, k)))
                 k += LANES
+            e += _4
+        while e < end:
+            c0, w0, k = own_cols[e], repeat(out, weights[e]), 0
+            while k < out.shape[1]:
+                store(out, c0, k, multiply_add(w0, load(left, row, k), load(out, c0, k)))
+                k += LANES
+            e += _1
 
 
 @kernel

@@ -49,9 +49,10 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
-    return builder.shuffle_vector(vector, vector, mask)
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    )
 
 
 @intrinsic
@@ -82,7 +83,9 @@ def repeat(_typing: Any, array: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = context.cast(builder, args[1], number, array.dtype)
         blank = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        return _shuffle(builder, builder.insert_element(blank, value, _INDEX(0)), [0] * LANES)
+        return _shuffle(
+            builder, builder.insert_element(blank, value, _INDEX(0)), blank, [0] * LANES
+        )
 
     return _Vector(array.dtype)(array, number), generate
 
@@ -99,15 +102,30 @@ def multiply_add(_typing: Any, first: Any, second: Any, third: Any) -> Any:
 
 
 @intrinsic
-def lane_sum(_typing: Any, vector: Any) -> Any:
-    """Return the sum of the lanes."""
+def add(_typing: Any, first: Any, second: Any) -> Any:
+    """Return ``first + second``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rest, half = args[0], LANES // 2
-        while half:
-            low = _shuffle(builder, rest, list(range(half)))
-            high = _shuffle(builder, rest, list(range(half, 2 * half)))
-            rest, half = builder.fadd(low, high), half // 2
-        return builder.extract_element(rest, _INDEX(0))
+        return builder.fadd(*args)
 
-    return vector.dtype(vector), generate
+    return first(first, second), generate
+
+
+@intrinsic
+def lane_sums(_typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Return the sum of each vector's lanes; four cost little more than one."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def fold(one: Any, other: Any) -> Any:
+            # Neighbouring lanes are added within each half, which no instruction has to cross.
+            even = [0, 2, 8, 10, 4, 6, 12, 14]
+            odd = [lane + 1 for lane in even]
+            return builder.fadd(*(_shuffle(builder, one, other, order) for order in (even, odd)))
+
+        both = fold(fold(args[0], args[1]), fold(args[2], args[3]))
+        halves = (_shuffle(builder, both, both, order) for order in ([0, 1, 2, 3], [4, 5, 6, 7]))
+        sums = builder.fadd(*halves)
+        lanes = [builder.extract_element(sums, _INDEX(lane)) for lane in range(4)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(first.dtype, 4)(first, second, third, fourth), generate

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from .algebra import as_point, inner, orthonormal, padded, product, svd
+from .certify import pull_at
 from .factors import Factors
 from .lanes import LANES
 from .objective import Objective
@@ -14,52 +15,71 @@ from .observations import Observations, Pull
 from .spectrum import explore
 
 _MOST_PROBES = 64
-# A direction joins only if it exceeds alpha by this share of the leader's excess. Weaker ones are
-# often just the leaders' sampling noise, and vanish once those are fitted.
-_WORTH_ADDING = 0.2
+# A drop this large between singular values usually parts signal from its own sampling noise,
+# which vanishes once the signal is fitted and is slow to remove if let in.
+_CLIFF = 1.25
+R = {"soft": 0.7}
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The residuals of a fit, seen along its own singular vectors and the best new ones."""
+    """The residuals of a fit, seen along its right vectors and perhaps some new ones."""
 
     pull: Pull
-    right: Array  # The fit's right vectors, then those that should join them.
+    right: Array
     image: Array  # R @ right
-    probes: Array  # The next best directions, from which the next survey starts.
-    gap: float  # An estimate, from below.
+    gap: float  # What the gap would be if R were largest in these directions.
 
 
-def survey(
+def survey(data: Observations, objective: Objective, fit: Factors, dtype: Any) -> Survey:
+    """Look at the residuals along the fit's own right vectors."""
+    pull = pull_at(data, objective, fit, dtype, keep=True)
+    return _surveyed(data, objective, fit, pull, fit.right, pull.left[:, : fit.rank])
+
+
+def widen(
     data: Observations,
     objective: Objective,
     fit: Factors,
+    seen: Survey,
     probes: Array,
-    dtype: Any,
     rng: np.random.Generator,
-) -> Survey:
-    """Look for singular values of the residual matrix above alpha, starting from `probes`."""
-    rank, alpha, effects = fit.rank, objective.alpha, objective.effects is not None
-    point = as_point(fit, fit.left * fit.singular_values, fit.right, effects, dtype)
-    pull = data.pull(point, objective.tau, objective.scales.far, keep=True)
-    assert pull.residuals is not None
-    width = int(np.clip(rank // (2 * LANES) * LANES, 2 * LANES, _MOST_PROBES))
-    start = rng.standard_normal((data.shape[1], width)) / np.sqrt(data.shape[1])
+) -> tuple[Survey, Array]:
+    """Add directions in which the residuals exceed alpha, searching from `probes`.
+
+    Also returns the next best directions, from which the next search should start.
+    """
+    residuals, dtype, n_cols = seen.pull.residuals, seen.pull.left.dtype, data.shape[1]
+    assert residuals is not None
+    width = int(np.clip(fit.rank // (2 * LANES) * LANES, 2 * LANES, _MOST_PROBES))
+    start = rng.standard_normal((n_cols, width)) / np.sqrt(n_cols)
     start[:, : min(probes.shape[1], width)] = probes[:, :width]
-    values, probes = explore(pull.residuals, fit.right, start, 3, dtype)
-    joining = np.count_nonzero(values - alpha > _WORTH_ADDING * (values.max(initial=alpha) - alpha))
-    image, right = pull.left[:, :rank].astype(np.float64), fit.right
-    alignment = float(np.einsum("ij,ij->j", fit.left, image) @ fit.singular_values)
-    if joining:
-        new_image = pull.residuals.times(padded(probes[:, :joining], dtype))[:, :joining]
-        image, right = np.hstack([image, new_image]), np.hstack([right, probes[:, :joining]])
+    for ritz in explore(residuals, fit.right, start, dtype):
+        values, probes = np.sqrt(ritz.values), ritz.vectors
+        count = np.count_nonzero(values > objective.alpha)
+        cliffs = np.flatnonzero(values[:-1][:count] > _CLIFF * values[1:][:count])
+        count = cliffs[-1] + 1 if cliffs.size else count
+        # Only values crowding around alpha need the closer look: the rough ones are too low.
+        if cliffs.size or count == values.size or values[0] < 0.8 * objective.alpha:
+            break
+    if count:
+        image = residuals.times(padded(probes[:, :count], dtype))[:, :count]
+        blocks = np.hstack([seen.right, probes[:, :count]]), np.hstack([seen.image, image])
+        seen = _surveyed(data, objective, fit, seen.pull, *blocks)
+    return replace(seen, pull=seen.pull._replace(residuals=None)), probes[:, count:]
+
+
+def _surveyed(
+    data: Observations, objective: Objective, fit: Factors, pull: Pull, right: Array, image: Array
+) -> Survey:
+    rank, values, image = fit.rank, fit.singular_values, image.astype(np.float64, copy=False)
+    alignment = float(np.einsum("ij,ij->j", fit.left, image[:, :rank]) @ values)
     norm = float(np.sqrt(np.linalg.eigvalsh(inner(image, image)).max(initial=0.0)))
-    nuclear_norm = float(fit.singular_values.sum())
-    gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, nuclear_norm, norm)
-    if effects:
+    gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, float(values.sum()), norm)
+    if objective.effects is not None:
         sums = pull.left[:, rank], pull.right[:, rank + 1]
         gap += objective.effects_shortfall(fit, *sums, data.size)
-    return Survey(pull._replace(residuals=None), right, image, probes[:, joining:], gap)
+    return Survey(pull, right, image, gap)
 
 
 def resize(
@@ -69,7 +89,6 @@ def resize(
     seen: Survey,
     dtype: Any,
     length: float,
-    steps: int,
 ) -> tuple[Factors, float, int]:
     """Take proximal gradient steps on S in ``left @ S @ right.T``, over the surveyed subspace.
 
@@ -90,7 +109,7 @@ def resize(
     noise = 4 * float(np.finfo(dtype).eps) * objective.scales.at_zero
     point, basis = as_point(fit, seen.image, seen.right, effects, dtype), left.astype(dtype)
     width, best, passes = seen.right.shape[1], None, 0
-    while steps and passes < 12:
+    while passes < 12:
         left_turn, values, right_turn = svd(core + length * slope)
         values = np.maximum(values - length * alpha, 0.0)
         trial = (left_turn * values) @ right_turn.T
@@ -104,9 +123,11 @@ def resize(
         stiffness = length * float(np.vdot(slope - new_slope, move)) / distance
         new_value = pull.loss + alpha * values.sum()
         if new_value < value - noise or (new_value <= value + noise and stiffness <= 2):
-            core, slope, value, steps = trial, new_slope, new_value, steps - 1
+            core, slope, value = trial, new_slope, new_value
             best = left_turn, values, right_turn
             length /= float(np.clip(stiffness, 0.1, 10))
+            if stiffness > R["soft"] or passes >= 4:  # Otherwise the step was timid.
+                break
         else:
             length /= float(np.clip(stiffness, 2, 100))
     if best is None:

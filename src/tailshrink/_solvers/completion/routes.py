@@ -10,7 +10,6 @@ from ..._types import Array
 from ..certificate import huber_loss
 from ..result import Solution
 from .admm import SemidefiniteStep, solve_admm, threshold_step
-from .algebra import with_low_rank
 from .box import Box
 from .cells import Cells, decomposed
 from .certify import pull_at, settle_effects
@@ -150,7 +149,6 @@ def _solve_unbounded(
         if not certify and rough.gap <= target:
             return rough
         fit, spent = rough.coef, rough.n_iter
-        fit = with_low_rank(fit, fit.left * fit.singular_values, fit.right)
     rest = solve_factored(entries.by_row, objective, fit, target, max_iter - spent, certify)
     return replace(rest, n_iter=min(spent + rest.n_iter, max_iter))
 

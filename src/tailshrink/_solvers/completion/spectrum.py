@@ -17,7 +17,8 @@ from .observations import Residuals
 
 # Up to this many columns, forming R.T @ R costs less than iterating.
 _FEW_COLUMNS = 96
-_MAX_DEPTH = 80
+# The depths at which Lanczos looks at its estimates when it must converge.
+_CHECKS = (6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 70, 80)
 # The chance, over its random start, that `_ceiling` is too low.
 _RISK = 1e-12
 
@@ -31,12 +32,9 @@ class Ritz(NamedTuple):
     depth: int
 
 
-def explore(
-    residuals: Residuals, known: Array, start: Array, depth: int, dtype: Any
-) -> tuple[Array, Array]:
-    """Return the largest singular values outside `known`, roughly, with their right vectors."""
-    ritz = next(_lanczos(residuals, known, start, dtype, depth))
-    return np.sqrt(ritz.values), ritz.vectors
+def explore(residuals: Residuals, known: Array, start: Array, dtype: Any) -> Iterator[Ritz]:
+    """Yield a rough view of the spectrum outside `known`, and then a closer one."""
+    return _lanczos(residuals, known, start, dtype, (3, 9))
 
 
 def norm_bound(
@@ -53,7 +51,7 @@ def norm_bound(
         return float(np.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0.0))), known[:, :0]
     bound_from = _Coupling(known, _gram_times(residuals, known, np.float64))
     start = rng.standard_normal((n_cols, LANES))
-    for ritz in _lanczos(residuals, known, start, np.float64, 6):
+    for ritz in _lanczos(residuals, known, start, np.float64, _CHECKS):
         top = float(ritz.values.max(initial=0.0))
         converged = ritz.error <= precision * top
         ceiling = _ceiling(top, ritz.depth, n_cols)
@@ -66,7 +64,7 @@ def norm_bound(
 def spectral_norm(residuals: Residuals, n_cols: int, rng: np.random.Generator) -> float:
     """Return the spectral norm, to about six digits."""
     start = rng.standard_normal((n_cols, LANES))
-    for ritz in _lanczos(residuals, start[:, :0], start, np.float64, 6):
+    for ritz in _lanczos(residuals, start[:, :0], start, np.float64, _CHECKS):
         # The error of an eigenvalue is of the order of its vector's squared.
         if ritz.error <= 1e-4 * ritz.values[0]:
             break
@@ -103,16 +101,16 @@ class _Coupling:
 
 
 def _lanczos(
-    residuals: Residuals, known: Array, start: Array, dtype: Any, first_depth: int
+    residuals: Residuals, known: Array, start: Array, dtype: Any, depths: tuple[int, ...]
 ) -> Iterator[Ritz]:
-    """Yield ever better estimates, as many as `start` has columns, from `first_depth` on."""
+    """Yield ever better estimates, as many as `start` has columns, at each of `depths`."""
     n_cols, rank = known.shape
     if n_cols - rank <= 2 * start.shape[1] or n_cols <= _FEW_COLUMNS:
         block = np.linalg.qr(known, mode="complete")[0][:, rank:]
     else:
         block = orthonormal(start, known)
-    basis, projected, due = known, np.zeros((0, 0)), first_depth
-    for depth in range(1, _MAX_DEPTH + 1):
+    basis, projected = known, np.zeros((0, 0))
+    for depth in range(1, depths[-1] + 1):
         image = _gram_times(residuals, block, dtype)
         basis = np.hstack([basis, block])
         overlaps = inner(basis, image)
@@ -121,13 +119,12 @@ def _lanczos(
         projected[len(projected) - width :] = overlaps[rank:].T
         image -= product(basis, overlaps)
         exhausted = basis.shape[1] >= n_cols or not image.any()
-        if depth >= due or exhausted or depth == _MAX_DEPTH:
+        if depth in depths or exhausted:
             values, vectors = np.linalg.eigh(projected)
             values, vectors = values[::-1][: start.shape[1]], vectors[:, ::-1][:, : start.shape[1]]
             error = 0.0 if exhausted else np.linalg.norm(image @ vectors[-width:, 0])
             estimates = np.maximum(values, 0.0), product(basis[:, rank:], vectors)
             yield Ritz(*estimates, float(error), depth)
-            due = depth + 1 + depth // 5
         if exhausted:
             return
         block = orthonormal(image, basis)
