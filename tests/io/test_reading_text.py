@@ -100,7 +100,7 @@ def test_every_form_gives_the_clean_table(read, contents):
         ("units", "Line 2"),
         ("totals", "totals on line 6"),
         ("footnote", "below the table"),
-        ("empty rows", "5 empty rows"),
+        ("empty rows", "4 empty rows"),
         ("empty columns", "3 empty columns"),
         ("percent", "fractions"),
         ("currency", "Formatted numbers"),
@@ -249,6 +249,11 @@ def test_the_decimal_flag_settles_a_doubt(read):
     assert numbers(read("a;b\n1,234;5\n2,345;6\n", decimal=","))[0, 0] == 1.234
     assert numbers(read("a;b\n1,234;5\n2,345;6\n", decimal="."))[0, 0] == 1234
     assert numbers(read("a;b\n1.234;5,5\n2.345;6\n"))[0, 0] == 1234
+    assert numbers(read('a,b\n1.234,"5,5"\n2.345,6\n'))[0, 0] == 1234
+
+
+def test_a_space_inside_labels_is_no_separator(read):
+    assert list(kinds(read("kind,site\n" + "c,Site 1\n" * 9))) == ["kind", "site"]
 
 
 def test_a_short_row_is_reported(read):

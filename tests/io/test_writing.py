@@ -43,7 +43,7 @@ def test_no_header_in_gives_none_out(tmp_path):
 
 
 def test_rows_stay_in_step_across_blocks(tmp_path):
-    rows = [f"r{i},{i}.10,{'GAP' if i % 7 else '2.50'}\n" for i in range(70_000)]
+    rows = [f"r{i},{i}.10,{'GAP' if i % 7 else '2.50'}\n" for i in range(15_000)]
     messy = "".join(row + "\n" * (i % 1000 == 0) for i, row in enumerate(rows))
     result = rewritten(tmp_path, "name,a,b\n" + messy.replace("GAP", ""))
     assert result.splitlines() == ("name,a,b\n" + "".join(rows)).replace("GAP", "0.5").splitlines()

@@ -69,7 +69,7 @@ def _warn_of_levels(matrix: Array, source: str) -> None:
     if len(sample) >= 100 and sample.shape[1] > 1:
         steps = np.median(np.abs(np.diff(sample, axis=0)), axis=0)
         spreads = np.median(np.abs(sample - np.median(sample, axis=0)), axis=0)
-        if np.mean(steps < spreads / 10) > 0.8:
+        if np.mean(steps < spreads / 5) > 0.8:
             warn(
                 f"The columns of {source} drift like prices or levels, so their covariance mostly "
                 "reflects shared trends. For risk, use their returns or differences."

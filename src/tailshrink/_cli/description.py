@@ -65,7 +65,7 @@ def _suits(description: Description, model: Any) -> bool:
     n_terms = sum(len(column.terms) for column in description.columns)
     if n_terms and n_terms != getattr(model, "n_features_in_", None):
         return False
-    if description.long and not hasattr(model, "row_ids_"):
+    if (description.long or description.ids) and not hasattr(model, "row_ids_"):
         return False
     if description.ids is not None:
         shape = [len(getattr(model, name, ())) for name in ("row_ids_", "col_ids_")]

@@ -111,7 +111,9 @@ def _describe_extremes(
     ]
     rows = [list(cell.values()) for cell in cells[:_MOST_CELLS_SHOWN]]
     listing = Listing(["row", "column", "value", "scales from the median"], rows)
-    summary.add(*(["", "The most extreme cells:", listing] if rows else []), extremes=cells)
+    summary.add(extremes=cells)
+    if rows:
+        summary.add("", "The most extreme cells:", listing)
 
 
 def _next_commands(request: Request, contents: Contents, has_gaps: bool) -> list[str]:

@@ -110,10 +110,10 @@ class _Application:
             distances = self.model.mahalanobis(self._named(pd.DataFrame(matrix, copy=False)))
             return self._adding(table, ["squared_mahalanobis"], distances)
         self._report_gaps(table, predictors, columns)
-        is_complete = ~np.isnan(matrix).any(axis=1)
+        is_complete = ~np.isnan(matrix.sum(axis=1, keepdims=True))
         frame = pd.DataFrame(np.nan_to_num(matrix, copy=False), copy=False)
         values = self.model.predict(self._named(frame)).reshape(len(matrix), -1)
-        return self._with_predictions(table, np.where(is_complete[:, None], values, np.nan))
+        return self._with_predictions(table, np.where(is_complete, values, np.nan))
 
     def _named(self, frame: pd.DataFrame) -> Any:
         """Give the model its columns under the names it was fitted with, if any."""

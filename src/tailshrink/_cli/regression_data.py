@@ -69,7 +69,7 @@ def read_regression(request: Request, targets: tuple[str, ...], incomplete: str)
 def _array_of(contents: Matrices | Sparse) -> tuple[Any, Array]:
     """Return the predictors, and which of their rows are complete."""
     if isinstance(contents, Matrices):
-        return contents.values, ~np.isnan(contents.values).any(axis=(1, 2))
+        return contents.values, ~np.isnan(contents.values.sum(axis=(1, 2)))
     matrix = contents.matrix
     is_complete = np.ones(matrix.shape[0], dtype=bool)
     is_complete[matrix.row[np.isnan(matrix.data)]] = False
@@ -104,7 +104,21 @@ def _read_both(
     if not other.has_header:
         suffixes = [""] if len(columns) == 1 else range(1, len(columns) + 1)
         columns = [replace(c, name=f"{stem}{s}") for c, s in zip(columns, suffixes, strict=True)]
-    return contents, _aligned(contents, other, columns, notes), notes
+    columns = _aligned(contents, other, columns, notes)
+    if isinstance(contents, Table):
+        _refuse_twins(contents, columns)
+    return contents, columns, notes
+
+
+def _refuse_twins(table: Table, targets: list[Column]) -> None:
+    """Stop a target that was read from another file from predicting itself."""
+    own = {column.name: column for column in table.columns if column.kind == "number"}
+    for target in (target for target in targets if target.name in own):
+        if np.array_equal(own[target.name].numbers(), target.numbers(), equal_nan=True):
+            raise InputError(
+                f"The target {target.name} is also a predictor in {table.source}. "
+                f"Add --exclude {quote(target.name)}"
+            )
 
 
 def _own_targets(contents: Contents, targets: tuple[str, ...], arrays: list[str]) -> list[Column]:
@@ -134,17 +148,6 @@ def _aligned(
     if not (isinstance(contents, Table) and contents.has_header and other.has_header):
         return columns
     own = {column.name: column for column in contents.columns}
-    for target in columns:
-        twin = own.get(target.name)
-        if (
-            twin
-            and twin.kind == "number"
-            and np.array_equal(twin.numbers(), target.numbers(), True)
-        ):
-            raise InputError(
-                f"The target {twin.name} is also a predictor in {contents.source}. "
-                f"Add --exclude {quote(twin.name)}"
-            )
     for label in (c for c in other.columns if c.kind in ("label", "text") and c.name in own):
         ours, theirs = categories(own[label.name], ()), categories(label, ())
         if (ours == theirs).all():

@@ -57,6 +57,8 @@ class DelimitedGrid:
             self._data = self._data.replace(b"\r\r\n", b"\n")
             if b"\n" not in self._data:
                 self._data = self._data.replace(b"\r", b"\n")
+        if self._data.endswith((b"\n\n", b"\n\r\n")):
+            self._data = self._data.rstrip(b"\r\n")
         self._offset = self._lines_skipped = 0
         self._skip(options.skip or 0)
         stated = re.match(rb'"?sep=([!-~\t])"?\r?\n', self._data[self._offset :][:12])
@@ -89,9 +91,9 @@ class DelimitedGrid:
             self._check_rows(start, width)
         sample = [row for row in self.head[start:] if len(row) >= width]
         texts = [[row[j] for row in sample] for j in range(width)]
-        decimal = self._options.decimal or _likely_decimal(texts)
-        decimal = "." if decimal == self._sep else decimal
-        as_text = {j for j in range(width) if not self._is_plain(texts[j], decimal)}
+        likely = self._options.decimal or _likely_decimal(texts)
+        decimal = "." if likely == self._sep else likely
+        as_text = {j for j in range(width) if not self._is_plain(texts[j], decimal, likely)}
         try:
             columns = self._columns(offset, start, width, is_regular, as_text, decimal)
         except pd.errors.ParserError as error:
@@ -145,11 +147,11 @@ class DelimitedGrid:
 
     def _is_regular(self, offset: int, width: int) -> bool:
         """Check by counting, at the speed of memory, that every line has `width` fields."""
-        n_separators = self._data.count(self._sep.encode(), offset)
+        n_separators = _count(self._data, self._sep, offset)
         return self._sep != " " and n_separators == self._count_lines(offset) * (width - 1)
 
     def _count_lines(self, offset: int) -> int:
-        return self._data.count(b"\n", offset) + (not self._data.endswith(b"\n"))
+        return _count(self._data, "\n", offset) + (not self._data.endswith(b"\n"))
 
     @cached_property
     def _census(self) -> _Census:
@@ -187,12 +189,12 @@ class DelimitedGrid:
             f"{self.name}, {self.place(index)}: a quotation mark is opened and not closed."
         )
 
-    def _is_plain(self, texts: list[str], decimal: str) -> bool:
+    def _is_plain(self, texts: list[str], decimal: str, likely: str) -> bool:
         """Whether a sample of a column is safe to leave to pandas, which reads 007 as 7."""
-        if self._sep == ";" and not self._options.decimal and decimal == ".":
-            has_points = any("." in text for text in texts)
-            if has_points and not decimal_votes(texts)["."]:  # 1.234 might be a thousand.
-                return False
+        is_in_doubt = likely == "," or (self._sep == ";" and not self._options.decimal)
+        has_points = is_in_doubt and any("." in text for text in texts)
+        if has_points and (likely == "," or not decimal_votes(texts)["."]):
+            return False  # 1.234 might be a thousand.
         unusual = (text for text in texts if not _PLAIN[decimal].fullmatch(text))
         return all(
             text in USUAL_MARKS or (text.isdigit() and not is_a_code(text)) for text in unusual
@@ -233,6 +235,13 @@ class DelimitedGrid:
                 skipinitialspace=True,
                 **_EXACTLY,
             )
+
+
+def _count(data: bytes, character: str, offset: int) -> int:
+    """Count with vector instructions, which `bytes.count` does not use."""
+    codes, step = np.frombuffer(data, np.uint8), 1 << 18
+    blocks = (codes[start : start + step] for start in range(offset, len(data), step))
+    return sum(int(np.count_nonzero(block == ord(character))) for block in blocks)
 
 
 def _likely_decimal(texts: list[list[str]]) -> str:

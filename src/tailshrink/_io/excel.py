@@ -96,7 +96,8 @@ class ExcelGrid:
 
     def _read(self, sheet: Any) -> list[list[Any]]:
         formulas = self._open(values=False)[sheet.title].values if self._lacks_results() else None
-        rows, size = [], 0
+        rows: list[list[Any]] = []
+        size = 0
         for cells in sheet.iter_rows():
             row = [cell.value for cell in cells]
             if formulas is not None:

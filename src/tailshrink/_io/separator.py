@@ -2,10 +2,16 @@
 
 import csv
 from collections import Counter
+from typing import NamedTuple
 
 from .cells import any_number, is_mark
 
 _FIELDS_A_ROW = 30
+
+
+class _Fit(NamedTuple):
+    evenness: float  # The share of lines with the commonest number of fields.
+    score: float
 
 
 def find_separator(lines: list[str]) -> str:
@@ -16,11 +22,13 @@ def find_separator(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip() and not line.startswith("#")] or lines
     if _is_one_column(lines):
         return "\t"
-    scores = {separator: _score(lines, separator) for separator in "\t;,|"}
+    fits = {separator: _fit(lines, separator) for separator in "\t;,|"}
+    best = max(fits, key=lambda separator: fits[separator].score)
     # Spaces also occur inside labels and dates, so they must do clearly better.
-    scores[" "] = _score(lines, " ") - 0.5
-    best = max(scores, key=lambda separator: scores[separator])
-    return best if scores[best] > 0 else "\t"
+    spaces = _fit([line.strip() for line in lines], " ")
+    if spaces.evenness >= fits[best].evenness and spaces.score > fits[best].score + 0.5:
+        return " "
+    return best
 
 
 def _is_one_column(lines: list[str]) -> bool:
@@ -33,13 +41,14 @@ def _is_one_column(lines: list[str]) -> bool:
     return all(is_mark(cell) or any_number(cell) is not None for cell in cells)
 
 
-def _score(lines: list[str], separator: str) -> float:
+def _fit(lines: list[str], separator: str) -> _Fit:
     rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     body = rows[len(rows) // 3 :]  # Titles and the header are behind us here.
     widths = Counter(len(row) for row in body if len(row) > 1)
     if 2 * widths.total() < len(body) or not widths:
-        return 0.0
+        return _Fit(0.0, 0.0)
     width = widths.most_common(1)[0][0]
     fields = [field.strip() for row in body for field in row[:_FIELDS_A_ROW]]
     numbers = sum(is_mark(field) or any_number(field) is not None for field in fields)
-    return sum(len(row) == width for row in rows) / len(rows) + 2 * numbers / len(fields)
+    evenness = sum(len(row) == width for row in rows) / len(rows)
+    return _Fit(evenness, evenness + 2 * numbers / len(fields))

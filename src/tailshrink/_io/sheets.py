@@ -127,7 +127,7 @@ def _sums_the_rest(body: Body, last: int) -> bool:
             with np.errstate(all="ignore"):
                 if not np.isclose(np.nansum(sample), total, rtol=1e-6, atol=0):
                     return False
-            n_sums += np.count_nonzero(np.nan_to_num(sample)) > 3
+            n_sums += int(np.count_nonzero(np.nan_to_num(sample)) > 3)
     return n_sums >= 2
 
 

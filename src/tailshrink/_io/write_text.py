@@ -1,8 +1,6 @@
 """Writing CSV and TSV: UTF-8, decimal points, and no text that a spreadsheet would run."""
 
 import codecs
-import csv
-import io
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -17,18 +15,18 @@ from .printable import printable
 from .problems import counted, quoted, warn
 from .table import Column, Table
 
-_CELLS_A_BLOCK = 200_000
+_CELLS_A_BLOCK, _FEWEST_ROWS_A_BLOCK = 20_000, 200
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠][-+]*\s*[^-+\s]|[\t\r]")
 
 
 def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bool = False) -> None:
     """Write the table block by block, copying each observed number as it was typed."""
-    guard = _Guard(for_terminal)
+    guard = _Guard(separator, for_terminal)
 
     def write(rows: Iterable[Sequence[str]]) -> None:
-        text = io.StringIO()
-        csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
-        stream.write(text.getvalue().encode(errors="backslashreplace"))
+        # Only text can need quotes, and the csv module would search every number for a reason.
+        lines = [(separator.join(row) or '""') + "\n" for row in rows]
+        stream.write("".join(lines).encode(errors="backslashreplace"))
 
     def write_extra(rows: Sequence[Sequence[object]]) -> None:
         width = len(table.columns)
@@ -39,7 +37,7 @@ def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bo
     write_extra([[column.heading for column in table.columns]] if table.has_header else [])
     write_extra(table.above)
     spelling = table.spelling() if table.spelling else iter(())
-    step = max(1, _CELLS_A_BLOCK // len(table.columns))
+    step = max(_FEWEST_ROWS_A_BLOCK, _CELLS_A_BLOCK // len(table.columns))
     for start in range(0, table.n_rows, step):
         typed = list(zip_longest(*islice(spelling, step), fillvalue=""))
         rows = slice(start, start + step)
@@ -49,9 +47,11 @@ def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bo
 
 
 class _Guard:
-    """Puts an apostrophe before text that a spreadsheet would take for a formula."""
+    """Quotes text, and puts an apostrophe before any that a spreadsheet would run."""
 
-    def __init__(self, for_terminal: bool) -> None:
+    def __init__(self, separator: str, for_terminal: bool) -> None:
+        # Where semicolons separate, a spreadsheet would split an unquoted a;=b in two.
+        self._needs_quotes = re.compile(f'[{separator};\t"\r\n]').search
         self._for_terminal = for_terminal
         self._count, self._example = 0, ""
 
@@ -67,9 +67,9 @@ class _Guard:
         if _FORMULA.match(text) and any_number(text.strip()) is None:
             self._count, self._example = self._count + 1, self._example or text
             text = f"'{text}"
-        if "\r" in text:  # Before Python 3.13, the csv module leaves a lone one unquoted.
-            text = re.sub(r"\r(?!\n)", "\r\n", text)
-        return printable(text) if self._for_terminal else text
+        if self._for_terminal:
+            text = printable(text)
+        return '"' + text.replace('"', '""') + '"' if self._needs_quotes(text) else text
 
     def report(self) -> None:
         if self._count:
@@ -86,13 +86,15 @@ def _spell(column: Column, rows: slice, typed: list[tuple[str, ...]], guard: _Gu
         return guard.apply_to_column(cells)
     if column.spelled_at is None or column.spelled_at >= len(typed):
         return _numbers(cells, column.percent)
-    texts = list(map(str.strip, typed[column.spelled_at]))
+    texts = list(typed[column.spelled_at])
+    if " " in (joined := "".join(texts)) or not joined.isprintable():
+        texts = [text.strip() for text in texts]
     if column.filled is not None:
         gaps = np.flatnonzero(column.filled[rows])
         for row, text in zip(gaps.tolist(), _numbers(cells[gaps], False), strict=True):
             texts[row] = text
     if column.kind != "label":  # A word given to --missing is the user's text too.
-        for row in np.flatnonzero(np.isnan(cells)):
+        for row in np.flatnonzero(np.isnan(cells)).tolist():
             texts[row] = ""
     return texts
 

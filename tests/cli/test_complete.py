@@ -1,0 +1,160 @@
+"""`tailshrink complete`."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse
+from command_line import FIXED, facts, fail, gappy_table, load, ratings, run
+from numpy.testing import assert_allclose, assert_array_equal
+
+import tailshrink as ts
+
+TABLE = gappy_table()
+VALUES = TABLE.iloc[:, 1:].to_numpy()
+GAPS = np.isnan(VALUES)
+LONG = ("--row", "user", "--col", "film", "--value", "stars")
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return ts.RobustMatrixCompletion().fit_transform(VALUES)
+
+
+def stored():
+    return scipy.sparse.coo_array((VALUES[~GAPS], np.nonzero(~GAPS)), shape=VALUES.shape)
+
+
+def csv(**options):
+    return lambda name: TABLE.to_csv(name, index=False, **options)
+
+
+FORMS = {
+    "t.csv": (csv(), ()),
+    "t.tsv.gz": (csv(sep="\t", encoding="utf-16"), ()),
+    "german.csv": (csv(sep=";", decimal=",", encoding="cp1252", na_rep="#N/A"), ()),
+    "coded.csv": (csv(na_rep="-9999", header=False), ("--missing", "-9999")),
+    "t.xlsx": (lambda name: TABLE.to_excel(name, index=False, startrow=2, startcol=1), ()),
+    "t.parquet": (TABLE.to_parquet, ()),
+    "t.npy": (lambda name: np.save(name, VALUES), ()),
+    "t.npz": (lambda name: np.savez(name, VALUES), ()),
+    "t.mtx": (lambda name: scipy.io.mmwrite(name, stored()), ()),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_every_form_gives_the_librarys_fill(name, expected):
+    save, flags = FORMS[name]
+    save(name)
+    run("complete", name, "-o", "out.npy", *flags)
+    assert_allclose(np.load("out.npy"), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("lists_gaps", [True, False])
+def test_a_long_table_gives_the_same_fill(lists_gaps, expected):
+    long = TABLE.melt("site").sample(frac=1, random_state=0)
+    long = long if lists_gaps else long.dropna()
+    long.to_csv("long.csv", index=False)
+    flags = ("--row", "site", "--col", "variable", "--value", "value")
+    run("complete", "long.csv", "-o", "out.csv", "--intervals", "bounds.csv", *flags)
+    out = load("out.csv")
+    assert list(out["site"][: len(long)]) == list(long["site"])
+    assert_allclose(out.pivot(index="site", columns="variable"), expected, rtol=1e-9)
+    assert len(load("bounds.csv")) == GAPS.sum()
+
+
+def test_the_example_is_filled_and_otherwise_unchanged():
+    example = Path(__file__).parents[2] / "examples" / "macro.csv"
+    result = run("complete", example, "-o", "out/filled.csv")
+    before, after = (pd.read_csv(path, dtype=str) for path in (example, "out/filled.csv"))
+    assert after.notna().all(axis=None)
+    pd.testing.assert_frame_equal(after.where(before.notna()), before)
+    assert "Filled 248 cells" in result.stdout
+    assert result.stderr == ""
+
+
+def test_it_works_as_a_filter():
+    result = run("complete", "-", *FIXED, stdin=Path("gaps.csv").read_bytes())
+    assert load(io.StringIO(result.stdout)).notna().sum().sum() == TABLE.size
+    assert "Filled" in result.stderr
+
+
+def test_flags_reach_the_estimator():
+    flags = ("--alpha", "0.5", "--shrink", "residual", "--tau", "0.2", "--no-intercept")
+    summary = facts("complete", "gaps.csv", "-o", "out.csv", *flags)
+    model = ts.RobustMatrixCompletion(0.5, shrink="residual", tau=0.2, fit_intercept=False)
+    assert_allclose(load("out.csv").iloc[:, 1:], model.fit_transform(VALUES), rtol=1e-9)
+    assert (summary["tau"], summary["rank"]) == (0.2, model.rank_)
+    assert summary["n_shrunk"] == model.shrunk_["row"].size > 0
+
+
+def test_intervals_are_the_librarys():
+    run("complete", "gaps.csv", "--intervals", "bounds.csv", "--coverage", "0.8", *FIXED)
+    model = ts.RobustMatrixCompletion(0.05, shrink="none").fit(VALUES)
+    low, high = model.transform_interval(VALUES, 0.8)
+    bounds = load("bounds.csv")
+    assert list(bounds) == ["row", "site", "column", "value", "low", "high"]
+    assert list(bounds.iloc[0, :3]) == [2, "Sète 01", "c"]
+    assert_allclose(bounds[["low", "high"]], np.c_[low[GAPS], high[GAPS]], rtol=1e-9)
+
+
+def test_sparse_entries_are_fitted_as_entries():
+    run("complete", "ratings.csv", *LONG, *FIXED, "-o", "out.csv", "--intervals", "bounds.csv")
+    seen, asked = ratings()[:-5], ratings()[-5:]
+    model = ts.RobustMatrixCompletion(0.05, shrink="none")
+    model.fit_entries(seen["user"], seen["film"], seen["stars"])
+    predictions = model.predict_entries(asked["user"], asked["film"])
+    assert_allclose(load("out.csv")["stars"], [*seen["stars"], *predictions], rtol=1e-9)
+    bounds = load("bounds.csv")
+    assert_allclose(bounds["value"], predictions)
+    assert (bounds["low"] < bounds["value"]).all()
+    assert np.isfinite(bounds["high"]).all()
+
+
+def test_added_lines_leave_other_columns_empty():
+    Path("long.csv").write_text("user,film,stars,seen\na,01,1.50,7\na,02,2,8\nb,01,3,9\n")
+    lines = run("complete", "long.csv", *LONG, *FIXED).stdout.splitlines()
+    assert lines[:4] == Path("long.csv").read_text().splitlines()
+    user, film, stars, seen = lines[4].split(",")
+    assert (user, film, seen, 1 < float(stars) < 5) == ("b", "02", "", True)
+
+
+def test_a_long_table_is_recognised_and_its_flags_suggested():
+    assert " ".join(LONG) in run("complete", "ratings.csv", "-o", "out.csv", *FIXED).stderr
+    ratings().assign(film=lambda table: table["film"].map("f{}".format)).to_csv("text.csv")
+    assert " ".join(LONG) in fail("complete", "text.csv", "-o", "out.csv")
+    assert "all three" in fail("complete", "ratings.csv", "--row", "user")
+
+
+def test_a_sparse_matrix_keeps_its_entries():
+    matrix = scipy.sparse.random(40, 30, density=0.08, random_state=0)
+    scipy.io.mmwrite("m.mtx", matrix)
+    run("complete", "m.mtx", "-o", "out.npy", *FIXED)
+    assert_array_equal(np.load("out.npy")[matrix.row, matrix.col], matrix.data)
+
+
+def test_a_huge_dense_result_is_refused_with_the_way_out():
+    matrix = scipy.sparse.coo_array(([1.0, 2.0], ([0, 5], [1, 7])), shape=(10**7, 10**7))
+    scipy.io.mmwrite("huge.mtx", matrix)
+    message = fail("complete", "huge.mtx", "-o", "out.npy")
+    assert "TB" in message
+    assert "--save" in message
+
+
+def test_empty_rows_and_columns_are_filled_and_named():
+    table = TABLE.assign(never=np.nan)
+    table.iloc[3, 1:] = np.nan
+    table.to_csv("holes.csv", index=False)
+    result = run("complete", "holes.csv", "-o", "out.csv", *FIXED)
+    assert "'never'" in result.stderr
+    assert "Sète 03 (line 5)" in result.stderr
+    assert load("out.csv").notna().all(axis=None)
+
+
+def test_with_nothing_missing_zeros_are_pointed_out():
+    TABLE.fillna(0).to_csv("zeros.csv", index=False)
+    assert "--missing 0" in run("complete", "zeros.csv", "-o", "out.csv", *FIXED).stderr
+    assert Path("out.csv").read_text("utf-8") == Path("zeros.csv").read_text("utf-8")
