@@ -68,7 +68,7 @@ class _Landscape:
         self.start = _Place((sum(data.shape) + 1, point.left.shape[1]), dtype)
         self.start.position[self._rows], self.start.position[self._cols] = point[:2]
         self._ridges, self._units = self._precondition(point)
-        self.noise = 4 * float(np.finfo(dtype).eps) * objective.scales.at_zero
+        self.noise = objective.noise(dtype)
         self.passes = 1
         nothing = self.start.gradient.copy()
         self.move(self.start, self.start, nothing, nothing)

@@ -22,7 +22,9 @@ _SINGLE_PRECISION_GAP = 3e-6
 _PATIENCE = 15
 # Smaller problems are over before anyone could read about their progress.
 _WORTH_REPORTING = 1_000_000
-P = {"steps": 10, "cut": 0.003, "core": 1, "debug": 0, "grow": 1.15, "gsteps": 2}
+# The distance from the minimum is usually about 4 * gap**2 / objective; this leaves a margin.
+_CAUTION = 20
+_FIRST_STEPS, _MOST_STEPS = 10, 200
 
 
 def solve_factored(
@@ -40,14 +42,14 @@ def solve_factored(
         last = run.n_iter >= max_iter or run.idle > _PATIENCE
         # With no sign of further directions, the certificate's own search for them is enough.
         tried = certified and (last or (seen.gap <= run.hope and not run.crowded))
-        if tried and ((gap := run.certify()) <= target or last):
-            return Solution(run.certified_fit, gap, target, run.n_iter)
+        if tried and ((proof := run.certify()).converged or last):
+            return proof
         seen = run.widen(seen)
-        if not certified and (last or seen.gap <= target):
-            return Solution(run.fit, seen.gap, target, run.n_iter)
-        if certified and not tried and seen.gap <= run.hope and (gap := run.certify()) <= target:
-            return Solution(run.certified_fit, gap, target, run.n_iter)
-        run.improve(seen, max_iter)
+        if not certified and ((guess := run.guess(seen)).converged or last):
+            return guess
+        if certified and not tried and seen.gap <= run.hope and (proof := run.certify()).converged:
+            return proof
+        run.improve(seen, max_iter, certified)
 
 
 class _Run:
@@ -59,61 +61,58 @@ class _Run:
         self._data, self._objective, self._target = data, objective, target
         self._rng, self._dtype = np.random.default_rng(0), objective.precision
         if fit.rank:  # A start from elsewhere may be orthonormal only roughly.
-            self.fit = with_low_rank(fit, fit.left * fit.singular_values, fit.right)
+            self._fit = with_low_rank(fit, fit.left * fit.singular_values, fit.right)
         else:  # Unfitted effects would pass for rank.
-            self.fit = settle_effects(data, objective, fit, 1e-3 * objective.scales.at_zero)
-        self.certified_fit, self._probes = self.fit, fit.right[:, :0]
-        self._length, self._steps = data.shape[0] * data.shape[1] / data.size, P["steps"]
+            self._fit = settle_effects(data, objective, fit, 1e-3 * objective.scales.at_zero)
+        self._probes, self._best = fit.right[:, :0], np.inf
+        self._length, self._steps = data.shape[0] * data.shape[1] / data.size, _FIRST_STEPS
         self.hope = target  # The estimated gap at which a certificate is worth trying.
         self.crowded = not fit.rank  # Whether directions outside the fit are likely to matter.
-        self.n_iter, self.idle, self._best = 0, 0, np.inf
+        self.n_iter = self.idle = 0
 
     def survey(self) -> Survey:
         self.n_iter += 1
-        return survey(self._data, self._objective, self.fit, self._dtype)
+        return survey(self._data, self._objective, self._fit, self._dtype)
 
     def widen(self, seen: Survey) -> Survey:
-        problem = self._data, self._objective, self.fit
-        seen, self._probes = widen(*problem, seen, self._probes, self._rng)
-        self._best, self.idle = (
-            (seen.gap, 0) if seen.gap < self._best else (self._best, self.idle + 1)
-        )
-        if P["debug"]:
-            print(
-                self.n_iter,
-                self.fit.rank,
-                seen.right.shape[1] - self.fit.rank,
-                "%.2e" % (seen.gap / self._objective.scales.at_zero),
-                "%.3g" % self._length,
-                self._dtype.__name__,
-                seen.pull.loss + self._objective.alpha * self.fit.singular_values.sum(),
-            )
+        fit = self._fit
+        seen, self._probes = widen(self._data, self._objective, fit, seen, self._probes, self._rng)
+        self.crowded = seen.right.shape[1] > fit.rank and self._probes.shape[1] < 4
+        self.idle = 0 if seen.gap < self._best or self.crowded else self.idle + 1
+        self._best = min(self._best, seen.gap)
         if self._data.size >= _WORTH_REPORTING:
-            report(f"Rank {self.fit.rank}: gap about {seen.gap:.3g}, aiming for {self._target:.3g}")
+            report(f"Rank {fit.rank}: gap about {seen.gap:.3g}, aiming for {self._target:.3g}")
         return seen
 
-    def certify(self) -> float:
-        proof = certify(self._data, self._objective, self.fit, self._target, self._rng)
-        if P["debug"]:
-            print(self.n_iter, " cert %.2e" % (proof.gap / self._objective.scales.at_zero))
-        self.certified_fit, self.hope = proof.fit, self.hope / 2
-        self._probes = np.hstack([proof.directions, self._probes])
-        return proof.gap
+    def certify(self) -> Solution[Factors]:
+        proof = certify(self._data, self._objective, self._fit, self._target, self._rng)
+        self._probes, self.hope = np.hstack([proof.directions, self._probes]), self.hope / 2
+        return Solution(proof.fit, proof.gap, self._target, self.n_iter)
 
-    def improve(self, seen: Survey, max_iter: int) -> None:
-        problem, floor = (self._data, self._objective), self._objective.scales.at_zero
-        floor *= _SINGLE_PRECISION_GAP
-        joining = seen.right.shape[1] - self.fit.rank
-        self.crowded = joining > 0 and self._probes.shape[1] < 4
+    def guess(self, seen: Survey) -> Solution[Factors]:
+        """Estimate the distance from the minimum, which near it is second order in the gap."""
+        share = _CAUTION * seen.gap / self._value(seen) if seen.gap else 0.0
+        return Solution(self._fit, seen.gap * min(1.0, share), self._target, self.n_iter)
+
+    def _value(self, seen: Survey) -> float:
+        """Return roughly the objective, without letting wild values inflate it."""
+        penalty = self._objective.alpha * float(self._fit.singular_values.sum())
+        value = seen.pull.energy / 2 + seen.pull.excess + penalty
+        return max(seen.gap, min(value, self._objective.scales.at_zero))
+
+    def improve(self, seen: Survey, max_iter: int, certified: bool) -> None:
+        data, objective = self._data, self._objective
+        fit, self._length, passes = resize(data, objective, self._fit, seen, self._length)
+        floor = _SINGLE_PRECISION_GAP * objective.scales.at_zero
         if (self.hope < floor and seen.gap < 30 * floor) or self.idle > 2:
             self._dtype = np.float64
-        fit, self._length, passes = resize(*problem, self.fit, seen, self._dtype, self._length)
         # While the rank is still climbing, there is no use in converging at this one.
-        steps = P["gsteps"] if self.crowded else self._steps
-        steps = max(1, min(steps, max_iter - self.n_iter - passes - 3))
+        steps = min(2 if self.crowded else self._steps, max_iter - self.n_iter - passes - 3)
+        self._steps = min(int(self._steps * (1 if self.crowded else 1.15)), _MOST_STEPS)
+        aim = self.hope
+        if not certified:
+            aim = max(aim, np.sqrt(aim / _CAUTION) * np.sqrt(self._value(seen)))
         # The gap shrinks in proportion to the gradient.
-        cut = float(np.clip(0.5 * self.hope / max(seen.gap, self.hope), P["cut"], 0.3))
-        self.fit, more = descend(*problem, fit, self._dtype, steps, cut)
+        cut = float(np.clip(0.5 * aim / max(seen.gap, aim), 0.003, 0.3))
+        self._fit, more = descend(data, objective, fit, self._dtype, max(steps, 1), cut)
         self.n_iter += passes + more
-        if not self.crowded:
-            self._steps = min(int(self._steps * P["grow"]), 200)

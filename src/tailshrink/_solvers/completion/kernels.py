@@ -8,14 +8,11 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Array
-from .lanes import LANES, add, lane_sums, load, multiply_add, repeat, store
-
-# Rows are handled in batches of about this many entries: few enough that their column factors
-# are still in cache when next needed, and enough for the loop over losses to run at full width.
-BATCH = 768
+from .lanes import LANES, add, lane_sums, load, multiply_add, prefetch, repeat, store
 
 # Unsigned indices spare every access the test for a negative one.
 _1, _2, _3, _4 = (np.uint64(step) for step in (1, 2, 3, 4))
+_AHEAD = np.uint64(16)  # How many entries early a column's factor is fetched.
 
 
 @kernel
@@ -28,6 +25,7 @@ def predict(starts: Array, cols: Array, left: Array, right: Array, out: Array) -
             # Past the end of the row, its last entry is computed again.
             e1, e2, e3 = min(e + _1, end - _1), min(e + _2, end - _1), min(e + _3, end - _1)
             c0, c1, c2, c3 = own_cols[e], own_cols[e1], own_cols[e2], own_cols[e3]
+            prefetch(right, own_cols, e + _AHEAD)
             s0 = s1 = s2 = s3 = repeat(left, 0)
             k = 0
             while k < left.shape[1]:
@@ -52,6 +50,7 @@ def gather(starts: Array, cols: Array, weights: Array, right: Array, out: Array)
             c0, c1, c2, c3 = own_cols[e], own_cols[e + _1], own_cols[e + _2], own_cols[e + _3]
             w0, w1 = repeat(out, weights[e]), repeat(out, weights[e + _1])
             w2, w3 = repeat(out, weights[e + _2]), repeat(out, weights[e + _3])
+            prefetch(right, own_cols, e + _AHEAD)
             k = 0
             while k < out.shape[1]:
                 total = multiply_add(w0, load(right, c0, k), zero)
@@ -79,6 +78,7 @@ def scatter(starts: Array, cols: Array, weights: Array, left: Array, out: Array)
             c0, c1, c2, c3 = own_cols[e], own_cols[e + _1], own_cols[e + _2], own_cols[e + _3]
             w0, w1 = repeat(out, weights[e]), repeat(out, weights[e + _1])
             w2, w3 = repeat(out, weights[e + _2]), repeat(out, weights[e + _3])
+            prefetch(out, own_cols, e + _AHEAD)
             k = 0
             while k < out.shape[1]:
                 own = load(left, row, k)
@@ -128,41 +128,3 @@ def weigh_residuals(values: Array, fit: Array, level: float, tau: float) -> None
     for entry in range(values.size):
         size = abs(values[entry] - fit[entry] - level)
         fit[entry] = tau / size if size > tau else 1.0
-
-
-@kernel
-def batch_end(starts: Array, first: int) -> int:
-    """Return the row after the last of the batch that begins at row `first`."""
-    last = first + 1
-    while last < starts.size - 1 and starts[last] - starts[first] < BATCH:
-        last += 1
-    return last
-
-
-@kernel
-def pull_rows(
-    starts: Array,
-    cols: Array,
-    values: Array,
-    left: Array,
-    right: Array,
-    level: float,
-    tau: float,
-    far: float,
-    psi: Array,
-    keep: bool,
-    left_out: Array,
-    right_out: Array,
-    sums: Array,
-) -> None:
-    """Find the clipped residuals and both their products; `psi` is only scratch unless `keep`."""
-    first = 0
-    while first < starts.size - 1:
-        last = batch_end(starts, first)
-        edges, low, high = starts[first : last + 1], starts[first], starts[last]
-        batch = psi[low:high] if keep else psi[: high - low]
-        predict(edges, cols, left[first:last], right, batch)
-        clip_residuals(values[low:high], batch, level, tau, far, sums)
-        gather(edges, cols, batch, right, left_out[first:last])
-        scatter(edges, cols, batch, left[first:last], right_out)
-        first = last

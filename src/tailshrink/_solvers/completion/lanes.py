@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from ..._types import Array
@@ -74,6 +75,25 @@ def store(_typing: Any, array: Any, row: Any, col: Any, vector: Any) -> Any:
         builder.store(args[3], _address(context, builder, signature, args), align=4)
 
     return types.void(array, row, col, vector), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, rows: Any, first: Any) -> Any:
+    """Start loading the heads of ``array[rows[first : first + 4]]``, if there are that many."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        indices = context.make_array(rows)(context, builder, args[1])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        offsets = [builder.add(args[2], args[2].type(offset)) for offset in range(4)]
+        with builder.if_then(builder.icmp_unsigned("<", offsets[-1], indices.nitems), likely=True):
+            for offset in offsets:
+                row = builder.load(builder.gep(indices.data, [offset]))
+                head = types.void(array, rows.dtype, rows.dtype), (args[0], row, row.type(0))
+                address = builder.bitcast(_address(context, builder, *head), cgutils.voidptr_t)
+                builder.call(hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
+
+    return types.void(array, rows, first), generate
 
 
 @intrinsic

@@ -46,13 +46,13 @@ class Objective:
     @property
     def precision(self) -> Any:
         """float32, which is nearly twice as fast, unless the data's range rules it out."""
-        typical = self.scales.typical
-        fits = 1e-6 < typical < 1e6 and min(self.tau, self.alpha) > 1e-3 * typical
-        return (
-            np.float32
-            if fits and self.scales.far < 1e30 or fits and np.isinf(self.tau)
-            else np.float64
-        )
+        typical, far = self.scales.typical, self.scales.far
+        in_range = 1e-6 < typical < 1e6 and (far < 1e20 or np.isinf(far))
+        return np.float32 if in_range and min(self.tau, self.alpha) > 1e-3 * typical else np.float64
+
+    def noise(self, dtype: Any) -> float:
+        """Return how large a change in the objective may be mere rounding error."""
+        return 4 * float(np.finfo(dtype).eps) * self.scales.at_zero
 
     def transposed(self) -> "Objective":
         return replace(self, effects=self.effects and Effects(*self.effects[::-1]))

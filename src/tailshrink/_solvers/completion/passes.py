@@ -16,7 +16,7 @@ from .observations import Point, Pull
 
 Result = TypeVar("Result")
 
-# Passes that go through Python between their steps take rows in runs of this many entries.
+# Rows are taken in runs of about this many entries, whose residuals stay in cache between steps.
 _RUN = 1 << 16
 
 
@@ -27,7 +27,6 @@ class SortedEntries:
         self.shape = (starts.size - 1, n_cols)
         self.size = values.size
         self.starts, self.cols, self.values = starts, cols, values
-        self._longest = int(np.diff(starts).max(initial=0))
 
     def pull(self, point: Point, tau: float, far: float, keep: bool = False) -> Pull:
         left, right, level = point
@@ -36,10 +35,12 @@ class SortedEntries:
 
         def pull_part(first: int, last: int) -> tuple[Array, Array]:
             right_out, sums = _zeros_like(right), np.zeros(5)
-            psi = kept if keep else np.empty(self._longest + kernels.BATCH, left.dtype)
-            data = self.starts[first : last + 1], self.cols, self.values
-            at = left[first:last], right, float(level), float(tau), float(far)
-            kernels.pull_rows(*data, *at, psi, keep, left_out[first:last], right_out, sums)
+            for rows, edges, span in self.runs(first, last):
+                psi = kept[span] if keep else np.empty(span.stop - span.start, left.dtype)
+                kernels.predict(edges, self.cols, left[rows], right, psi)
+                kernels.clip_residuals(self.values[span], psi, float(level), tau, far, sums)
+                kernels.gather(edges, self.cols, psi, right, left_out[rows])
+                kernels.scatter(edges, self.cols, psi, left[rows], right_out)
             return right_out, sums
 
         right_parts, sums = zip(*self.in_parts(pull_part, left.shape[1]), strict=True)

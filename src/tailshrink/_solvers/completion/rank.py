@@ -1,7 +1,7 @@
 """Growing and cutting the rank, by proximal steps within a subspace."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ _MOST_PROBES = 64
 # A drop this large between singular values usually parts signal from its own sampling noise,
 # which vanishes once the signal is fitted and is slow to remove if let in.
 _CLIFF = 1.25
-R = {"soft": 0.7}
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,10 @@ def widen(
         count = np.count_nonzero(values > objective.alpha)
         cliffs = np.flatnonzero(values[:-1][:count] > _CLIFF * values[1:][:count])
         count = cliffs[-1] + 1 if cliffs.size else count
-        # Only values crowding around alpha need the closer look: the rough ones are too low.
-        if cliffs.size or count == values.size or values[0] < 0.8 * objective.alpha:
+        # Rough values are too low, which hides a cliff or leaves out some just above alpha.
+        level = values.size and values[0] < _CLIFF * values[-1]
+        full = count == values.size and (level or ritz.depth > 3)
+        if cliffs.size or full or values[0] < 0.8 * objective.alpha:
             break
     if count:
         image = residuals.times(padded(probes[:, :count], dtype))[:, :count]
@@ -83,12 +84,7 @@ def _surveyed(
 
 
 def resize(
-    data: Observations,
-    objective: Objective,
-    fit: Factors,
-    seen: Survey,
-    dtype: Any,
-    length: float,
+    data: Observations, objective: Objective, fit: Factors, seen: Survey, length: float
 ) -> tuple[Factors, float, int]:
     """Take proximal gradient steps on S in ``left @ S @ right.T``, over the surveyed subspace.
 
@@ -96,43 +92,68 @@ def resize(
     factors would only ever shrink. Few entries see a subspace, so the step `length` can be far
     above 1; it follows the curvature met. Returns the fit, the next length and the passes made.
     """
-    rank, alpha, effects = fit.rank, objective.alpha, objective.effects is not None
-    left = fit.left
-    if seen.right.shape[1] > rank:
-        left = np.hstack([left, orthonormal(seen.image[:, rank:], left)])
-    if not left.size:
+    if not seen.right.size:
         return fit, length, 0
-    slope = inner(left, seen.image)
-    core = np.zeros(slope.shape)
-    core[:rank, :rank] = np.diag(fit.singular_values)
-    value = seen.pull.loss + alpha * fit.singular_values.sum()
-    noise = 4 * float(np.finfo(dtype).eps) * objective.scales.at_zero
-    point, basis = as_point(fit, seen.image, seen.right, effects, dtype), left.astype(dtype)
-    width, best, passes = seen.right.shape[1], None, 0
-    while passes < 12:
-        left_turn, values, right_turn = svd(core + length * slope)
-        values = np.maximum(values - length * alpha, 0.0)
-        trial = (left_turn * values) @ right_turn.T
-        point.left[:, :width] = product(basis, trial.astype(dtype))
-        pull = data.pull(point, objective.tau, objective.scales.far)
-        passes += 1
-        new_slope, move = inner(basis, pull.left[:, :width]).astype(np.float64), trial - core
-        distance = float(np.vdot(move, move))
-        if distance == 0:
+    subspace = _Subspace(data, objective, fit, seen)
+    here, noise = subspace.start, objective.noise(seen.pull.left.dtype)
+    for passes in range(1, 13):
+        there = subspace.step(here, length)
+        move = there.matrix - here.matrix
+        if (distance := np.vdot(move, move)) == 0:
             break
-        stiffness = length * float(np.vdot(slope - new_slope, move)) / distance
-        new_value = pull.loss + alpha * values.sum()
-        if new_value < value - noise or (new_value <= value + noise and stiffness <= 2):
-            core, slope, value = trial, new_slope, new_value
-            best = left_turn, values, right_turn
-            length /= float(np.clip(stiffness, 0.1, 10))
-            if stiffness > R["soft"] or passes >= 4:  # Otherwise the step was timid.
+        # This is 1 for a step that stops exactly at the minimum along its line.
+        boldness = float(length * np.vdot(here.slope - there.slope, move) / distance)
+        rise = there.value - here.value
+        if rise < -noise or (rise <= noise and boldness <= 2):
+            here, length = there, length / min(max(boldness, 0.1), 10)
+            if boldness > 0.7 or passes >= 4:
                 break
         else:
-            length /= float(np.clip(stiffness, 2, 100))
-    if best is None:
-        return fit, length, passes
-    left_turn, values, right_turn = best
-    kept = np.count_nonzero(values)
-    left, right = product(left, left_turn[:, :kept]), product(seen.right, right_turn[:, :kept])
-    return replace(fit, left=left, singular_values=values[:kept], right=right), length, passes
+            length /= min(max(boldness, 2), 100)
+    return subspace.as_factors(here), length, passes
+
+
+class _Core(NamedTuple):
+    """One S, with its decomposition, and the objective and downhill slope there."""
+
+    matrix: Array
+    decomposition: tuple[Array, Array, Array] | None  # None for the start, which is diagonal.
+    value: float
+    slope: Array
+
+
+class _Subspace:
+    def __init__(
+        self, data: Observations, objective: Objective, fit: Factors, seen: Survey
+    ) -> None:
+        self._data, self._objective, self._fit = data, objective, fit
+        self._left, self._right, rank = fit.left, seen.right, fit.rank
+        if seen.right.shape[1] > rank:
+            self._left = np.hstack([fit.left, orthonormal(seen.image[:, rank:], fit.left)])
+        dtype, effects = seen.pull.left.dtype, objective.effects is not None
+        self._point = as_point(fit, seen.image, seen.right, effects, dtype)
+        self._basis = self._left.astype(dtype, copy=False)
+        slope = inner(self._left, seen.image)
+        matrix = np.zeros(slope.shape)
+        matrix[:rank, :rank] = np.diag(fit.singular_values)
+        self.start = _Core(matrix, None, seen.pull.loss + objective.alpha * np.trace(matrix), slope)
+
+    def step(self, here: _Core, length: float) -> _Core:
+        objective, basis, width = self._objective, self._basis, self._right.shape[1]
+        left_turn, values, right_turn = svd(here.matrix + length * here.slope)
+        rank = np.count_nonzero(values > length * objective.alpha)
+        left_turn, right_turn = left_turn[:, :rank], right_turn[:, :rank]
+        values = values[:rank] - length * objective.alpha
+        matrix = (left_turn * values) @ right_turn.T
+        self._point.left[:, :width] = product(basis, matrix.astype(basis.dtype))
+        pull = self._data.pull(self._point, objective.tau, objective.scales.far)
+        slope = inner(basis, pull.left[:, :width]).astype(np.float64)
+        value = pull.loss + objective.alpha * values.sum()
+        return _Core(matrix, (left_turn, values, right_turn), value, slope)
+
+    def as_factors(self, core: _Core) -> Factors:
+        if core.decomposition is None:
+            return self._fit
+        left_turn, values, right_turn = core.decomposition
+        left, right = product(self._left, left_turn), product(self._right, right_turn)
+        return replace(self._fit, left=left, singular_values=values, right=right)

@@ -59,7 +59,7 @@ def solve(
     start : Factors, optional
         A solution of a nearby problem of the same shape: another alpha, tau or fold.
     certify : bool
-        If False, the gap is an estimate and not a bound. With ``tol=1e-3``, this is the cheap
+        If False, the gap only estimates the distance from the minimum. With ``tol=1e-3``, this is the cheap
         mode for validation folds.
 
     Raises
@@ -72,14 +72,14 @@ def solve(
     if solver == "admm":
         _refuse_large_semidefinite(entries.shape)
     objective = _objective(entries, alpha, tau, effects)
-    target = tol * objective.scales.at_zero
     box = None if bounds is None else Box(*bounds, entries.shape[1])
+    target = tol * objective.scales.at_zero
     fit = _starting_point(entries, objective, start if target > 0 else None)
-    if target == 0 and (box is None or box.contains(fit)):  # The level fits every value.
-        return Solution(fit, 0.0, target, 1)
-    if target == 0:
-        clipped = fit.level - np.clip(fit.level, box.low, box.high)  # type: ignore[union-attr]
-        target = tol * entries.size * float(huber_loss(clipped, tau).max())
+    if target == 0:  # The level fits every value, so only the bounds can set a scale.
+        if box is None or box.contains(fit):
+            return Solution(fit, 0.0, target, 1)
+        misses = fit.level - np.clip(fit.level, box.low, box.high)
+        target = tol * entries.size * float(huber_loss(misses, tau).max())
     if alpha == 0:
         return _interpolate(entries, objective, box, target)
     if solver == "admm":
@@ -103,7 +103,7 @@ def largest_alpha(
     data, scales = entries.by_row, objective.scales
     with borrowed_threads():
         fit = Factors.constant(entries.shape, scales.centre)
-        fit = settle_effects(data, objective, fit, 1e-10 * scales.at_zero)
+        fit = settle_effects(data, objective, fit, 1e-8 * scales.at_zero)
         residuals = pull_at(data, objective, fit, keep=True).residuals
         assert residuals is not None
         return spectral_norm(residuals, entries.shape[1], np.random.default_rng(0))
@@ -144,7 +144,8 @@ def _solve_unbounded(
         return replace(solution, coef=solution.coef.transposed())
     spent = 0
     if suits(entries.shape, entries.size, fit.rank) and entries.table is not None:
-        rough_target = max(target, 1e-5 * objective.scales.at_zero)
+        # A margin spares the certificate a second try; float32 sets the floor.
+        rough_target = max(target / 4 if certify else target, 1e-5 * objective.scales.at_zero)
         rough = solve_table(entries.table, objective, fit, rough_target, min(max_iter, 150))
         if not certify and rough.gap <= target:
             return rough

@@ -16,7 +16,7 @@ from .lanes import LANES
 from .observations import Residuals
 
 # Up to this many columns, forming R.T @ R costs less than iterating.
-_FEW_COLUMNS = 96
+_FEW_COLUMNS = 128
 # The depths at which Lanczos looks at its estimates when it must converge.
 _CHECKS = (6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 70, 80)
 # The chance, over its random start, that `_ceiling` is too low.
@@ -33,8 +33,8 @@ class Ritz(NamedTuple):
 
 
 def explore(residuals: Residuals, known: Array, start: Array, dtype: Any) -> Iterator[Ritz]:
-    """Yield a rough view of the spectrum outside `known`, and then a closer one."""
-    return _lanczos(residuals, known, start, dtype, (3, 9))
+    """Yield a rough view of the spectrum outside `known`, and then closer ones."""
+    return _lanczos(residuals, known, start, dtype, (3, 5, 9))
 
 
 def norm_bound(

@@ -9,12 +9,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from ..._jit import kernel
 from ..._types import Array
 from ..result import Solution
-from .algebra import inner, product, with_low_rank
+from .algebra import inner, product
 from .anderson import Anderson
 from .factors import Factors
 from .objective import Objective
@@ -25,7 +24,6 @@ _NARROW = 160
 _WIDEST = 2500
 _MOST_CELLS = 20_000_000
 _LEAST_SEEN = 0.25
-Q = {"rho": 3, "band": 2, "debug": 0}
 
 
 def suits(shape: tuple[int, int], size: int, rank: int) -> bool:
@@ -55,8 +53,6 @@ def solve_table(
         # The gap costs as much as a step, and shrinks about in proportion to the step's length.
         if last or (n_iter > 1 and gap_per_step * step <= target) or n_iter > 2 * checked + 8:
             gap = state.gap()
-            if Q["debug"]:
-                print(n_iter, state.rank, state._stiffness, step, gap / target)
             if last or gap <= target or step == 0:
                 break
             gap_per_step, checked = 0.7 * gap / step, n_iter
@@ -94,9 +90,7 @@ class _Splitting:
         # Squaring halves the digits, so widely spread singular values need double precision.
         spread = not self.rank or self._values[0] > 50 * threshold
         precise = rest.astype(np.float64, copy=False) if spread else rest
-        squares, vectors = scipy.linalg.eigh(
-            inner(precise, precise), driver="evd", check_finite=False
-        )
+        squares, vectors = np.linalg.eigh(inner(precise, precise))
         sizes = np.sqrt(np.maximum(squares[::-1], 0.0), dtype=np.float64)
         rank = np.count_nonzero(sizes > threshold)
         self._right = vectors[:, ::-1][:, :rank].astype(self.dtype)
@@ -132,8 +126,8 @@ class _Splitting:
     def rebalance(self) -> bool:
         """Match the stiffness to the sizes of multiplier and fit; return whether it changed."""
         size = np.linalg.norm(self._values)
-        wanted = min(1.0, Q["rho"] * self._multiplier_size / size) if size else 1.0
-        if 1 / Q["band"] < wanted / self._stiffness < Q["band"]:
+        wanted = min(1.0, 3 * self._multiplier_size / size) if size else 1.0
+        if 0.5 < wanted / self._stiffness < 2:
             return False
         self.iterate -= self._matrix
         self.iterate *= float(self._stiffness / wanted)
@@ -158,11 +152,11 @@ class _Splitting:
         objective, fit = self._objective, self._fit
         psi, excess = self._clipped_residuals()
         gram = inner(psi, psi)
-        top = scipy.linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1] * 2, check_finite=False)
+        top = np.linalg.eigvalsh(gram)[-1]
         pulls = np.einsum("ij,ij->j", inner(psi, self._left), self._right)
         alignment = float(pulls @ (self._values / self._lengths))
         sums = float(np.trace(gram)), excess, alignment, float(self._values.sum())
-        gap = objective.low_rank_gap(*sums, float(np.sqrt(max(top[0], 0.0))))
+        gap = objective.low_rank_gap(*sums, float(np.sqrt(max(top, 0.0))))
         if objective.effects is None:
             return gap
         row_ones, col_ones = (np.ones(side, self.dtype) for side in psi.shape)
