@@ -68,10 +68,10 @@ class _Landscape:
         self.start = _Place((sum(data.shape) + 1, point.left.shape[1]), dtype)
         self.start.position[self._rows], self.start.position[self._cols] = point[:2]
         self._ridges, self._units = self._precondition(point)
-        self.noise = objective.noise(dtype)
         self.passes = 1
         nothing = self.start.gradient.copy()
         self.move(self.start, self.start, nothing, nothing)
+        self.noise = objective.noise(dtype, self.start.value)
 
     def _precondition(self, point: Point) -> tuple[Array, Array]:
         """Return each variable's ridge and unit. Padding and constants get a unit of 0."""

@@ -50,9 +50,9 @@ class Objective:
         in_range = 1e-6 < typical < 1e6 and (far < 1e20 or np.isinf(far))
         return np.float32 if in_range and min(self.tau, self.alpha) > 1e-3 * typical else np.float64
 
-    def noise(self, dtype: Any) -> float:
-        """Return how large a change in the objective may be mere rounding error."""
-        return 4 * float(np.finfo(dtype).eps) * self.scales.at_zero
+    def noise(self, dtype: Any, value: float) -> float:
+        """Return how large a change in the objective, from `value`, may be mere rounding error."""
+        return 4 * float(np.finfo(dtype).eps) * self.scales.at_zero + 1e-14 * abs(value)
 
     def transposed(self) -> "Objective":
         return replace(self, effects=self.effects and Effects(*self.effects[::-1]))

@@ -59,9 +59,9 @@ def widen(
         cliffs = np.flatnonzero(values[:-1][:count] > _CLIFF * values[1:][:count])
         count = cliffs[-1] + 1 if cliffs.size else count
         # Rough values are too low, which hides a cliff or leaves out some just above alpha.
-        level = values.size and values[0] < _CLIFF * values[-1]
-        full = count == values.size and (level or ritz.depth > 3)
-        if cliffs.size or full or values[0] < 0.8 * objective.alpha:
+        top, bottom = values.max(initial=0.0), values.min(initial=np.inf)
+        full = count == values.size and (top < _CLIFF * bottom or ritz.depth > 3)
+        if cliffs.size or full or top < 0.8 * objective.alpha:
             break
     if count:
         image = residuals.times(padded(probes[:, :count], dtype))[:, :count]
@@ -95,7 +95,7 @@ def resize(
     if not seen.right.size:
         return fit, length, 0
     subspace = _Subspace(data, objective, fit, seen)
-    here, noise = subspace.start, objective.noise(seen.pull.left.dtype)
+    here, noise = subspace.start, objective.noise(seen.pull.left.dtype, subspace.start.value)
     for passes in range(1, 13):
         there = subspace.step(here, length)
         move = there.matrix - here.matrix
