@@ -14,7 +14,8 @@ from .._estimators.covariance import RobustCovariance
 from .._estimators.lasso import RobustLasso
 from .._estimators.multitask import RobustMultiTaskRegression
 from .._estimators.trace import RobustTraceRegression
-from .._shrinkage.operators import shrink_rows
+from .._shrinkage.operators import shrink_rows, truncate
+from .._solvers.completion import Entries, solve
 from .._types import Array
 from ..simulation._noise import NOISES
 
@@ -57,10 +58,14 @@ def _regression_error(estimator: Any, case: Case, settings: Settings | None) -> 
 
 
 def _completion_error(case: Case, settings: Settings | None) -> float:
-    *entries, truth = case
-    options: dict[str, Any] = {} if settings is None else {"tau": inf} | _AS_IN_THE_PAPER | settings
-    model = RobustMatrixCompletion(**options).fit_entries(*entries)
-    return _relative(model.predict_entries(*np.indices(truth.shape).reshape(2, -1)), truth.ravel())
+    rows, cols, values, truth = case
+    cells = np.indices(truth.shape).reshape(2, -1)
+    if settings is None:
+        estimate = RobustMatrixCompletion().fit_entries(rows, cols, values).predict_entries(*cells)
+    else:  # The solver itself: the estimator would also calibrate intervals, on further fits.
+        entries = Entries(truth.shape, rows, cols, truncate(values, settings.get("tau", inf)))
+        estimate = solve(entries, settings["alpha"]).coef.predict(*cells)
+    return _relative(estimate, truth.ravel())
 
 
 def _covariance_error(case: Case, settings: Settings | None) -> float:
