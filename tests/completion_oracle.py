@@ -32,14 +32,14 @@ def minimiser(entries, alpha, tau=np.inf, effects=None, bounds=None):
     value = alpha * cp.normNuc(theta)
     if effects is not None:
         matrix = matrix + cp.Variable()
-        for ridge, shape in zip(effects, [(n_rows, 1), (1, n_cols)], strict=True):
-            if ridge < np.inf:
-                effect = cp.Variable(shape)
-                rows, cols = np.eye(n_rows, shape[0]), np.eye(shape[1], n_cols)
-                rows = rows if shape[0] > 1 else np.ones((n_rows, 1))
-                cols = cols if shape[1] > 1 else np.ones((1, n_cols))
-                matrix = matrix + rows @ effect @ cols
-                value += ridge / 2 * cp.sum_squares(effect)
+        if effects.row_ridge < np.inf:
+            rows = cp.Variable((n_rows, 1))
+            matrix = matrix + rows @ np.ones((1, n_cols))
+            value += effects.row_ridge / 2 * cp.sum_squares(rows)
+        if effects.col_ridge < np.inf:
+            cols = cp.Variable((1, n_cols))
+            matrix = matrix + np.ones((n_rows, 1)) @ cols
+            value += effects.col_ridge / 2 * cp.sum_squares(cols)
     residuals = entries.values - matrix[entries.rows, entries.cols]
     value += (cp.sum_squares(residuals) if np.isinf(tau) else cp.sum(cp.huber(residuals, tau))) / 2
     limits = []

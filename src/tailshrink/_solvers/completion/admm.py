@@ -26,6 +26,8 @@ LowRankStep: TypeAlias = Callable[[Array, float], tuple[Array, Array]]
 
 _MULTIPLIER_STEP = 1.618  # The paper's: just within the golden ratio, where convergence ends.
 _FIRST_STIFFNESS = 0.1  # The paper's rho.
+# Steps without a better gap after which rounding error is taken to be the limit.
+_PATIENCE = 1000
 
 
 def threshold_step(matrix: Array, threshold: float) -> tuple[Array, Array]:
@@ -64,15 +66,16 @@ def solve_admm(
 ) -> Solution[Factors]:
     """Iterate from `fit` until the duality gap is at most `target`."""
     state = _Splitting(entries, objective, fit, box, low_rank_step)
-    due = 1
+    due, best, improved = 1, (fit, np.inf), 0
     for n_iter in range(1, max_iter + 1):
         state.advance(rebalance=n_iter % (10 + 10 * (n_iter // 200)) == 0)
         if n_iter in (due, max_iter):
-            fit, gap = state.certified(target)
-            if gap <= target:
+            if (latest := state.certified(target))[1] < best[1]:
+                best, improved = latest, n_iter
+            if best[1] <= target or n_iter > improved + _PATIENCE:
                 break
             due += 5 + n_iter // 10
-    return Solution(fit, gap, target, n_iter)
+    return Solution(*best, target, n_iter)
 
 
 class _Splitting:

@@ -1,6 +1,7 @@
 """Dense linear algebra on tall, thin factors."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def product(tall: Array, small: Array) -> Array:
 def inner(first: Array, second: Array) -> Array:
     """Return ``first.T @ second``, on the borrowed threads."""
     work = first.size * second.shape[1] / 8
-    return sum(split(lambda low, high: first[low:high].T @ second[low:high], len(first), work))
+    parts = split(lambda low, high: first[low:high].T @ second[low:high], len(first), work)
+    return reduce(np.add, parts)
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -119,11 +121,12 @@ def _trade_with_columns(
     effect, level = fit.col_effects, fit.level
     if ridge == np.inf:
         return fit, left
-    if rank := left.shape[1]:
+    if left.size:
         means = right.mean(axis=0)
         spread = inner(right, right) - len(right) * np.outer(means, means)
-        system = ridge * spread + alpha * len(left) * np.eye(rank)
+        sizes, axes = np.linalg.eigh(spread)
         pull = alpha * left.sum(axis=0) - ridge * (effect - effect.mean()) @ right
-        shift = np.linalg.solve(system, pull)
+        sizes = np.maximum(sizes, 1e-12 * np.einsum("ij,ij->", right, right))
+        shift = axes @ (pull @ axes / (ridge * sizes + alpha * len(left)))
         left, effect = left - shift, effect + right @ shift
     return replace(fit, col_effects=effect - effect.mean(), level=level + effect.mean()), left

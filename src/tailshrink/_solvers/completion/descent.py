@@ -187,7 +187,7 @@ class _Memory:
             own = rows[step : step + 2, low:high] @ rows[change, low:high]
             return np.concatenate([rows[:, low:high] @ gradient[low:high], own])
 
-        sums = np.sum(split(multiply, gradient.size, rows.size / 2), axis=0, dtype=np.float64)
+        sums = np.array(split(multiply, gradient.size, rows.size / 2), np.float64).sum(axis=0)
         with_change = sums[:-2] - self._with_gradient[: self._used]
         with_change[step], with_change[change] = sums[-2:]
         self._with_gradient[: self._used] = sums[:-2]

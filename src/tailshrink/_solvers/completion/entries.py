@@ -58,7 +58,7 @@ class Entries:
         """The whole matrix with NaN where unseen, or None if a cell repeats."""
         table = np.full(self.shape, np.nan)
         table[self.rows, self.cols] = self.values
-        return table if np.count_nonzero(table == table) == self.size else None
+        return table if np.count_nonzero(~np.isnan(table)) == self.size else None
 
     @cached_property
     def by_row(self) -> SortedEntries:

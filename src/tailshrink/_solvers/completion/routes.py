@@ -25,6 +25,10 @@ _DENSE_COPIES = 16
 # Beyond this many rows plus columns, each of the semidefinite ADMM's hundreds of steps takes
 # minutes, even where memory suffices.
 _LARGEST_SEMIDEFINITE = 6000
+# A dense SVD of up to this many multiply-adds is quick enough to repeat hundreds of times.
+_QUICK_SVD = 2e7
+# How long a method may try before it hands over to the next.
+_TABLE_STEPS, _FACTORED_STEPS = 150, 500
 
 
 def solve(
@@ -59,8 +63,8 @@ def solve(
     start : Factors, optional
         A solution of a nearby problem of the same shape: another alpha, tau or fold.
     certify : bool
-        If False, the gap only estimates the distance from the minimum. With ``tol=1e-3``, this is the cheap
-        mode for validation folds.
+        If False, the gap only estimates the distance from the minimum. With ``tol=1e-3``,
+        this is the cheap mode for validation folds.
 
     Raises
     ------
@@ -90,7 +94,7 @@ def solve(
             return free
     _require_dense(entries.shape, "Keeping every cell within max_abs", "Raise or drop max_abs.")
     bounded = solve_admm(entries, objective, free.coef, box, threshold_step, target, max_iter)
-    return replace(bounded, n_iter=min(free.n_iter + bounded.n_iter, max_iter))
+    return _after(free, bounded, max_iter)
 
 
 def largest_alpha(
@@ -142,16 +146,29 @@ def _solve_unbounded(
         flipped = entries.transposed, objective.transposed(), fit.transposed()
         solution = _solve_unbounded(*flipped, target, max_iter, certify)
         return replace(solution, coef=solution.coef.transposed())
-    spent = 0
+    best = Solution(fit, np.inf, target, 0)
     if suits(entries.shape, entries.size, fit.rank) and entries.table is not None:
         # A margin spares the certificate a second try; float32 sets the floor.
-        rough_target = max(target / 4 if certify else target, 1e-5 * objective.scales.at_zero)
-        rough = solve_table(entries.table, objective, fit, rough_target, min(max_iter, 150))
-        if not certify and rough.gap <= target:
-            return rough
-        fit, spent = rough.coef, rough.n_iter
-    rest = solve_factored(entries.by_row, objective, fit, target, max_iter - spent, certify)
-    return replace(rest, n_iter=min(spent + rest.n_iter, max_iter))
+        aim = max(target / 4 if certify else target, 1e-5 * objective.scales.at_zero)
+        rough = solve_table(entries.table, objective, fit, aim, min(max_iter, _TABLE_STEPS))
+        best = replace(rough, gap=np.inf if certify else rough.gap, target=target)
+    small = entries.shape[0] * entries.shape[1] ** 2 <= _QUICK_SVD
+    if not best.converged:
+        steps = min(max_iter - best.n_iter, _FACTORED_STEPS if small else max_iter)
+        more = solve_factored(entries.by_row, objective, best.coef, target, steps, certify)
+        best = _after(best, more, max_iter)
+    if small and not best.converged and best.n_iter < max_iter:
+        # Descent crawls when a tiny alpha lets the fit interpolate; splitting does not.
+        steps = max_iter - best.n_iter
+        more = solve_admm(entries, objective, best.coef, None, threshold_step, target, steps)
+        best = _after(
+            best, more if more.gap < best.gap else replace(best, n_iter=more.n_iter), max_iter
+        )
+    return best
+
+
+def _after(earlier: Solution[Factors], later: Solution[Factors], most: int) -> Solution[Factors]:
+    return replace(later, n_iter=min(earlier.n_iter + later.n_iter, most))
 
 
 def _interpolate(

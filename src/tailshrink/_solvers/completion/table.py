@@ -68,7 +68,7 @@ class _Splitting:
         scales = objective.scales
         self._table = np.clip(table - scales.centre, -1e4 * scales.far, 1e4 * scales.far)
         self._table = self._table.astype(self.dtype, order="C")
-        self._seen = np.count_nonzero(table == table)
+        self._seen = int(np.count_nonzero(~np.isnan(table)))
         self._fit, self._stiffness = replace(fit, level=fit.level - scales.centre), 1.0
         self._left, self._right = fit.left.astype(self.dtype), fit.right.astype(self.dtype)
         self._values, self._lengths = fit.singular_values, np.ones(fit.rank)
@@ -137,10 +137,10 @@ class _Splitting:
 
     def reflect(self, image: Array, step: Array) -> float:
         """Take the loss's proximal step; fill the next iterate and the step, return its length."""
-        stiffness = self._stiffness
-        numbers = 1 / (1 + stiffness), self._objective.tau / stiffness, _RELAXATION
+        stiffness, tau, number = self._stiffness, self._objective.tau, self.dtype
         arrays = self._table.ravel(), self.iterate.ravel(), self._matrix.ravel()
-        _reflect(*arrays, *map(self.dtype, numbers), image, step)
+        share, limit = number(1 / (1 + stiffness)), number(tau / stiffness)
+        _reflect(*arrays, share, limit, number(_RELAXATION), image, step)
         return stiffness * float(np.sqrt(step @ step))
 
     def _clipped_residuals(self) -> tuple[Array, float]:
