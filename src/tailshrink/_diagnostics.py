@@ -8,7 +8,7 @@ from heapq import nlargest
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._shrinkage.summaries import median, robust_scale
+from ._shrinkage.summaries import robust_scale
 from ._types import Array
 
 T5_KURTOSIS = 9.0
@@ -17,6 +17,8 @@ GAUSSIAN_KURTOSIS = 3.0
 _FEWEST_FOR_A_VERDICT = 20
 _FEWEST_IN_A_TAIL = 5
 _COLUMNS_A_BLOCK = 16
+_WITHOUT_TAILS = ("empty", "constant", "two values")
+_LARGEST = float(np.finfo(float).max)
 
 
 @dataclass(frozen=True)
@@ -62,17 +64,19 @@ def diagnose(table: ArrayLike, n_extremes: int = 10) -> Diagnosis:
     columns: list[ColumnTails] = []
     extremes: list[ExtremeCell] = []
     for position, cells in enumerate(_columns_of(table)):
-        if np.isinf(cells).any():
+        ordered = np.sort(cells)  # NaN goes last.
+        ordered = ordered[: ordered.searchsorted(np.nan)]
+        if ordered.size and (math.isinf(ordered[0]) or math.isinf(ordered[-1])):
             raise ValueError(f"Column {position} of the table contains infinity.")
-        rows = np.flatnonzero(~np.isnan(cells))
-        values = cells[rows]
-        tails, scores = _describe(values, n_missing=cells.size - rows.size)
+        tails = _describe(ordered, n_missing=cells.size - ordered.size)
         columns.append(tails)
-        extremes += [
-            ExtremeCell(int(rows[i]), position, float(values[i]), float(scores[i]))
-            for i in _largest(np.abs(scores), n_extremes)
-        ]
-    return Diagnosis(columns, nlargest(n_extremes, extremes, key=lambda cell: abs(cell.scales)))
+        if n_extremes and tails.verdict not in _WITHOUT_TAILS:
+            bar = abs(extremes[-1].scales) if len(extremes) == n_extremes else 0.0
+            # Once the list is full, most columns have nothing to add to it.
+            if np.abs(_scores(ordered[[0, -1]], tails)).max() > bar:
+                found = _furthest(cells, position, tails, n_extremes)
+                extremes = nlargest(n_extremes, extremes + found, key=lambda c: abs(c.scales))
+    return Diagnosis(columns, extremes)
 
 
 def _columns_of(table: ArrayLike) -> Iterator[Array]:
@@ -85,63 +89,57 @@ def _columns_of(table: ArrayLike) -> Iterator[Array]:
         yield from np.ascontiguousarray(block.T, dtype=np.float64)
 
 
-def _describe(values: Array, n_missing: int) -> tuple[ColumnTails, Array]:
-    """Return the column's summary and, if it has tails, each value's distance in scales."""
-    nan, no_scores = math.nan, np.empty(0)
-    if values.size == 0:
-        return ColumnTails(0, n_missing, nan, nan, nan, nan, "empty"), no_scores
-    low, high = float(values.min()), float(values.max())
+def _describe(ordered: Array, n_missing: int) -> ColumnTails:
+    """Summarise a column from its observed values in rising order."""
+    n, nan = ordered.size, math.nan
+    if n == 0:
+        return ColumnTails(0, n_missing, nan, nan, nan, nan, "empty")
+    low, high = float(ordered[0]), float(ordered[-1])
     if low == high:
-        return ColumnTails(values.size, n_missing, low, 0.0, nan, nan, "constant"), no_scores
+        return ColumnTails(n, n_missing, low, 0.0, nan, nan, "constant")
 
     # Near the largest float, even a difference overflows.
     unit = 8.0 if max(-low, high) > 1e307 else 1.0
-    deviations = values / unit
-    centre = median(deviations)
-    deviations -= centre
-    scale = max(robust_scale(deviations), math.ulp(0.0))
-    kurtosis, tail_index = _kurtosis(deviations), _hill_index(np.abs(deviations))
-    largest = float(np.finfo(float).max)
-    if _is_a_flag(values, low, high):
-        verdict, tail_index, scores = "two values", nan, no_scores
-    else:
-        verdict = _verdict(values.size, kurtosis, tail_index)
-        with np.errstate(over="ignore"):
-            scores = np.clip(deviations / scale, -largest, largest)
-    centre, scale = centre * unit, min(scale * unit, largest)
-    return ColumnTails(values.size, n_missing, centre, scale, kurtosis, tail_index, verdict), scores
+    centre = float(ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2)
+    deviations = ordered / unit - centre / unit
+    sizes = np.sort(np.abs(deviations))
+    scale = min(max(robust_scale(sizes) * unit, math.ulp(0.0)), _LARGEST)
+    kurtosis = _kurtosis(deviations / sizes[-1])
+    if _is_a_flag(ordered):
+        return ColumnTails(n, n_missing, centre, scale, kurtosis, nan, "two values")
+    index = _hill_index(sizes[sizes.searchsorted(0.0, "right") :])
+    return ColumnTails(n, n_missing, centre, scale, kurtosis, index, _verdict(n, kurtosis, index))
 
 
-def _is_a_flag(values: Array, low: float, high: float) -> bool:
-    """Tell a yes/no column from a constant one with a single wild value in it."""
-    n_low, n_high = np.count_nonzero(values == low), np.count_nonzero(values == high)
-    return bool(n_low + n_high == values.size and (min(n_low, n_high) > 1 or high - low == 1))
+def _is_a_flag(ordered: Array) -> bool:
+    """Say whether a column is a yes/no one, and not a constant with a single wild value in it."""
+    low, high = float(ordered[0]), float(ordered[-1])
+    n_low = int(ordered.searchsorted(low, "right"))
+    has_two_values = float(ordered[n_low]) == high
+    return has_two_values and (min(n_low, ordered.size - n_low) > 1 or high - low == 1)
 
 
-def _kurtosis(deviations: Array) -> float:
-    if deviations.size < 4:
+def _kurtosis(values: Array) -> float:
+    """Return the kurtosis of values that are at most 1 in size, so that no power overflows."""
+    if values.size < 4:
         return math.nan
-    with np.errstate(under="ignore"):
-        squares = deviations / np.abs(deviations).max()
-        squares -= squares.mean()
-        squares *= squares
-        return float(squares.size * (squares @ squares) / squares.sum() ** 2)
+    squares = np.square(values - values.sum() / values.size)
+    return float(squares.size * (squares @ squares) / squares.sum() ** 2)
 
 
 def _hill_index(sizes: Array) -> float:
-    """Return Hill's estimate from the largest sqrt(m) of the m non-zero distances."""
-    sizes = sizes[sizes > 0]
+    """Return Hill's estimate from the largest sqrt(m) of m positive, rising distances."""
     n_tail = math.isqrt(sizes.size)
     if n_tail < _FEWEST_IN_A_TAIL:
         return math.nan
-    threshold = np.partition(sizes, -n_tail - 1)[-n_tail - 1]
-    beyond = sizes[sizes > threshold]
+    threshold = sizes[-n_tail - 1]
+    beyond = sizes[sizes.searchsorted(threshold, "right") :]
     if beyond.size < _FEWEST_IN_A_TAIL:  # The top is tied: a rating scale, or a capped sensor.
         return math.nan
     if beyond.size < n_tail:
         # Rounded data. What lies beyond the tie starts halfway to the next recorded value.
-        threshold = threshold / 2 + beyond.min() / 2
-    mean_excess = float(np.mean(np.log(beyond) - np.log(threshold)))
+        threshold = threshold / 2 + beyond[0] / 2
+    mean_excess = float(np.log(beyond).sum()) / beyond.size - math.log(threshold)
     return 1 / mean_excess if mean_excess > 1e-9 else math.nan
 
 
@@ -155,9 +153,17 @@ def _verdict(n: int, kurtosis: float, tail_index: float) -> str:
     return "moderate" if kurtosis > GAUSSIAN_KURTOSIS + allowance else "light"
 
 
-def _largest(sizes: Array, count: int) -> Array:
-    """Return the positions, in order, of the `count` largest non-zero sizes."""
-    if sizes.size <= count:
-        return np.flatnonzero(sizes)
-    top = np.argpartition(-sizes, count)[:count]
-    return np.sort(top[sizes[top] > 0])
+def _scores(values: Array, tails: ColumnTails) -> Array:
+    """Return how many robust scales each value lies above the median."""
+    with np.errstate(over="ignore"):
+        return np.maximum(np.minimum((values - tails.median) / tails.scale, _LARGEST), -_LARGEST)
+
+
+def _furthest(cells: Array, column: int, tails: ColumnTails, most: int) -> list[ExtremeCell]:
+    scores = np.nan_to_num(_scores(cells, tails))
+    rows = np.argpartition(-np.abs(scores), min(most, cells.size) - 1)[:most]
+    return [
+        ExtremeCell(int(row), column, float(cells[row]), float(scores[row]))
+        for row in np.sort(rows)
+        if scores[row]
+    ]

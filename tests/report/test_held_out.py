@@ -6,6 +6,7 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 import tailshrink as ts
 from tailshrink._report.data import as_data
 from tailshrink._report.held_out import NoComparison, compare, surprises
+from tailshrink._report.sections import verdict
 
 
 def compared(model, *data):
@@ -67,7 +68,14 @@ def test_a_model_without_shrinkage_gets_a_rival_with_it_and_the_gain_shows():
     result = compared(fitted_model(X, y, alpha=0.01, shrink="none"), X, y)
     assert result.n_hidden == 100
     assert result.errors[0].mae < 0.8 * result.errors[1].mae
-    assert result.lead > 2
+    assert verdict(result).startswith("Shrinkage lowers")
+
+
+@pytest.mark.parametrize(("tau", "words"), [(0.3, "raises"), (99.0, "no clear difference")])
+def test_shrinkage_that_does_not_help_is_not_said_to(tau, words):
+    X, y = regression(1000)
+    model = ts.RobustLasso(0.01, shrink="data", tau=tau, tau_x=np.inf)
+    assert words in verdict(compared(model.fit(X, y), X, y))
 
 
 def test_splits_tied_to_the_full_data_and_rows_of_weight_zero_do_no_harm():

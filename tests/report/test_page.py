@@ -1,5 +1,4 @@
 import base64
-import subprocess
 import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -39,7 +38,11 @@ class Page(HTMLParser):
 
 
 @pytest.fixture
-def report(tmp_path):
+def report(tmp_path, monkeypatch):
+    # Only pyplot picks a backend or opens a display, so every page is written without it.
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    monkeypatch.delattr(matplotlib, "pyplot", raising=False)
+
     def write(model, *data, title="Title", **options):
         write_report(tmp_path / "report.html", model, data, title=title, **options)
         return Page(tmp_path / "report.html")
@@ -52,6 +55,11 @@ def rng():
     return np.random.default_rng(0)
 
 
+def settings():
+    # Reading the backend would pick one.
+    return {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
+
+
 def test_lasso_page_shows_users_labels_as_text_and_leaves_matplotlib_alone(report, rng):
     X = pd.DataFrame(rng.normal(size=(1000, 4)), columns=list("abcd"))
     y = X @ [1, 2, 3, 4] + rng.standard_t(2, 1000)
@@ -59,9 +67,9 @@ def test_lasso_page_shows_users_labels_as_text_and_leaves_matplotlib_alone(repor
     model, rows = ts.RobustLasso().fit(X, y), [f"<i>{i}$$" for i in range(1000)]
     labels = {"title": "<b>T", "notes": ["<u>N"], "row_labels": rows, "column_names": AWKWARD}
     with matplotlib.rc_context({"text.usetex": True}):
-        before = dict.copy(matplotlib.rcParams)
+        before = settings()
         page = report(model, X, y, **labels)
-        assert dict.copy(matplotlib.rcParams) == before
+        assert settings() == before
     assert not page.tags & {"script", "link", "b", "i", "u"}
     assert set(page.charts) == {"Held-out", "Observations", "Tuning", "Coefficients", "Tails"}
     for label in AWKWARD[:3]:
@@ -70,15 +78,6 @@ def test_lasso_page_shows_users_labels_as_text_and_leaves_matplotlib_alone(repor
     assert "<i>7$$" in page.charts["Observations"]
     for fact in ("<b>T", "<u>N", "<i>7$$ 100,000", number(model.alpha_)):
         assert fact in page.text
-
-
-def test_the_verdict_says_when_shrinkage_helps_and_when_it_hurts(report, rng):
-    X = rng.normal(size=(60, 2))
-    y = 5 * X[:, 0] + rng.normal(size=60)
-    clipped = ts.RobustLasso(0.01, shrink="data", tau=0.3).fit(X, y)
-    assert "Shrinkage raises" in report(clipped, X, y).text
-    y[:2] = 500
-    assert "Shrinkage lowers" in report(ts.RobustLasso(0.01, tau=0.3).fit(X, y), X, y).text
 
 
 def test_multi_task_page_names_targets_and_keeps_to_the_strongest_features(report, rng):
@@ -137,18 +136,6 @@ def test_thousands_of_features_keep_the_page_small(report, rng, tmp_path):
 def test_data_with_nothing_to_show_still_give_a_page(data, report):
     for model in (ts.RobustCovariance(), ts.RobustMatrixCompletion()):
         assert "Not measured" in report(model.fit(data), data).text
-
-
-def test_a_report_needs_neither_pyplot_nor_a_working_backend(tmp_path):
-    code = (
-        "import os, sys; os.environ['MPLBACKEND'] = 'module://no_such_backend'\n"
-        "import tailshrink as ts; from tailshrink._report import write_report\n"
-        "X = [[1, 2], [2, 1], [4, 4]]\n"
-        "write_report('r.html', ts.RobustCovariance().fit(X), (X,), title='t')\n"
-        "assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    assert "Spectrum" in Page(tmp_path / "r.html").charts
 
 
 def test_numbers_and_labels_are_short():

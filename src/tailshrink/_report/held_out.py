@@ -81,10 +81,7 @@ def compare(model: Any, data: Data) -> Comparison:
     with warnings.catch_warnings(record=True) as caught, config_context(transform_output="default"):
         # Hiding data can empty a column, which is no news about the user's table.
         warnings.simplefilter("always")
-        try:
-            parts = [_scored(model, _part(data, by_row, hidden)) for hidden in masks]
-        except (ValueError, MemoryError) as error:
-            raise NoComparison(f"Refitting on four fifths of the data failed: {error}") from error
+        parts = [_scored(model, _part(data, by_row, hidden)) for hidden in masks]
     misses = np.concatenate([sizes for sizes, _ in parts], axis=1)
     weights = np.concatenate([weights for _, weights in parts])
     errors, lead = _summary(misses, weights)
@@ -203,7 +200,10 @@ def _scored(model: Any, part: _Part) -> tuple[Array, Array]:
         # Other splitters may be tied to the positions or groups of the full data.
         if is_splitter(model.cv) and not isinstance(model.cv, KFold | TimeSeriesSplit):
             rival.set_params(cv=None)
-        predictions.append(part.predict(rival))
+        try:
+            predictions.append(part.predict(rival))
+        except (ValueError, MemoryError) as error:
+            raise NoComparison(f"The refit {name} shrinkage failed: {error}") from error
     misses = [np.abs(part.truth - each) / part.scale for each in (*predictions, part.centre)]
     weights = np.ones(len(part.truth)) if part.weights is None else part.weights
     return np.array(misses, dtype=np.float64), weights

@@ -23,7 +23,6 @@ _CLEAR_LEAD = 2.0  # In standard errors.
 class Table:
     """Rows of text, whose first `n_labels` columns are names and the others figures."""
 
-    name: str
     headings: list[str]
     rows: list[list[str]]
     n_labels: int = 1
@@ -67,7 +66,7 @@ def _held_out(model: Any, result: Comparison | NoComparison) -> Section:
     else:
         which = "the latest" if result.is_last_part else "a random"
         hidden = f"Scored on {which} {result.n_hidden:,} of {result.n_total:,} {result.unit}s"
-    sentences = [_verdict(result), f"{hidden}; fitting and tuning were rerun on the rest."]
+    sentences = [verdict(result), f"{hidden}; fitting and tuning were rerun on the rest."]
     shrunk, _, median = result.errors
     if median.mae < shrunk.mae and shrunk.rmse < median.rmse:
         sentences.append("The model aims at the mean, and absolute error favours a median.")
@@ -80,14 +79,13 @@ def _held_out(model: Any, result: Comparison | NoComparison) -> Section:
     rows = [
         [e.name, *(number(size, 4) for size in (e.median, e.mae, e.rmse))] for e in result.errors
     ]
-    table = Table(
-        "Figures", ["Error", "Median absolute", "Mean absolute", "Root mean squared"], rows
-    )
+    table = Table(["Error", "Median absolute", "Mean absolute", "Root mean squared"], rows)
     draw = partial(data_charts.draw_held_out, comparison=result)
     return Section(heading, " ".join(sentences), draw, table)
 
 
-def _verdict(result: Comparison) -> str:
+def verdict(result: Comparison) -> str:
+    """Say in one sentence what shrinkage did to the held-out error."""
     shrunk, plain, _ = result.errors
     if abs(result.lead) < _CLEAR_LEAD or abs(shrunk.mae - plain.mae) <= 0.005 * plain.mae:
         return "Shrinkage makes no clear difference to the mean absolute error."
@@ -116,7 +114,7 @@ def _shrunk(model: Any, names: Names) -> Section:
     caption = f"Each was pulled towards {around}, keeping only part of its distance from it."
     caption += " Figures are the norms of whole rows, after scaling." if is_norm else ""
     headings = [*["Row", "Column"][:n_labels], size, "Pulled to", "Share kept"]
-    table = Table(f"The {len(rows)} shrunk most", headings, rows, n_labels)
+    table = Table(headings, rows, n_labels)
     draw = partial(data_charts.draw_shrunk, model=model, names=names)
     return Section(heading, caption + also, draw, table)
 
@@ -172,7 +170,7 @@ def _coefficients(model: Any, data: Regression, names: Names) -> Section:
         "The strongest effects: how far a prediction moves when one feature rises by its robust "
         "scale. The table has the coefficients in the data's own units."
     )
-    return Section("Coefficients", caption, draw, Table("Figures", headings, rows, n_labels))
+    return Section("Coefficients", caption, draw, Table(headings, rows, n_labels))
 
 
 def _spectrum(model: Any) -> Section:
@@ -224,7 +222,7 @@ def _tails(data: Data, names: Names) -> Section:
         ]
         for i in shown[:_MOST_TABLE_ROWS]
     ]
-    figures = Table("Figures", ["Column", "Tails", "Kurtosis", "Tail index"], rows, 2)
+    figures = Table(["Column", "Tails", "Kurtosis", "Tail index"], rows, 2)
     draw = partial(data_charts.draw_kurtosis, columns=columns, names=labels)
     return Section("Tails", caption, draw, figures)
 
@@ -269,7 +267,7 @@ def _settings(model: Any) -> Section:
         rows.append(["blend", "", ", ".join(shares)])
     units = "robustly standardised units" if model.standardize else "the data's own units"
     caption = f"Of tailshrink.{type(model).__name__}. Thresholds and penalties are in {units}."
-    return Section("Settings", caption, table=Table("", ["Name", "Asked for", "Result"], rows, 3))
+    return Section("Settings", caption, table=Table(["Name", "Asked for", "Result"], rows, 3))
 
 
 def _setting(value: Any) -> str:
