@@ -54,6 +54,12 @@ def test_what_inspect_suggests_can_be_run(name, flag):
     assert "Wrote" in run(*shlex.split(command)[1:], "--alpha", "1").stdout
 
 
+def test_inspect_counts_the_cells_that_a_long_table_lacks():
+    TABLE.melt("site").dropna().to_csv("in.csv", index=False)
+    summary = facts("inspect", "in.csv", "--row", "site", "--col", "variable", "--value", "value")
+    assert summary["n_missing"] == TABLE.isna().sum().sum() > 0
+
+
 def test_inspect_pools_the_entries_of_a_3d_array():
     summary = facts("inspect", "matrices.npz")
     assert (summary["shape"], summary["tails"][0]["n_observed"]) == ([60, 3, 4], 720)

@@ -155,6 +155,8 @@ def test_every_digit_is_read(read):
         ("0,1,2\n1.5,2.5,3.75\n4.5,5.25,6\n", True),
         ("town,2019,2020\nOslo,15,29\nLyon,31,42\n", True),
         ("1377,1748,2487,2679\n" + "1.5,2.25,3.5,4.75\n" * 9, True),
+        ("user,3,17,42\n1,5,2,4\n2,4,3,\n3,3,1,2\n", True),
+        (",3,17,42\nAda,5,2,4\nBo,4,3,\nCy,3,1,2\n", True),
         ("# a,b\n1,2\n3,4\n", True),
     ],
 )
@@ -181,6 +183,14 @@ def test_a_row_or_column_that_says_na_is_kept(read):
     assert numbers(read("1,2,NA\nNA,NA,NA\n3,4,NA\n,,\n5,7,NA\n")).shape == (4, 3)
 
 
+def test_rows_that_chance_left_empty_keep_their_place(read):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((300, 3)) < 0.3, np.nan, rng.normal(size=(300, 3)))
+    text = "a,b,c\n" + "\n".join(",".join(map(repr, row)) for row in values.tolist())
+    assert np.isnan(values).all(axis=1).any()
+    assert_array_equal(numbers(read(text.replace("nan", ""))), values)
+
+
 def test_uncaptioned_totals_are_not_data(read):
     assert read("a,b\n1,2\n3,5\n4,1\n2,2\n7,1\n17,11\n").n_rows == 5
 
@@ -198,6 +208,8 @@ def test_uncaptioned_totals_are_not_data(read):
         ("", [0, 1, 2], "label"),
         ("No", [1, 2, 5], "label"),
         ("year", [2001, 2001, 2002], "calendar"),
+        ("x", [3, 10**30 // 7, 12], "number"),
+        ("x", ["01", "2.5", "3"], "number"),
         ("NO", [31, 12, 25], "number"),
         ("ID", [1.5, 2.5, 0.5], "number"),
         ("index", [100.5, 101.2, 103.0], "number"),

@@ -1,5 +1,6 @@
 """`tailshrink complete`, for tables and sparse matrices."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from .._io.long import long_flags_for
 from .._io.predictors import Predictor
-from .._io.problems import InputError, counted, warn
+from .._io.problems import InputError, counted, listed, warn
 from .._io.reader import Sparse
 from .._io.table import Column, Table, as_frame, matrix_table
 from .._io.writer import check_output
@@ -56,6 +57,15 @@ def require_room_to_fill(sparse: Sparse) -> None:
         "Fit with --save MODEL and no -o, then ask for the cells you need with "
         "tailshrink predict MODEL CELLS.csv --row ROW --col COLUMN.",
     )
+
+
+def warn_of_empty_lines(sparse: Sparse) -> None:
+    """Replace the estimator's warning, which counts from 0, with one that counts from 1."""
+    warnings.filterwarnings("ignore", "Nothing is observed")  # Until the command ends.
+    matrix = sparse.matrix
+    for noun, used, length in zip(("row", "column"), matrix.coords, matrix.shape, strict=True):
+        if (empty := 1 + np.flatnonzero(np.bincount(used, minlength=length) == 0)).size:
+            warn(f"{sparse.source} has no entry in {noun} {listed(empty)}.")
 
 
 def _complete(request: Request, terminal: Terminal) -> Result:
@@ -129,6 +139,7 @@ def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Re
         require_room_to_fill(sparse)
         check_output(request.output or "-", matrix.shape)
     terminal.step("Fitting")
+    warn_of_empty_lines(sparse)
     model = request.estimator("RobustMatrixCompletion").fit(matrix)
     ids = [[str(i + 1) for i in range(length)] for length in matrix.shape]
     describe_choice(summary, model)

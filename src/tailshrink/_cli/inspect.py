@@ -12,6 +12,7 @@ from .._io.missing_codes import likely_codes
 from .._io.problems import counted
 from .._io.reader import Contents, Matrices, Sparse
 from .._io.table import Column, Table, as_matrix
+from .._types import Array
 from .inputs import read_contents, read_long
 from .request import Request
 from .summaries import describe_table, note_labels
@@ -24,10 +25,8 @@ _MOST_CELLS_SHOWN = 5
 def run(request: Request) -> None:
     """Read, measure, and suggest."""
     with open_terminal(request) as terminal:
-        if request.long:
-            contents: Contents = read_long(request, terminal, request.long).table
-        else:
-            contents = read_contents(request, terminal, request.reading)
+        long = read_long(request, terminal, request.long) if request.long else None
+        contents = long.table if long else read_contents(request, terminal, request.reading)
         summary = Summary({"command": "inspect"})
         table = contents if isinstance(contents, Table) else _pooled(contents, request, summary)
         variables = table.variables()
@@ -37,7 +36,13 @@ def run(request: Request) -> None:
         terminal.step("Measuring tails")
         diagnosis = diagnose(as_matrix(variables))
         names = [column.name for column in variables]
-        _describe_gaps(summary, variables)
+        if long:
+            _describe_coverage(summary, long.rows.codes, long.cols.codes, long.shape, variables[0])
+        elif isinstance(contents, Sparse):
+            matrix = contents.matrix
+            _describe_coverage(summary, matrix.row, matrix.col, matrix.shape, variables[0])
+        else:
+            _describe_gaps(summary, variables)
         _describe_tails(summary, diagnosis.columns, names)
         _describe_extremes(summary, diagnosis, table, names)
         codes = tuple(likely_codes(variables))
@@ -67,6 +72,16 @@ def _pooled(contents: Matrices | Sparse, request: Request, summary: Summary) -> 
     summary.add(f"Read {what} from {contents.source}.", input=contents.source, shape=shape)
     table = table_from_array(contents.source, values, replace(request.reading, numeric=("*",)))
     return replace(table, columns=[replace(table.columns[0], name="entries")], place=place)
+
+
+def _describe_coverage(
+    summary: Summary, rows: Array, cols: Array, shape: tuple[int, int], values: Column
+) -> None:
+    cells = (rows.astype(np.int64) * shape[1] + cols)[~np.isnan(values.numbers())]
+    n_cells = shape[0] * shape[1]
+    count = n_cells - np.unique(cells).size
+    share = f"{count / n_cells:.1%} of {shape[0]:,} x {shape[1]:,}"
+    summary.add(f"Missing: {counted(count, 'cell')} ({share}).", n_missing=count)
 
 
 def _describe_gaps(summary: Summary, variables: list[Column]) -> None:

@@ -14,7 +14,7 @@ from .._io.table import Column, Table, matrix_table
 from .._io.writer import holds_only_numbers
 from .._persistence import read_model
 from .._types import Array
-from .complete import fill, frame_with_gaps, require_room_to_fill
+from .complete import fill, frame_with_gaps, require_room_to_fill, warn_of_empty_lines
 from .complete_long import predict_cells
 from .description import Description, read_description
 from .inputs import read_contents, read_long, spelled_out
@@ -72,6 +72,7 @@ class _Application:
         if isinstance(contents, Sparse) and not self.description.columns:
             if self.fills:
                 require_room_to_fill(contents)
+                warn_of_empty_lines(contents)
                 return matrix_table(self.model.transform(contents.matrix))
             if np.ndim(getattr(self.model, "coef_", 0)) == 1:
                 return self._with_predictions(None, self.model.predict(contents.matrix.tocsr()))

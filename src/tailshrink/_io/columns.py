@@ -152,7 +152,7 @@ class _Reader:
         notes += [f"{how}: {listed(names)}." for how, names in self._respelled.items()]
 
     def _holds_quantities(self, heading: str | None, distinct: _Distinct) -> bool:
-        if not distinct.is_numeric or any(map(labels.is_a_code, distinct.typed[:_SAMPLE])):
+        if not distinct.is_numeric or labels.are_codes(distinct.typed[:_SAMPLE]):
             return False
         # Ids may mix 17 with 17b, which among quantities is a mistake.
         has_words = any(cell_reader.any_number(text) is None for text in distinct.typed[:_SAMPLE])

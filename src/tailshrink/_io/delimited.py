@@ -78,7 +78,7 @@ class DelimitedGrid:
         if index < len(self._ends):
             line = self._ends[index - 1] + 1 if index else 1
         else:
-            line = int(self._census.line[index]) if self._has_long_rows else index + 1
+            line = int(self._census.line[index]) if self._has_quotes else index + 1
         return f"line {line + self._lines_skipped}"
 
     def body(self, layout: Layout) -> Body:
@@ -141,7 +141,7 @@ class DelimitedGrid:
         return [row for row, _ in pairs], [end for _, end in pairs]
 
     @cached_property
-    def _has_long_rows(self) -> bool:
+    def _has_quotes(self) -> bool:
         """Whether a quoted field might span lines."""
         return b'"' in self._data
 

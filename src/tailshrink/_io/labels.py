@@ -36,6 +36,14 @@ def is_a_code(text: str) -> bool:
     return _CODE.fullmatch(text) is not None and (text[0] == "0" or float(text) != int(text))
 
 
+def are_codes(texts: Sequence[str]) -> bool:
+    """Tell a column of codes from one of quantities with a padded or a huge one among them."""
+    codes = [text for text in texts if is_a_code(text)]
+    if not codes or any("." in text or "," in text for text in texts):
+        return False
+    return any(code[0] == "0" for code in codes) or 2 * len(codes) >= len(texts)
+
+
 def kind_of_numbers(heading: str | None, values: Array) -> tuple[Kind, str]:
     """Judge a numeric column by its heading, if the table has a header, and its values."""
     words = _words(heading or "")

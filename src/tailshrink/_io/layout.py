@@ -132,22 +132,21 @@ class _Kinds:
             return False
         if len(set(names)) < len(names):
             return False
-        if any(cell and not is_date(cell) for cell in _pick(row, self.dates)):
-            return True
-        step = _step(names)
-        is_counted = step == 1 and (names[0] == 0 or 1800 <= names[0] < 2200)
-        if is_counted and sum(_step(other) == 1 for other in others) <= len(others) / 10:
-            return True
-        if step and len(names) >= 5 and not any(map(_step, others)):
+        is_undated = any(cell and not is_date(cell) for cell in _pick(row, self.dates))
+        if is_undated or _is_a_scale(names, others):
             return True
         if not _are_whole(names):
             return False
+        is_ordered = names == sorted(names)
+        has_a_corner = n_words > 0 or any(not cell for cell in _pick(row, self.labels))
+        is_alone = sum(other == sorted(other) for other in others) <= len(others) / 4
+        if is_ordered and is_alone and len(names) >= (3 if has_a_corner else 10):
+            return True
         # The chance that an observation would be whole in every column, as this row is.
         chance = 1.0
         for j in self.numbers:
             column = [value for other in below for value in _numbers(other, [j])]
             chance *= (1 + sum(value.is_integer() for value in column)) / (1 + len(column))
-        is_ordered = names == sorted(names)
         return chance < (1e-3 if is_ordered else 1e-9) and not any(map(_are_whole, others[:5]))
 
 
@@ -222,6 +221,14 @@ def _numbers(row: Row, columns: Sequence[int]) -> list[float]:
 
 def _are_whole(values: list[float]) -> bool:
     return all(value.is_integer() for value in values)
+
+
+def _is_a_scale(values: list[float], others: list[list[float]]) -> bool:
+    """Whether a row is evenly spaced, as years or wavelengths are, and the other rows are not."""
+    step = _step(values)
+    if step == 1 and (values[0] == 0 or 1800 <= values[0] < 2200):
+        return sum(_step(other) == 1 for other in others) <= len(others) / 10
+    return bool(step) and len(values) >= 5 and not any(map(_step, others))
 
 
 def _step(values: list[float]) -> float:

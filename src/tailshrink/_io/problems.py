@@ -1,7 +1,6 @@
 """What can be wrong with a user's file, and the wording that messages about it share."""
 
 import warnings
-from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -35,7 +34,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(items: Sequence[object], most: int = 6) -> str:
+def listed(items: Any, most: int = 6) -> str:
     """Join the first few items, and count the rest."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,7 +1,7 @@
 """From a grid of cells, as a text file or a worksheet has, to a table."""
 
 from collections.abc import Callable, Iterator
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 
@@ -88,8 +88,7 @@ def _observations(
     end = int(np.flatnonzero(~body.blank[:end]).max(initial=-1)) + 1
     if not totals and end > 4 and _sums_the_rest(body, end - 1):
         end, totals = end - 1, [end - 1]
-    # In a single column, an empty line is the only way to leave a value out.
-    keep = np.ones_like(body.blank) if len(body.columns) == 1 else ~body.blank
+    keep = ~body.blank | _are_gaps(body, end)
     keep[end:] = False
     if not keep.any():
         raise InputError(f"{grid.name} has no rows of data.")
@@ -113,6 +112,25 @@ def _observations(
                 f"({places(short)}). The last columns were read as missing there."
             )
     return keep, totals
+
+
+def _are_gaps(body: Body, end: int) -> Array:
+    """Return which empty rows are observations with every value missing, and not mere spacing."""
+    if len(body.columns) == 1:  # An empty line is then the only way to leave a value out.
+        return body.blank
+    rows = body.blank if body.n_fields is None else body.blank & (body.n_fields > 1)
+    if not rows[:end].any():
+        return rows
+    typed = body.spelling() if body.spelling else zip(*body.columns, strict=True)
+    sample = list(islice(compress(typed, ~body.blank[:end]), 1000))
+    # In a narrow table with many gaps and no labels, chance alone leaves some rows empty.
+    expected = float(end)
+    for j in range(len(body.columns)):
+        n_gaps = sum(j >= len(row) or not text_of(row[j]).strip() for row in sample)
+        expected *= n_gaps / len(sample)
+        if expected < rows[:end].sum() / 20:
+            return np.zeros_like(rows)
+    return rows
 
 
 def _sums_the_rest(body: Body, last: int) -> bool:
