@@ -14,13 +14,27 @@ from tailshrink._reproduce.oracle import Draw, tune
 MONTH = 21
 YEAR = 252
 # MinCovDet takes about a second a window, so it is compared on the latest months alone.
-MINCOVDET_MONTHS = 36
+MINCOVDET_MONTHS = 24
+# A loader, and variants of (window, noise added, months); no number of months means all.
+PANELS = {
+    "sp500": (datasets.sp500_returns, [(YEAR,), (126,), (504,), (YEAR, True)]),
+    "industries": (
+        datasets.industry_returns,
+        [
+            (YEAR,),
+            (126, False, 240),
+            (504, False, 240),
+            (YEAR, False, MINCOVDET_MONTHS),
+            (YEAR, True, MINCOVDET_MONTHS),
+        ],
+    ),
+}
 
 
 def paper_designs(seeds):
     """Compare with the l4 threshold that has the least geometric mean error at each size."""
     laws = ("gaussian", "t3", "independent_t3")
-    for law, ratio, n in product(laws, (0.2, 0.5, 1.0), (100, 300, 500)):
+    for law, ratio, n in product(laws, (0.2, 0.5, 1.0), (100, 500)):
         draws = [Draw("covariance", law, n, round(ratio * n), (seed,)) for seed in seeds]
         sample, paper = tune(draws, finest=1 / 16)
         errors = [
@@ -52,40 +66,37 @@ def portfolio_risk(model, training, returns, window, months=None):
     return 100 * np.sqrt(YEAR) * np.concatenate(earned).std()
 
 
-def portfolios(name, returns):
-    """Vary the window, and add t(1.5) noise of a fifth of each column's IQR to the training."""
+def portfolios(name, returns, window, noise=False, months=None):
+    """With `noise`, the training part gets t(1.5) noise of a fifth of each column's IQR."""
     spread = np.subtract(*np.percentile(returns, [75, 25], axis=0))
-    noisy = returns + 0.2 * spread * np.random.default_rng(0).standard_t(1.5, returns.shape)
-    cases = [("", returns, window, None) for window in (126, YEAR, 504)]
-    cases.append((", noise added", noisy, YEAR, None))
-    if 2 * returns.shape[1] < YEAR:
-        cases.append((", last 3 years", returns, YEAR, MINCOVDET_MONTHS))
-        cases.append((", last 3 years, noise added", noisy, YEAR, MINCOVDET_MONTHS))
-    for label, training, window, months in cases:
-        models = {"ours": RobustCovariance(), "ledoit_wolf": LedoitWolf()}
-        if months:
-            models["min_cov_det"] = MinCovDet(random_state=0)
-        risks = {
-            key: portfolio_risk(model, training, returns, window, months)
-            for key, model in models.items()
-        }
-        case = f"{name}, {window} days{label}"
-        yield row(case, "annual risk, %", risks.pop("ours"), "ledoit_wolf", **risks)
+    draws = np.random.default_rng(0).standard_t(1.5, returns.shape)
+    training = returns + 0.2 * spread * draws if noise else returns
+    models = {"ours": RobustCovariance(), "ledoit_wolf": LedoitWolf()}
+    if months and months <= MINCOVDET_MONTHS and 2 * returns.shape[1] < window:
+        models["min_cov_det"] = MinCovDet(random_state=0)
+    risks = {
+        key: portfolio_risk(model, training, returns, window, months)
+        for key, model in models.items()
+    }
+    case = f"{name}, {window} days" + (f", last {months} months" if months else "")
+    case += ", noise added" if noise else ""
+    return row(case, "annual risk, %", risks.pop("ours"), "ledoit_wolf", **risks)
 
 
 def main():
     parser = harness.parser(__doc__, data=True)
-    parser.add_argument("--seeds", type=int, default=6, help="replications of each design")
+    parser.add_argument("--seeds", type=int, default=4, help="replications of each design")
     parser.add_argument("--first-seed", type=int, default=7000)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    parts = {
-        "designs": lambda: paper_designs(seeds),
-        "sp500": lambda: portfolios("sp500", datasets.sp500_returns(options.data)),
-        "industries": lambda: portfolios("industries", datasets.industry_returns(options.data)),
-    }
-    rows = [result for name in options.only or parts for result in parts[name]()]
-    harness.publish("accuracy_covariance", rows)
+    for part in options.only or ("designs", *PANELS):
+        if part == "designs":
+            rows = paper_designs(seeds)
+        else:
+            load, variants = PANELS[part]
+            rows = (portfolios(part, load(options.data), *variant) for variant in variants)
+        for result in rows:
+            harness.publish("accuracy_covariance", [result])
 
 
 if __name__ == "__main__":

@@ -157,7 +157,7 @@ def test_a_large_float32_array_is_neither_copied_nor_changed():
 
 def test_verbose_prints_the_steps(capsys):
     RobustCovariance(verbose=1).fit(heavy())
-    assert "Choosing the structure" in capsys.readouterr().err
+    assert "choosing the structure" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose
 
 from tailshrink._covariance.calibration import Shrinkage, fair_positions, summarise
 from tailshrink._covariance.in_memory import calibrate_array
+from tailshrink._covariance.likelihood import gaussian_terms
 from tailshrink._covariance.moments import accumulate
 from tailshrink._covariance.spectrum import spectrum_of
+from tailshrink._covariance.structures import Regularised
 from tailshrink._shrinkage.summaries import self_calibrated_tau
 
 
@@ -42,3 +44,13 @@ def test_cleaned_eigenvalues_are_near_the_true_variance_along_each_vector(n):
     actual = variances @ spectrum.vectors**2
     assert_allclose(spectrum.vectors * spectrum.values @ spectrum.vectors.T, X.T @ X / n, atol=1e-9)
     assert abs(spectrum.cleaned - actual).mean() < 0.4 * abs(spectrum.values - actual).mean()
+
+
+@pytest.mark.parametrize("rank", [0, 2, 6])
+def test_held_out_rows_are_scored_as_by_dense_algebra(rank):
+    rng = np.random.default_rng(0)
+    model = Regularised(rng.normal(size=(9, rank)), rng.uniform(0.1, 1, 9))
+    rows, matrix = rng.normal(size=(5, 9)), model.dense()
+    distances, determinants = gaussian_terms(model, rows)
+    assert_allclose(distances, np.diag(rows @ np.linalg.solve(matrix, rows.T)))
+    assert_allclose(determinants, np.linalg.slogdet(matrix)[1], atol=1e-12)

@@ -5,6 +5,7 @@ from scipy.linalg import solve_triangular
 
 from .._types import Array
 from .finishing import SMALLEST_EIGENVALUE, inverse_from_factor, is_positive_definite
+from .structures import Regularised
 
 _BATCH_CELLS = 1_000_000
 
@@ -32,14 +33,30 @@ def deviance_terms(X: Array, location: Array, covariance: Array, precision: Arra
     return terms
 
 
-def gaussian_terms(correlation: Array, rows: Array) -> tuple[Array, Array]:
+def gaussian_terms(model: Regularised, rows: Array) -> tuple[Array, Array]:
     """Return each row's squared distance, and the log-determinant of its observed block."""
+    n_columns, rank = model.loadings.shape
+    complete = not np.isnan(rows).any()
+    if complete and model.links is None and 2 * rank < n_columns:
+        return _low_rank_terms(model, rows)
+    correlation = model.dense()
     lower = np.linalg.cholesky(correlation)
     whole = 2 * np.log(lower.diagonal()).sum()
-    if np.isnan(rows).any():
+    if not complete:
         return _marginal_terms(correlation, inverse_from_factor(lower), whole, rows)
     whitened = solve_triangular(lower, rows.T, lower=True, check_finite=False)
     return np.einsum("ij,ij->j", whitened, whitened), np.full(len(rows), whole)
+
+
+def _low_rank_terms(model: Regularised, rows: Array) -> tuple[Array, Array]:
+    """Use Woodbury's identity, which needs only a matrix as small as the rank."""
+    loadings = model.loadings / np.sqrt(model.specific)[:, None]
+    inflation = 1 + np.einsum("ij,ij->i", loadings, loadings)
+    scaled = rows * np.sqrt(inflation)
+    core = np.eye(loadings.shape[1]) + loadings.T @ loadings
+    scores = np.linalg.solve(core, (scaled @ loadings).T).T
+    distances = np.square(scaled - scores @ loadings.T).sum(axis=1) + np.square(scores).sum(axis=1)
+    return distances, np.full(len(rows), np.linalg.slogdet(core)[1] - np.log(inflation).sum())
 
 
 def _marginal_terms(

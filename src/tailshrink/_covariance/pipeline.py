@@ -10,10 +10,10 @@ from .._threads import borrowed_threads
 from .._tuning.folds import Fold
 from .._types import Array
 from .calibration import UNSHRUNK, Calibration, Shrinkage, candidate_shrinkages
-from .correlation import scatter_of
+from .correlation import Scatter, scatter_of
 from .finishing import finish, require_finite
 from .moments import Moments
-from .selection import Search, results_table, usual_structure
+from .selection import Search, Split, Trial, results_table, usual_structure
 from .splits import sample_folds, splits_of_total, splits_within
 from .structures import Structure, regularised
 
@@ -31,6 +31,11 @@ class Request:
     n_jobs: int | None
     seed: int
     verbose: int
+
+    @property
+    def restores(self) -> bool:
+        """An automatic threshold serves the correlations; a given one lowers variances too."""
+        return self.tau == "auto"
 
 
 @dataclass(frozen=True)
@@ -59,48 +64,69 @@ class Estimate:
 
 def estimate(data: Data, request: Request) -> Estimate:
     """Settle every "auto" in `request`, and estimate."""
-    calibration, kind = data.calibration, request.structure
-    # An automatic threshold serves the correlations; a given one means what it says.
-    chooses_tau = request.tau == "auto" and request.shrink != "none"
-    shrinkages = _shrinkages(data, request)
     with borrowed_threads():
-        rows, folds = _validation(data, request, needed=kind is not None or len(shrinkages) > 1)
-        splits = splits_within(rows, folds, calibration)
-        search = Search(splits, calibration, chooses_tau, request.n_jobs)
-        shrinkage = shrinkages[0]
-        if folds and len(shrinkages) > 1:
-            report(f"Comparing {len(shrinkages)} ways to shrink", request.verbose)
-            shrinkage = search.best_shrinkage(shrinkages, kind)
-        report(f"Summing {data.n_rows:,} rows", request.verbose)
+        tuner = _Tuner(data, request)
+        shrinkage = tuner.choose_shrinkage()
+        report(f"summing {data.n_rows:,} rows", request.verbose)
         total = data.total(shrinkage)
         require_finite(total.products)
-        scatter = scatter_of(total, calibration, shrinkage, chooses_tau and kind is not None)
-        trials = list(search.trials.values())
-        if kind is None:
-            structure = Structure(None)
-        elif not folds:
-            usual = usual_structure(kind, scatter)
-            structure = _UNVALIDATED_BLEND if usual.kind == "blend" else usual
-        else:
-            report("Choosing the structure", request.verbose)
-            if len(rows) < data.n_rows:  # The best structure depends on how many rows there are.
-                splits = splits_of_total(rows, folds, calibration, total)
-                search = Search(splits, calibration, chooses_tau, request.n_jobs)
-            else:
-                trials = []
-            structure = search.best_structure(shrinkage, kind)
-            trials += search.trials.values()
-        del search, splits
-    scored = trials[0].structure if kind is None and trials else structure
-    sd = scatter.sd * calibration.unit
+        has_structure = request.structure is not None
+        scatter = scatter_of(total, data.calibration, shrinkage, request.restores and has_structure)
+        structure = tuner.choose_structure(shrinkage, total, scatter)
+        table = tuner.table(shrinkage, structure)
+        del tuner  # It holds several matrices a fold.
+    correlation = regularised(scatter, structure).dense() if has_structure else scatter.correlation
+    centre, unit = data.calibration.centre, data.calibration.unit
     return Estimate(
-        calibration.centre + scatter.shift * calibration.unit,
-        *finish(regularised(scatter, structure), sd, definite=kind is not None),
-        shrinkage if total.n_shrunk or not chooses_tau else UNSHRUNK,
+        centre + scatter.shift * unit,
+        *finish(correlation, scatter.sd * unit, definite=has_structure),
+        UNSHRUNK if request.tau == "auto" and not total.n_shrunk else shrinkage,
         structure,
         total.counts,
-        results_table(trials, shrinkage, scored),
+        table,
     )
+
+
+class _Tuner:
+    """The choice of shrinkage before the pass over the data, and of structure after it."""
+
+    def __init__(self, data: Data, request: Request) -> None:
+        self.data, self.request = data, request
+        self.shrinkages = _shrinkages(data, request)
+        self.rows, self.folds = data.validation or (data.sample, [])
+        if not self.folds and (request.structure is not None or len(self.shrinkages) > 1):
+            self.folds = sample_folds(data.sample, data.calibration, request.n_folds, request.seed)
+        self.search = self._search(splits_within(self.rows, self.folds, data.calibration))
+        self.earlier: list[Trial] = []
+
+    def choose_shrinkage(self) -> Shrinkage:
+        if not self.folds or len(self.shrinkages) == 1:
+            return self.shrinkages[0]
+        report(f"comparing {len(self.shrinkages)} ways to shrink", self.request.verbose)
+        return self.search.best_shrinkage(self.shrinkages, self.request.structure)
+
+    def choose_structure(self, shrinkage: Shrinkage, total: Moments, scatter: Scatter) -> Structure:
+        kind = self.request.structure
+        if kind is None:
+            return Structure(None)
+        if not self.folds:
+            usual = usual_structure(kind, scatter)
+            return _UNVALIDATED_BLEND if usual.kind == "blend" else usual
+        report("choosing the structure", self.request.verbose)
+        if len(self.rows) < self.data.n_rows:  # The best structure depends on the number of rows.
+            self.earlier = list(self.search.trials.values())
+            splits = splits_of_total(self.rows, self.folds, self.data.calibration, total)
+            self.search = self._search(splits)
+        return self.search.best_structure(shrinkage, kind)
+
+    def table(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
+        trials = [*self.earlier, *self.search.trials.values()]
+        if structure.kind is None and trials:  # The shrinkages were judged under a stand-in.
+            structure = trials[0].structure
+        return results_table(trials, shrinkage, structure)
+
+    def _search(self, splits: list[Split]) -> Search:
+        return Search(splits, self.data.calibration, self.request.restores, self.request.n_jobs)
 
 
 def _shrinkages(data: Data, request: Request) -> list[Shrinkage]:
@@ -110,12 +136,3 @@ def _shrinkages(data: Data, request: Request) -> list[Shrinkage]:
         return [Shrinkage("entry" if request.shrink == "entry" else "l4", float(request.tau))]
     firm = request.structure is not None
     return candidate_shrinkages(data.sample, data.n_rows, data.calibration, request.shrink, firm)
-
-
-def _validation(data: Data, request: Request, needed: bool) -> tuple[Array, list[Fold]]:
-    if not needed:
-        return data.sample, []
-    return data.validation or (
-        data.sample,
-        sample_folds(data.sample, data.calibration, request.n_folds, request.seed),
-    )

@@ -5,7 +5,7 @@ The search starts from a safe choice, and leaves it only for one that is clearly
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -86,26 +86,33 @@ class Search:
         if kind in ("auto", "blend"):
             blends = self._walk(shrinkage, (Structure("blend", w) for w in _BLEND_WEIGHTS))
             winners.append(_safe_or_clearly_better(blends))
-        if kind == "sparse" or (kind == "auto" and could_be_sparse(scatter, _USUAL_THRESHOLD)):
-            winners.append(self._best_threshold(shrinkage, 0, thorough=kind == "sparse"))
         if kind in ("auto", "factor"):
             usual = [Structure("factor", _USUAL_THRESHOLD, k) for k in factor_counts(scatter)]
             best = _safe_or_clearly_better([self._trial(shrinkage, each) for each in usual])
-            winners.append(self._best_threshold(shrinkage, best.structure.n_factors, False))
+            path = (replace(best.structure, strength=threshold) for threshold in _THRESHOLDS)
+            winners.append(_lowest(self._walk(shrinkage, path)))
+        sparse = [Structure("sparse", threshold) for threshold in _THRESHOLDS]
+        if kind == "sparse":  # On data that are far from sparse, the loss has several valleys.
+            winners.append(_lowest([self._trial(shrinkage, structure) for structure in sparse]))
+        elif kind == "auto" and could_be_sparse(scatter, _USUAL_THRESHOLD):
+            # Placed ahead of the factors, so that it wins a tie with them.
+            winners.insert(1, _lowest(self._walk(shrinkage, sparse, rival=_lowest(winners))))
         return _safe_or_clearly_better(winners).structure
 
-    def _best_threshold(self, shrinkage: Shrinkage, n_factors: int, thorough: bool) -> Trial:
-        path = [Structure("factor" if n_factors else "sparse", c, n_factors) for c in _THRESHOLDS]
-        if thorough:  # On data that are far from sparse, the loss has more than one valley.
-            return _lowest([self._trial(shrinkage, structure) for structure in path])
-        return _lowest(self._walk(shrinkage, path))
+    def _walk(
+        self, shrinkage: Shrinkage, path: Iterable[Structure], rival: Trial | None = None
+    ) -> list[Trial]:
+        """Try structures in turn, until one is clearly worse than an earlier one.
 
-    def _walk(self, shrinkage: Shrinkage, path: Iterable[Structure]) -> list[Trial]:
-        """Try structures in turn, until one is clearly worse than an earlier one."""
+        The walk also ends if, past the usual threshold, it is still far behind `rival`.
+        """
         trials = []
         for structure in path:
-            trials.append(self._trial(shrinkage, structure))
-            if _lowest(trials).lead_over(trials[-1]) > _CLEAR_LEAD:
+            trials.append(latest := self._trial(shrinkage, structure))
+            if _lowest(trials).lead_over(latest) > _CLEAR_LEAD:
+                break
+            late = structure.strength < _USUAL_THRESHOLD
+            if rival is not None and late and rival.lead_over(latest) > 3 * _CLEAR_LEAD:
                 break
         return trials
 

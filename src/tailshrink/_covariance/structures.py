@@ -21,10 +21,27 @@ class Structure:
     n_factors: int = 0
 
 
-def regularised(scatter: Scatter, structure: Structure) -> Array:
-    """Return a new correlation matrix with the given structure."""
-    if structure.kind is None:
-        return scatter.correlation.copy()
+@dataclass(frozen=True)
+class Regularised:
+    """The correlations of ``loadings @ loadings.T + diag(specific) + links``."""
+
+    loadings: Array
+    specific: Array
+    links: Array | None = None  # Zero on the diagonal.
+
+    def unscaled(self) -> Array:
+        matrix = self.loadings @ self.loadings.T
+        matrix.flat[:: len(matrix) + 1] += self.specific
+        if self.links is not None:
+            matrix += self.links
+        return matrix
+
+    def dense(self) -> Array:
+        return unit_diagonal(self.unscaled())
+
+
+def regularised(scatter: Scatter, structure: Structure) -> Regularised:
+    """Give the correlations a structure, whose kind is not None."""
     if structure.kind == "blend":
         return _blended(scatter, structure.strength)
     return _factors_plus_sparse(scatter, structure.n_factors, structure.strength)
@@ -53,36 +70,33 @@ def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
     return bool(n_kept <= n_columns * max(n_columns / 4, 2))
 
 
-def _blended(scatter: Scatter, weight: float) -> Array:
+def _blended(scatter: Scatter, weight: float) -> Regularised:
+    """Clean the eigenvalues, then move a share `weight` of the way to no correlation at all."""
     spectrum = scatter.spectrum
-    vectors = spectrum.vectors[:, : spectrum.cleaned.size]
-    matrix = (vectors * (spectrum.cleaned - spectrum.rest)) @ vectors.T
-    matrix.flat[:: len(matrix) + 1] += spectrum.rest
-    matrix = unit_diagonal(matrix)
-    matrix *= 1 - max(weight, 10 * SMALLEST_EIGENVALUE)
-    np.fill_diagonal(matrix, 1)
-    return matrix
+    excess = np.maximum(spectrum.cleaned - spectrum.rest, 0)
+    loadings = spectrum.vectors[:, : excess.size] * np.sqrt(excess)
+    variances = np.einsum("ij,ij->i", loadings, loadings) + spectrum.rest
+    weight = max(weight, 10 * SMALLEST_EIGENVALUE)
+    specific = (1 - weight) * spectrum.rest + weight * np.maximum(variances, SMALLEST_EIGENVALUE)
+    return Regularised(loadings * np.sqrt(1 - weight), specific)
 
 
-def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> Array:
+def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> Regularised:
     """Keep the leading components, and of what remains the entries that stand out from noise."""
     spectrum = scatter.spectrum
     loadings = spectrum.vectors[:, :n_factors] * np.sqrt(np.abs(spectrum.values[:n_factors]))
-    base = loadings @ loadings.T
     floor = max(min(spectrum.cleaned.min(), spectrum.rest or 1, 1) / 2, 5 * SMALLEST_EIGENVALUE)
-    specific = np.maximum(1 - base.diagonal(), 2 * floor)
-    base.flat[:: len(base) + 1] += specific
-    if threshold == np.inf:
-        return unit_diagonal(base)
-    kept = scatter.correlation - base
-    off_diagonal = _garrote(kept, specific, scatter.pairs, threshold**2 * np.log(len(base)))
-    # Thresholding can leave a matrix indefinite. Damping what was kept mends it and keeps zeros.
-    for damping in _DAMPINGS:
-        matrix = base + damping * kept
-        dominant = (specific - damping * off_diagonal > floor).all()
-        if dominant or is_positive_definite(matrix, floor):
-            return unit_diagonal(matrix)
-    return unit_diagonal(base)
+    specific = np.maximum(1 - np.einsum("ij,ij->i", loadings, loadings), 2 * floor)
+    if threshold < np.inf:
+        links = scatter.correlation - loadings @ loadings.T
+        totals = _garrote(links, specific, scatter.pairs, threshold**2 * np.log(len(links)))
+        # Thresholding can leave a matrix indefinite. Damping the links mends it and keeps zeros.
+        for damping in _DAMPINGS if totals.any() else ():
+            damped = Regularised(loadings, specific, damping * links)
+            dominant = (specific - damping * totals > floor).all()
+            if dominant or is_positive_definite(damped.unscaled(), floor):
+                return damped
+    return Regularised(loadings, specific)
 
 
 @kernel
