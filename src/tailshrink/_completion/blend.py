@@ -13,10 +13,12 @@ from .folds import Fold, shuffled_rows
 from .members import NAMES, Members, fit_members, refit_members
 from .problem import CompletionProblem
 from .recentring import shifts_to_mean
-from .stacking import stack
+from .stacking import cross_fitted, stack
 
 _MOST_ROWS = 10_000
 _FEWEST_ROWS = 20
+_FEWEST_HELD_OUT = 8
+_EVIDENCE = 1.5  # In standard errors, that the blend beats the low-rank fit.
 _MOST_COLUMNS = 600
 _WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
 _FARTHEST = 1e6  # In a column's scale.
@@ -81,20 +83,20 @@ def fit_blend(
     order = shuffled_rows(entries, problem.spread)
     learner = _Learner(columns, units[columns], order, n_rows, shrink)
     trials = list(map(learner.trial, problem.folds, low_rank_residuals))
-    fills, values, spreads, cols = map(np.concatenate, list(zip(*trials, strict=True))[1:])
-    if values.size < _FEWEST_ROWS:
+    fills, values, spreads, rows, cols = map(np.concatenate, list(zip(*trials, strict=True))[1:])
+    errors, first_half = values[:, None] - fills, rows % 2 == 0
+    if min(first_half.sum(), (~first_half).sum()) < _FEWEST_HELD_OUT:
         return None
-    weights = stack(values[:, None] - fills, cols, columns.size)
     table = _in_units(table, columns, learner.units)
     floors, ceilings = _piled_up(table), -_piled_up(-table)
-    blended = np.einsum("ik,ki->i", fills, weights[:, cols])
+    blended = values - cross_fitted(errors, cols, columns.size, first_half)
     residuals = values - np.clip(blended, floors[cols], ceilings[cols])
-    if paired_lead(np.abs(residuals), np.abs(values - fills[:, 0]), np.ones(values.size)) < 2:
+    if paired_lead(np.abs(residuals), np.abs(errors[:, 0]), np.ones(values.size)) < _EVIDENCE:
         return None
+    weights = stack(errors, cols, columns.size)
     shifts = shifts_to_mean(residuals, cols, columns.size, by_column=True)
     needed = [name for name, row in zip(NAMES, weights, strict=True) if row.any()]
-    sample = table[order[:n_rows]]
-    members = refit_members(trials[-1].members, sample, needed)
+    members = refit_members(trials[-1].members, table[order[:n_rows]], needed)
     blend = Blend(columns, learner.units, members, weights, shifts, floors, ceilings)
     residuals = values - np.clip(blended + shifts[cols], floors[cols], ceilings[cols])
     return blend, HeldOut(residuals / spreads, columns[cols])
@@ -107,6 +109,7 @@ class _Trial(NamedTuple):
     fills: Array
     values: Array
     spreads: Array
+    rows: Array
     cols: Array
 
 
@@ -126,7 +129,7 @@ class _Learner:
         fills, spreads = members.fills(given, self.table(low_rank, rows))
         values = self.table(fold.test, rows)
         held = ~np.isnan(values)
-        return _Trial(members, fills[:, held].T, values[held], spreads[held], np.nonzero(held)[1])
+        return _Trial(members, fills[:, held].T, values[held], spreads[held], *np.nonzero(held))
 
     def sample(self, entries: Entries) -> Array:
         present = np.bincount(entries.rows, minlength=entries.shape[0]) > 0

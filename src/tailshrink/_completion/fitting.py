@@ -24,6 +24,7 @@ from .screening import beyond_belief, column_limits, wild_entries, without
 
 # At fixed settings, intervals cost a second solve. Larger sets of entries pay it only on request.
 MOST_ENTRIES_CALIBRATED = 500_000
+_ENOUGH_TO_CALIBRATE = 1_000
 _TALL = 3  # Rows a column, from which a covariance is well estimated.
 
 
@@ -188,11 +189,12 @@ class _Fit:
         return fit_blend(self.problem, choice.held_out, self.blend_rows, self.may_shrink)
 
     def _held_out(self, choice: Choice, shifts: Array) -> HeldOut:
-        problem = self.problem
-        if not problem.folds:
+        problem, folds, residuals = self.problem, self.problem.folds, choice.held_out
+        if not folds:
             return HeldOut(np.zeros(0), np.zeros(0, np.int32))
-        residuals = choice.held_out or spread(
-            lambda fold: problem.residuals(fold, *problem.fit_fold(fold, choice)), problem.folds
-        )
-        cols = np.concatenate([fold.test.cols for fold in problem.folds])
+        if not residuals:
+            totals = np.cumsum([fold.test.size for fold in folds])
+            folds = folds[: 1 + np.count_nonzero(totals < _ENOUGH_TO_CALIBRATE)]
+            residuals = spread(lambda f: problem.residuals(f, *problem.fit_fold(f, choice)), folds)
+        cols = np.concatenate([fold.test.cols for fold in folds])
         return HeldOut(np.concatenate(residuals) - shifts[cols], cols)

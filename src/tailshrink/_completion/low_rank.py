@@ -10,7 +10,8 @@ from .._types import Array
 from .effects import STRONGEST_RIDGE, WEAKEST_RIDGE
 
 RELAXED = "relaxed"
-_SWEEPS = 3
+_FEWEST_SWEEPS, _MOST_SWEEPS = 2, 25
+_STILL_FALLING = 0.8  # Noise that a sweep cuts to less than this share was really misfit.
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,11 @@ def relaxed(
     The nuclear norm takes the same amount off every singular value. Here the ridge of a factor is
     the noise over its variance, so strong factors are left nearly whole and weak ones fade.
     """
-    for _ in range(_SWEEPS):
-        noise = _noise(entries, fit, shrinkage.loss_tau)
+    noise = np.inf
+    for sweep in range(_MOST_SWEEPS):
+        previous, noise = noise, _noise(entries, fit, shrinkage.loss_tau)
+        if sweep >= _FEWEST_SWEEPS and noise >= _STILL_FALLING * previous:
+            break
         for side in (entries.transposed, entries):
             fit = fit.transposed()
             rule = _bayes_rule(fit, noise, shrinkage, effects is not None)

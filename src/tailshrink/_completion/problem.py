@@ -15,12 +15,13 @@ from .effects import effect_ridges
 from .folds import Fold, make_folds
 from .low_rank import RELAXED, RowRule, relaxed, shrunk
 
-_FOLD_TOL = 1e-3
+_FOLD_TOL, _FOLD_MAX_ITER = 1e-3, 150
 _ALWAYS_RELAXED_RANK = 12
 _MOST_RELAXED = 0.6  # Of full rank.
 _CHEAP_ENTRIES = 20_000
 _RANK_BESIDE_COVARIANCE = 12
-_WORTHWHILE_GAIN = 0.01
+_LEAST_GAIN, _LEAST_GAIN_BESIDE_COVARIANCE = 0.01, 0.1  # In held-out error, at each step.
+_EXACT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,8 @@ class _Walk:
 
     train: Entries
     fit: Factors | None = None
-    sizes: Array | None = None  # Of the held-out residuals of `fit`.
+    residuals: Array | None = None  # Of `fit`, at the held-out cells.
     finished: bool = False
-
-    def after(self, fit: Factors, residuals: Array) -> "_Walk":
-        """Past half of full rank, the error flattens out while each fit costs the most."""
-        sizes, finished = np.abs(residuals), False
-        if self.sizes is not None and 2 * fit.rank > min(self.train.shape):
-            cap = 10 * robust_scale(self.sizes)
-            before, now = (np.minimum(each, cap).sum() for each in (self.sizes, sizes))
-            finished = now >= (1 - _WORTHWHILE_GAIN) * before
-        return _Walk(self.train, fit, sizes, finished)
 
 
 @dataclass
@@ -101,14 +93,14 @@ class CompletionProblem:
             if walk.finished:
                 break
             fit, rule = self._solve(walk.train, alpha, shrinkage, walk.fit)
-            if self._is_left_to_covariance(fit, walk.fit):
-                break
             residuals = {PLAIN: self.residuals(part, fit, rule)}
             if refit and self._worth_relaxing(fit, walk.fit):
                 refitted = relaxed(walk.train, fit, shrinkage, self.effects)
                 residuals[RELAXED] = self.residuals(part, *refitted)
             path.append(residuals)
-            walk = walk.after(fit, residuals[PLAIN])
+            walk = _Walk(
+                walk.train, fit, residuals[PLAIN], self._is_last_step(walk, fit, residuals)
+            )
         return path, walk
 
     def fit_fold(self, fold: Fold, choice: Choice) -> tuple[Factors, RowRule]:
@@ -130,7 +122,7 @@ class CompletionProblem:
             tau=shrinkage.loss_tau,
             effects=self.effects,
             tol=_FOLD_TOL,
-            max_iter=self.max_iter,
+            max_iter=min(self.max_iter, _FOLD_MAX_ITER),
             start=start,
             certify=False,
         ).coef
@@ -145,11 +137,21 @@ class CompletionProblem:
         cheap = self.entries.size <= _CHEAP_ENTRIES or not self.covariance_follows
         return cheap and fit.rank <= _ALWAYS_RELAXED_RANK
 
-    def _is_left_to_covariance(self, fit: Factors, previous: Factors | None) -> bool:
-        """Say whether the rank is high and still climbing, so that no low rank explains it."""
-        if not self.covariance_follows or previous is None:
+    def _is_last_step(self, walk: _Walk, fit: Factors, residuals: dict[str, Array]) -> bool:
+        """End a path at an exact fit, or where a high rank costs much and gains little."""
+        if any(np.abs(each).mean() < _EXACT * self.spread for each in residuals.values()):
+            return True
+        if self.covariance_follows and fit.rank > _RANK_BESIDE_COVARIANCE:
+            least_gain = _LEAST_GAIN_BESIDE_COVARIANCE
+        elif 2 * fit.rank > min(self.entries.shape):
+            least_gain = _LEAST_GAIN
+        else:
             return False
-        return previous.rank > _RANK_BESIDE_COVARIANCE and fit.rank > 1.1 * previous.rank
+        if walk.residuals is None:
+            return False
+        cap = 10 * robust_scale(walk.residuals)
+        before, now = (np.minimum(np.abs(r), cap).sum() for r in (walk.residuals, residuals[PLAIN]))
+        return bool(now >= (1 - least_gain) * before)
 
     def residuals(self, fold: Fold, fit: Factors, rule: RowRule) -> Array:
         """Return the residuals of `fit` at the fold's held-out cells."""

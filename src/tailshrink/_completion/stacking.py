@@ -1,13 +1,12 @@
 """Weighing several predictors, column by column, by their held-out errors."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from .._shrinkage.summaries import robust_scale
 from .._types import Array
 
 _PRIOR_CELLS = 60  # A column's weights lean on the table's as if by this many more cells.
-_N_REWEIGHTINGS = 4
+_N_REWEIGHTINGS = 3
 _NEGLIGIBLE = 0.04
 
 
@@ -24,6 +23,15 @@ def stack(errors: Array, cols: Array, n_cols: int) -> Array:
     return weights / weights.sum(axis=0)
 
 
+def cross_fitted(errors: Array, cols: Array, n_cols: int, first_half: Array) -> Array:
+    """Return the blend's error at each cell, with weights learnt on the other half of the cells."""
+    blended = np.empty(len(errors))
+    for half in (first_half, ~first_half):
+        weights = stack(errors[~half], cols[~half], n_cols)
+        blended[half] = np.einsum("ik,ki->i", errors[half], weights[:, cols[half]])
+    return blended
+
+
 def _huber_weights(errors: Array, cols: Array, n_cols: int) -> Array:
     n, size = errors.shape
     products = (errors[:, :, None] * errors[:, None, :]).reshape(n, -1)
@@ -38,11 +46,13 @@ def _huber_weights(errors: Array, cols: Array, n_cols: int) -> Array:
 
 
 def _on_simplex(grams: Array) -> Array:
-    """Minimise ``w @ gram @ w`` over the simplex, for each gram."""
-    size = grams.shape[1]
+    """Minimise each ``w @ gram @ w`` with a sum of 1, dropping negative weights one at a time."""
+    n, size, _ = grams.shape
     traces = np.maximum(np.trace(grams, axis1=1, axis2=2), np.finfo(float).tiny)
-    roots = np.linalg.cholesky(grams / traces[:, None, None] + 1e-10 * np.eye(size))
-    # The form is homogeneous, so a soft constraint on the sum changes only the solution's length.
-    ones, target = np.ones((1, size)), np.r_[np.zeros(size), 1.0]
-    weights = np.array([nnls(np.vstack([root.T, ones]), target, maxiter=200)[0] for root in roots])
+    grams, kept = grams / traces[:, None, None], np.ones((n, size))
+    for _ in range(size):
+        systems = grams * kept[:, :, None] * kept[:, None, :] + 1e-12 * np.eye(size)
+        weights = np.linalg.solve(systems, kept[:, :, None])[:, :, 0]
+        negative = np.flatnonzero(weights.min(axis=1) < 0)
+        kept[negative, weights[negative].argmin(axis=1)] = 0
     return weights / weights.sum(axis=1, keepdims=True)

@@ -1,5 +1,6 @@
 """Reading tables, sparse matrices and triplets as observed cells."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -74,6 +75,8 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
 def _dense_table(estimator: Any, X: Any) -> Array:
     if isinstance(X, pd.DataFrame):
         X = _frame_values(X)
+    elif _is_polars_frame(X):
+        X = _frame_values(pd.DataFrame({each.name: each.to_numpy() for each in X.iter_columns()}))
     elif isinstance(X, np.ma.MaskedArray):
         X = np.where(np.ma.getmaskarray(X), np.nan, X.data)
     if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
@@ -85,6 +88,11 @@ def _dense_table(estimator: Any, X: Any) -> Array:
         estimator=estimator,
         input_name="X",
     )
+
+
+def _is_polars_frame(X: Any) -> bool:
+    polars = sys.modules.get("polars")  # A caller who has such a frame has imported it.
+    return polars is not None and isinstance(X, polars.DataFrame)
 
 
 def _frame_values(frame: pd.DataFrame) -> Array:
