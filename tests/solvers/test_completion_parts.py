@@ -58,7 +58,7 @@ def test_norm_bound_finds_a_value_hidden_just_above_a_crowd(hidden, error):
     values = np.concatenate([np.ones(6), [hidden], min(hidden, 1) * np.linspace(0.997, 0, 293)])
     basis = np.linalg.qr(rng.normal(size=(300, 300)))[0]
     known = np.linalg.qr(basis[:, :6] + error * rng.normal(size=(300, 6)) / 17)[0]
-    bound, _ = norm_bound(DenseResiduals((basis * values).T), known, 1.0001, 1e-3, rng)
+    bound, _ = norm_bound(DenseResiduals((basis * values).T), known, 1.0001, True, rng)
     assert values.max() - 1e-12 <= bound <= values.max() * (1.001 + error)
 
 

@@ -23,9 +23,14 @@ class Certificate(NamedTuple):
 
 
 def certify(
-    data: Observations, objective: Objective, fit: Factors, target: float, rng: np.random.Generator
+    data: Observations,
+    objective: Objective,
+    fit: Factors,
+    target: float,
+    rng: np.random.Generator,
+    thorough: bool = True,
 ) -> Certificate:
-    """Return a true duality gap, in float64. Once it is below `target`, it is not tightened."""
+    """Return a true duality gap, in float64: if above `target`, a loose one unless `thorough`."""
     fit = settle_effects(data, objective, fit, target / 10)
     pull = pull_at(data, objective, fit, keep=True)
     alignment = float(np.einsum("ij,ij->", pull.right[:, : fit.rank], fit.right))
@@ -36,10 +41,12 @@ def certify(
         return gap + _effects_gap(objective, fit, pull, objective.share(norm))
 
     passing = [
-        n for n in objective.alpha * (1 + np.geomspace(1e-13, 1e3, 33)) if gap_at(n) <= target
+        n for n in objective.alpha * (1 + np.geomspace(1e-13, 1e3, 49)) if gap_at(n) <= target
     ]
     assert pull.residuals is not None
-    norm, directions = norm_bound(pull.residuals, fit.right, max(passing, default=0.0), 1e-3, rng)
+    norm, directions = norm_bound(
+        pull.residuals, fit.right, max(passing, default=0.0), thorough, rng
+    )
     return Certificate(fit, gap_at(norm), directions)
 
 

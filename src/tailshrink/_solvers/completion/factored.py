@@ -42,7 +42,7 @@ def solve_factored(
         last = run.n_iter >= max_iter or run.idle > _PATIENCE
         # With no sign of further directions, the certificate's own search for them is enough.
         tried = certified and (last or (seen.gap <= run.hope and not run.crowded))
-        if tried and ((proof := run.certify()).converged or last):
+        if tried and ((proof := run.certify(last)).converged or last):
             return proof
         seen = run.widen(seen)
         if not certified and ((guess := run.guess(seen)).converged or last):
@@ -84,8 +84,8 @@ class _Run:
             report(f"Rank {fit.rank}: gap about {seen.gap:.3g}, aiming for {self._target:.3g}")
         return seen
 
-    def certify(self) -> Solution[Factors]:
-        proof = certify(self._data, self._objective, self._fit, self._target, self._rng)
+    def certify(self, last: bool = False) -> Solution[Factors]:
+        proof = certify(self._data, self._objective, self._fit, self._target, self._rng, last)
         self._probes, self.hope = np.hstack([proof.directions, self._probes]), self.hope / 2
         return Solution(proof.fit, proof.gap, self._target, self.n_iter)
 
@@ -113,6 +113,6 @@ class _Run:
         if not certified:
             aim = max(aim, np.sqrt(aim / _CAUTION) * np.sqrt(self._value(seen)))
         # The gap shrinks in proportion to the gradient.
-        cut = float(np.clip(0.5 * aim / max(seen.gap, aim), 0.003, 0.3))
+        cut = float(np.clip(0.5 * aim / max(seen.gap, aim), 0.003, 0.15))
         self._fit, more = descend(data, objective, fit, self._dtype, max(steps, 1), cut)
         self.n_iter += passes + more

@@ -61,7 +61,7 @@ def widen(
         # Rough values are too low, which hides a cliff or leaves out some just above alpha.
         top, bottom = values.max(initial=0.0), values.min(initial=np.inf)
         full = count == values.size and (top < _CLIFF * bottom or ritz.depth > 3)
-        if cliffs.size or full or top < 0.8 * objective.alpha:
+        if cliffs.size or full or top < (1 - 2 / ritz.depth**2) * objective.alpha:
             break
     if count:
         image = residuals.times(padded(probes[:, :count], dtype))[:, :count]

@@ -21,6 +21,8 @@ _FEW_COLUMNS = 128
 _CHECKS = (6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 70, 80)
 # The chance, over its random start, that `_ceiling` is too low.
 _RISK = 1e-12
+# An estimate whose residual is below this share of it has converged.
+_CONVERGED = 1e-3
 
 
 class Ritz(NamedTuple):
@@ -38,12 +40,12 @@ def explore(residuals: Residuals, known: Array, start: Array, dtype: Any) -> Ite
 
 
 def norm_bound(
-    residuals: Residuals, known: Array, enough: float, precision: float, rng: np.random.Generator
+    residuals: Residuals, known: Array, enough: float, thorough: bool, rng: np.random.Generator
 ) -> tuple[float, Array]:
     """Return an upper bound on the spectral norm, and the top directions outside `known`.
 
-    Work stops when the bound is at most `enough`, or the largest eigenvalue outside `known` is
-    known to the relative `precision` and it is clear that the bound will stay above.
+    Work stops when the bound is at most `enough`, or it is clear that it will stay above. In that
+    case the bound is loose unless `thorough`.
     """
     n_cols = len(known)
     if n_cols <= _FEW_COLUMNS:
@@ -53,10 +55,10 @@ def norm_bound(
     start = rng.standard_normal((n_cols, LANES))
     for ritz in _lanczos(residuals, known, start, np.float64, _CHECKS):
         top = float(ritz.values.max(initial=0.0))
-        converged = ritz.error <= precision * top
+        converged = ritz.error <= _CONVERGED * top
         ceiling = _ceiling(top, ritz.depth, n_cols)
         bound = bound_from(min(ceiling, top + ritz.error) if converged else ceiling)
-        if bound <= enough or (converged and bound_from(top) > enough):
+        if bound <= enough or ((converged or not thorough) and bound_from(top) > enough):
             break
     return bound, ritz.vectors
 
