@@ -67,7 +67,7 @@ def shrunk_places(
 
 def draw_shrunk(ax: Any, model: Any, names: Names) -> None:
     """Draw the share of its deviation that each of the hardest shrunk observations kept."""
-    places = shrunk_places(model, names, MOST_SHRUNK, longest=16)
+    places = shrunk_places(model, names, MOST_SHRUNK, longest=22)
     if not places:
         say(ax, "No observation was shrunk")
         return
