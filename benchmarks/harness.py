@@ -6,6 +6,7 @@ import gc
 import threading
 import time
 import warnings
+from bisect import bisect_left
 from pathlib import Path
 
 import numpy as np
@@ -69,14 +70,17 @@ def _release_free_memory():
         return
 
 
-def race(solve, settings, distance, within):
+def race(solve, settings, distance, within, bisect=False):
     """Time `solve(setting)` at the first of `settings` (loosest first) that is accurate enough.
 
     `distance(result)` must come to at most `within`. If no setting gets there, the tightest is
-    timed and `reached` is False.
+    timed and `reached` is False. With `bisect`, a long list is searched by halving.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        if bisect:
+            first = bisect_left(settings, True, key=lambda each: distance(solve(each)) <= within)
+            settings = settings[min(first, len(settings) - 1) :]
         for setting in settings:
             reached = distance(solve(setting))
             if reached <= within:
@@ -105,3 +109,10 @@ def publish(name, rows, key="case"):
         table = pd.concat([earlier[~earlier[key].isin(table[key])], table])
     RESULTS.mkdir(exist_ok=True)
     table.to_csv(path, index=False, float_format="%.4g")
+
+
+def with_ratios(case, rows, data):
+    """Add to each row its time over the first row's, and the time of one pass over `data`."""
+    common = {"one_pass_seconds": one_pass_seconds(data), "data_mb": data.nbytes / 1e6}
+    first = rows[0]["seconds"]
+    return [{"case": case} | row | {"ratio": row["seconds"] / first} | common for row in rows]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,3 +23,10 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@register_jitable
+def clip(value: float, bound: float) -> float:
+    """Clip to ``[-bound, bound]`` in a kernel. Numba's min and max stop loops from vectorising."""
+    value = value if value < bound else bound
+    return value if value > -bound else -bound

@@ -32,7 +32,7 @@ def shrunk_table(
     a whole row is described by its standardised norm. `weight` is the share of the deviation
     that was kept.
     """
-    order = np.argsort(weight, kind="stable")
+    order = np.argsort(weight)
     return {
         "row": row[order],
         "col": np.full(row.size, -1) if col is None else col[order],

@@ -10,7 +10,6 @@ from .._regression.features import Features
 from .._regression.models import Model
 from .._regression.problem import RegressionProblem
 from .._regression.response import Response
-from .._shrinkage.operators import kept_share
 from .._solvers.result import Goal
 from .._threads import borrowed_threads
 from .._tuning.engine import Request, tune
@@ -47,8 +46,8 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         self.dual_gap_, self.n_iter_ = solution.gap, solution.n_iter
         self.shrunk_ = _shrunk(y, target, shrinkage, fitted)
         if model.matrix_shape:
-            self.rank_ = int(np.linalg.matrix_rank(solution.coef.coef.reshape(model.matrix_shape)))
-        coef = (solution.coef.coef.T * features.factor).T * target.scale
+            self.rank_ = solution.coef.rank
+        coef = (solution.coef.coef.T * features.factor(shrinkage.tau_x)).T * target.scale
         intercept = target.centre + target.scale * solution.coef.intercept - features.centre @ coef
         return coef, intercept
 
@@ -61,17 +60,11 @@ def _shrunk(
         norms = target.sizes(shrinkage.tau_x)
         rows = np.flatnonzero(norms > tau)
         return shrunk_table(rows, None, norms[rows], np.full(rows.size, tau), tau / norms[rows])
-    values = target.values.reshape(len(y), -1)
-    around = (
-        fitted.reshape(values.shape)
-        if shrinkage.kind == "residual" and fitted is not None
-        else np.broadcast_to(0.0, values.shape)
-    )
-    cells = (
-        np.nonzero(np.abs(values - around) > tau) if np.isfinite(tau) else (np.empty(0, int),) * 2
-    )
-    rows, columns = cells
-    far = values[cells] - around[cells]
-    pulled = target.centre[columns] + target.scale[columns] * (around[cells] + np.sign(far) * tau)
-    observed, weights = y.reshape(values.shape)[cells], kept_share(np.abs(far), tau)
-    return shrunk_table(rows, columns if y.ndim == 2 else None, observed, pulled, weights)
+    around = fitted if shrinkage.kind == "residual" else None
+    deviations = (target.values if around is None else target.values - around).reshape(-1)
+    cells = np.flatnonzero(np.abs(deviations) > tau) if np.isfinite(tau) else np.empty(0, int)
+    far, (rows, columns) = deviations[cells], np.divmod(cells, target.scale.size)
+    edge = np.copysign(tau, far) + (0 if around is None else around.reshape(-1)[cells])
+    pulled = target.centre[columns] + target.scale[columns] * edge
+    observed = y.reshape(-1)[cells]
+    return shrunk_table(rows, columns if y.ndim == 2 else None, observed, pulled, tau / np.abs(far))

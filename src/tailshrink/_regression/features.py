@@ -1,6 +1,7 @@
 """The user's X, and the one centred, scaled and shrunk copy of it that solvers see."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -47,18 +48,15 @@ class Features:
     def centre(self) -> Array:
         return self.summary.centre if self.centred else np.zeros(self.X.shape[1])
 
-    @cached_property
-    def factor(self) -> Array:
-        """What each centred column is multiplied by; 0 silences a constant one."""
-        if not (self.standardize or self.centred):
-            return np.ones(self.X.shape[1])
-        scale = self.summary.scale
-        varies = scale > 0
-        if not self.standardize or not varies.any():
-            return varies.astype(float)
-        if self.layout.shared_scale:
-            scale = np.full(scale.size, median(scale[varies]))
-        return np.divide(1, scale, out=np.zeros(scale.size), where=varies)
+    def factor(self, tau_x: float) -> Array:
+        """Return what each centred column is multiplied by; 0 silences a constant one.
+
+        A heavy column that is left unshrunk is scaled by its whole spread. Its robust scale
+        would let it off lightly in the penalty, just where predictions reach furthest.
+        """
+        if self.standardize and np.isinf(tau_x) and not self.layout.shared_scale:
+            return _inverse(self.summary.plain_scale * (self.summary.scale > 0))
+        return self._robust_factor
 
     def design(self, tau_x: float) -> Design:
         """Return the working design. Only the latest is kept."""
@@ -73,30 +71,21 @@ class Features:
         """Return what the working design exceeds the centred one by, to stay sparse."""
         if not sparse.issparse(self.X):
             return np.zeros(self.X.shape[1])
-        shift = self.centre * self.factor
-        filled = (np.diff(self.X.indptr) > self.X.shape[0] / 2) | (
-            np.abs(shift) > self._bounds(tau_x)
-        )
-        return np.where(filled, 0.0, shift)
+        shift = self.centre * self.factor(tau_x)
+        mostly_stored = np.diff(self.X.indptr) > self.X.shape[0] / 2
+        return np.where(mostly_stored | (np.abs(shift) > self._bounds(tau_x)), 0.0, shift)
 
-    def predict(self, rows: Array, coefs: Array) -> Array:
+    def predict(self, rows: Array, coefs: Array, tau_x: float) -> Array:
         """Return the centred, scaled and unshrunk `rows` times the columns of `coefs`."""
-        used = np.flatnonzero(coefs.any(axis=1))
-        coefs, centre = coefs[used] * self.factor[used, None], self.centre[used]
+        X, used = self.X, np.flatnonzero(coefs.any(axis=1))
+        coefs, centre = coefs[used] * self.factor(tau_x)[used, None], self.centre[used]
+        out, height = np.empty((rows.size, coefs.shape[1])), 1 + _BLOCK_ENTRIES // (used.size + 1)
         with np.errstate(over="ignore", invalid="ignore"):
-            if sparse.issparse(self.X):
-                return np.nan_to_num((self.X[:, used] @ coefs)[rows] - centre @ coefs)
-            out, height = (
-                np.empty((rows.size, coefs.shape[1])),
-                1 + _BLOCK_ENTRIES // max(used.size, 1),
-            )
+            if sparse.issparse(X):
+                return np.nan_to_num((X[:, used] @ coefs)[rows] - centre @ coefs)
             for first in range(0, rows.size, height):
                 picked = rows[first : first + height]
-                block = (
-                    self.X[picked]
-                    if used.size == self.X.shape[1]
-                    else self.X[picked[:, None], used]
-                )
+                block = X[picked] if used.size == X.shape[1] else X[picked[:, None], used]
                 out[first : first + height] = (block - centre) @ coefs
         return out if np.isfinite(out).all() else np.nan_to_num(out)
 
@@ -104,7 +93,7 @@ class Features:
         """Return a tau_x that touches only extreme values (inf if none is), and if it is a must."""
         n, p = self.n_rows, self.X.shape[1]
         unit = self._ordinary.max()
-        largest = float((self.summary.largest * self.factor / self._bounds(1.0)).max())
+        largest = float((self.summary.largest * self._robust_factor / self._bounds(1.0)).max())
         # The paper's rate, but never within the reach of Gaussian data.
         tau = unit * max((n / np.log(p + 2)) ** 0.25, 1 + np.sqrt(2 * np.log(n * p + 1)))
         if self.standardize:
@@ -129,9 +118,20 @@ class Features:
         return np.maximum(kept_share(self._row_statistics[2], far) ** 2, 1e-200)
 
     @cached_property
+    def _robust_factor(self) -> Array:
+        if not (self.standardize or self.centred):
+            return np.ones(self.X.shape[1])
+        varies = self.summary.scale > 0
+        if not self.standardize or not varies.any():
+            return varies.astype(float)
+        if self.layout.shared_scale:
+            return varies / median(self.summary.scale[varies])
+        return _inverse(self.summary.scale)
+
+    @cached_property
     def _ordinary(self) -> Array:
         """The size of an ordinary value in each working column."""
-        sizes = self.summary.ordinary * self.factor
+        sizes = self.summary.ordinary * self._robust_factor
         return (
             np.maximum(sizes, 1.0)
             if self.standardize
@@ -139,8 +139,8 @@ class Features:
         )
 
     def _bounds(self, tau_x: float) -> Array:
-        """Return each column's bound. Standardising makes a rare 1 large, but not extreme."""
-        scaled = self.standardize and np.isfinite(tau_x) and not self.layout.shared_scale
+        """Return each column's bound. What is ordinary in a column is not extreme, however large."""
+        scaled = self.standardize and np.isfinite(tau_x)
         bounds = tau_x * (self._ordinary if scaled else np.ones(self.X.shape[1]))
         return np.minimum(bounds, 1e18 if self.X.dtype == np.float32 else 1e140)
 
@@ -150,10 +150,11 @@ class Features:
         (n, p), out = self.X.shape, np.zeros((3, self.X.shape[0]))
         if sparse.issparse(self.X):
             columns = np.repeat(np.arange(p), np.diff(self.X.indptr))
-            shift = self.centre * self.factor
+            factor = self._robust_factor
+            shift = self.centre * factor
             with np.errstate(over="ignore"):
                 values = np.clip(
-                    (self.X.data - self.centre[columns]) * self.factor[columns], -1e70, 1e70
+                    (self.X.data - self.centre[columns]) * factor[columns], -1e70, 1e70
                 )
             # Only sparse columns have an implied value; theirs is small, so nothing cancels.
             shift[np.diff(self.X.indptr) == n] = 0
@@ -169,7 +170,7 @@ class Features:
             out[2, rows] = np.multiply(block, per_ordinary, out=block).max(axis=1)
 
         per_ordinary = 1 / self._ordinary
-        self._each_block(fill)
+        self._each_block(self._robust_factor, fill)
         return out
 
     def _dense_design(self, tau_x: float) -> DenseDesign:
@@ -179,7 +180,8 @@ class Features:
             return DenseDesign(X)
         out = np.empty(X.shape, X.dtype, order="F" if self.layout.by_columns else "C")
         bounds = self._bounds(np.inf if self.layout.whole_rows else tau_x)
-        clips = untouched or (self.summary.largest * self.factor > bounds).any()
+        factor = self.factor(tau_x)
+        clips = untouched or (self.summary.largest * factor > bounds).any()
 
         def fill(rows: slice, block: Array) -> None:
             if clips:
@@ -188,29 +190,26 @@ class Features:
                 block *= kept_share(row_norms(block, 4), tau_x)[:, None]
             out[rows] = block
 
-        self._each_block(fill)
+        self._each_block(factor, fill)
         return DenseDesign(out)
 
     def _sparse_design(self, tau_x: float) -> SparseDesign:
         X, offset, bounds = self.X, self.offset(tau_x), self._bounds(tau_x)
-        filled = np.flatnonzero(offset != self.centre * self.factor)
+        factor = self.factor(tau_x)
+        filled = np.flatnonzero(offset != self.centre * factor)
         if filled.size:  # These columns are centred, so their zeros must be stored.
             X = _with_stored_zeros(X, filled)
         columns = np.repeat(np.arange(X.shape[1], dtype=np.int32), np.diff(X.indptr))
         with np.errstate(over="ignore"):
-            values = (X.data - self.centre[columns]) * self.factor[columns]
+            values = (X.data - self.centre[columns]) * factor[columns]
         values = np.clip(values, -bounds[columns], bounds[columns]) + offset[columns]
         return SparseDesign(
             sparse.csc_array((values.astype(X.dtype), X.indices, X.indptr), X.shape)
         )
 
-    def _each_block(self, use: Any) -> None:
+    def _each_block(self, factor: Array, use: Callable[[slice, Array], None]) -> None:
         """Call `use(rows, block)` on centred and scaled blocks of rows, in double precision."""
-        centre, factor, height = (
-            self.centre,
-            self.factor,
-            max(16, _BLOCK_ENTRIES // self.X.shape[1]),
-        )
+        centre, height = self.centre, max(16, _BLOCK_ENTRIES // self.X.shape[1])
 
         def run(start: int, stop: int) -> None:
             for first in range(start, stop, height):
@@ -221,6 +220,10 @@ class Features:
                 use(rows, block)
 
         split(run, self.X.shape[0], 8 * self.X.size)
+
+
+def _inverse(scale: Array) -> Array:
+    return np.divide(1, scale, out=np.zeros(scale.size), where=scale > 0)
 
 
 def _with_stored_zeros(X: Any, columns: Array) -> Any:

@@ -18,11 +18,10 @@ from .models import Model, Solver
 from .response import Response
 
 # Validation only ranks candidates: it needs the optimality conditions to hold to about 1%.
-_IN_FOLDS = Goal(tol=1e-2, max_iter=500, of_penalty=1e-2)
+_IN_FOLDS = Goal(tol=1e-2, max_iter=300, of_penalty=1e-2)
 _AFTER_TUNING = 1e-3
 # Below this many entries, a fit to rounding error takes no noticeable time.
 _TINY = 5_000
-_REFIT_SHARES = {"half": 0.5, "full": 1.0}
 
 
 @dataclass
@@ -70,23 +69,20 @@ class RegressionProblem:
         for alpha in alphas:
             if solver.is_saturated():
                 break
-            fits = [solver.solve(alpha, _IN_FOLDS).coef, *([solver.refit()] if refit else [])]
-            plain, *others = self.residuals(rows, [self._centred(fit, shrinkage) for fit in fits])
-            path.append({PLAIN: plain})
-            for name, share in _REFIT_SHARES.items() if refit else ():
-                path[-1][name] = plain + share * (others[0] - plain)
+            fits = {PLAIN: solver.solve(alpha, _IN_FOLDS).coef} | (solver.refits() if refit else {})
+            residuals = self.residuals(rows, list(fits.values()), shrinkage.tau_x)
+            path.append(dict(zip(fits, residuals, strict=True)))
         return path, solver
 
-    def residuals(self, rows: Array, fits: list[Fit]) -> list[Array]:
+    def residuals(self, rows: Array, fits: list[Fit], tau_x: float) -> list[Array]:
         """Return the residuals of each fit on `rows`, whose features are not shrunk."""
         coefs = np.hstack([fit.coef.reshape(len(fit.coef), -1) for fit in fits])
+        intercepts = np.concatenate([fit.intercept for fit in fits])
+        intercepts += self.features.offset(tau_x) @ coefs
+        predictions = np.clip(self.features.predict(rows, coefs, tau_x), -1e150, 1e150) + intercepts
         observed = self.response[rows]
-        predictions = np.hsplit(
-            np.clip(self.features.predict(rows, coefs), -1e150, 1e150), len(fits)
-        )
         return [
-            observed - (prediction + fit.intercept).reshape(observed.shape)
-            for prediction, fit in zip(predictions, fits, strict=True)
+            observed - each.reshape(observed.shape) for each in np.hsplit(predictions, len(fits))
         ]
 
     def fit(self, choice: Choice, goal: Goal) -> tuple[Solution[Fit], Array | None]:
@@ -100,21 +96,18 @@ class RegressionProblem:
             exact = solver.solve(choice.alpha, replace(goal, tol=min(goal.tol, 1e-13)))
             if exact.gap <= solution.gap:
                 solution = replace(solution, coef=exact.coef, gap=exact.gap)
-        fit = solution.coef
-        if choice.refit != PLAIN:
-            share, free = _REFIT_SHARES[choice.refit], solver.refit()
-            fit = Fit(
-                fit.coef + share * (free.coef - fit.coef),
-                fit.intercept + share * (free.intercept - fit.intercept),
-            )
+        fit = solution.coef if choice.refit == PLAIN else solver.refits()[choice.refit]
         fitted = None
         if np.isfinite(shrinkage.loss_tau) or np.isfinite(choice.mean_tau):
             fitted = self.features.design(shrinkage.tau_x).forward(fit.coef).T + fit.intercept
         if fitted is not None and np.isfinite(choice.mean_tau):
             columns = (self.response - fitted).reshape(len(fitted), -1).T
             shifts = [mean_shift(column, self.counts, choice.mean_tau) for column in columns]
-            fit = Fit(fit.coef, fit.intercept + shifts)
-        return replace(solution, coef=self._centred(fit, shrinkage)), fitted
+            fit = replace(fit, intercept=fit.intercept + shifts)
+        fit = replace(
+            fit, intercept=fit.intercept + self.features.offset(shrinkage.tau_x) @ fit.coef
+        )
+        return replace(solution, coef=fit), fitted
 
     def _solver(self, shrinkage: Shrinkage, counts: Array | None) -> Solver:
         design, response = (
@@ -124,7 +117,3 @@ class RegressionProblem:
         return self.model.make_solver(
             RowLoss(design, response, counts, shrinkage.loss_tau, self.fit_intercept)
         )
-
-    def _centred(self, fit: Fit, shrinkage: Shrinkage) -> Fit:
-        """Restate a fit to the working design as one to the centred design."""
-        return Fit(fit.coef, fit.intercept + self.features.offset(shrinkage.tau_x) @ fit.coef)

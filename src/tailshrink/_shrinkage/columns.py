@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._jit import kernel
+from .._jit import clip, kernel
 from .._threads import split
 from .._types import Array
 
@@ -25,13 +25,14 @@ class ColumnSummary:
     # The size of an ordinary deviation: the scale or, in a mostly tied column, that of the rest.
     ordinary: Array
     largest: Array  # The largest deviation.
+    plain_scale: Array  # The root mean square with nothing set aside.
 
 
 def summarise_columns(X: Any, counts: Array | None, centred: bool) -> ColumnSummary:
     """Summarise a dense or compressed-column matrix whose rows count `counts` times."""
     n, p = X.shape
     weights = np.ones(n) if counts is None else counts
-    total, out = float(weights.sum()), np.empty((p, 4))
+    total, out = float(weights.sum()), np.empty((p, 5))
 
     def dense(start: int, stop: int) -> None:
         width = max(8, _BLOCK_ENTRIES // n)
@@ -71,6 +72,7 @@ def _summarise(
     z = min(max(np.log(total), 2.0), total / 4)
     centre, spread, reach, mass = _moments(values, weights, zeros, centred, 0.0, np.inf)
     scale, largest, tie, untied = spread / np.sqrt(total), reach, 0.0, total
+    out[4] = scale
     if reach > min(4 * scale, spread / np.sqrt(z)):
         tie, untied = _majority(values, weights, zeros, total, centred)
         z = min(z, untied / 2)
@@ -101,13 +103,16 @@ def _moments(
     zeros = zeros if abs(around) <= within else 0.0
     mass, mean = zeros, 0.0
     low, high = (0.0, 0.0) if zeros > 0 else (np.inf, -np.inf)
+    # Loading before choosing, and scaling by a 0 or 1, lets these loops vectorise.
     for i in range(values.size):
-        weight = weights[i] if abs(values[i] - around) <= within else 0.0
+        value = values[i]
+        weight = weights[i] * (1.0 if abs(value - around) <= within else 0.0)
         mass += weight
-        mean += weight * values[i]
+        mean += weight * value
     for i in range(values.size):
-        if weights[i] > 0 and abs(values[i] - around) <= within:
-            low, high = min(low, values[i]), max(high, values[i])
+        value = values[i]
+        if (weights[i] > 0) & (abs(value - around) <= within):
+            low, high = (value if value < low else low), (value if value > high else high)
     if mass == 0:
         return around, 0.0, 0.0, 0.0
     mean = min(max(mean / mass, low), high) if centred else 0.0
@@ -117,8 +122,8 @@ def _moments(
     unit = 1 / reach  # Squares of raw deviations could overflow.
     squares = zeros * (mean * unit) ** 2 if zeros > 0 else 0.0
     for i in range(values.size):
-        weight = weights[i] if abs(values[i] - around) <= within else 0.0
-        squares += weight * min(abs(values[i] - mean) * unit, 1.0) ** 2
+        weight = weights[i] * (1.0 if abs(values[i] - around) <= within else 0.0)
+        squares += weight * clip((values[i] - mean) * unit, 1.0) ** 2
     return mean, reach * np.sqrt(squares), reach, mass
 
 
@@ -134,5 +139,5 @@ def _majority(
             leader, lead = values[i], -lead
     tied = zeros if leader == 0 else 0.0
     for i in range(values.size):
-        tied += weights[i] if values[i] == leader else 0.0
+        tied += weights[i] * (1.0 if values[i] == leader else 0.0)
     return leader, total - tied if tied > total / 2 else total

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import clip, kernel
 from .._types import Array
 
 # Makes the median absolute deviation equal the standard deviation of Gaussian data.
@@ -73,10 +73,10 @@ def huber_location(values: Array, weights: Array, tau: float, start: float) -> f
         pull = inliers = size = 0.0
         for i in range(values.size):
             deviation = values[i] - shift
-            clipped = min(max(deviation, -tau), tau)
+            clipped = clip(deviation, tau)
             pull += weights[i] * clipped
             size += weights[i] * abs(clipped)
-            inliers += weights[i] * (abs(deviation) <= tau)
+            inliers += weights[i] * (1.0 if abs(deviation) <= tau else 0.0)
         if abs(pull) <= 1e-13 * size:
             break
         if pull > 0:

@@ -16,6 +16,9 @@ from .._types import Array
 from .gram import Gram
 from .losses import Evaluation, Loss, MomentLoss
 
+# Once a step has overshot, the problem is ill-conditioned, and momentum is worth more than length.
+_CAUTIOUS_DECAY = 0.97
+
 
 class Point(Protocol):
     @property
@@ -55,6 +58,7 @@ class Steps(Protocol[P]):
 def accelerate(loss: Loss, steps: Steps[P], now: Progress[P], max_iter: int) -> int:
     """Step until done, or `max_iter` times; return the number of steps."""
     coef_move = pull_move = np.zeros(loss.shape)
+    decay = steps.decay
     run = 0  # Steps since momentum was last dropped.
     for iteration in range(max_iter):
         if steps.is_done(now):
@@ -72,11 +76,12 @@ def accelerate(loss: Loss, steps: Steps[P], now: Progress[P], max_iter: int) -> 
         if met > 1.6 * now.curvature:
             # With momentum the estimate rests on a guessed gradient, and may be far too high.
             now.curvature, run = min(met, 2 * now.curvature) if momentum else met, 0
+            decay = _CAUTIOUS_DECAY
             continue
         coef_move, pull_move = point.coef - now.point.coef, evaluation.pull - now.evaluation.pull
         run = run + 1 if np.vdot(move, coef_move) > 0 else 1
         now.point, now.evaluation = point, evaluation
-        now.curvature = max(met, steps.decay * now.curvature, 1e-100)
+        now.curvature = max(met, decay * now.curvature, 1e-100)
     steps.is_done(now)
     return max_iter
 
@@ -90,7 +95,7 @@ class ReshrinkSteps(Generic[P]):
     `minimise(model, scale, start)` must lower the `model` loss plus `scale` times the penalty.
     """
 
-    decay = 0.25
+    decay = 0.5
 
     def __init__(
         self,

@@ -15,6 +15,7 @@ from .._types import Array
 # So the gap counts a residual as at most this many robust scales: a value of 1e30 would
 # otherwise turn rounding error in the dual point into a gap that can never close.
 _FAR_IN_SCALES = 1e4
+_ENOUGH = 200_000  # A sample of this many deviations sets the stopping rule as well as all do.
 
 # No scaling makes the dual point feasible along a direction that carries no penalty. There the
 # gap adds gradient**2 / (2 * curvature), taking the least curvature that it may meet to be this
@@ -61,6 +62,9 @@ def stopping_scales(deviations: Array, tau: float, counts: Array | None) -> tupl
     """
     if np.isinf(tau):
         return float(np.average(0.5 * deviations**2, weights=counts)), np.inf
+    if deviations.size > _ENOUGH:
+        chosen = np.random.default_rng(0).integers(deviations.size, size=_ENOUGH)
+        deviations, counts = deviations[chosen], None if counts is None else counts[chosen]
     n = deviations.size if counts is None else counts.sum()
     cap = self_calibrated_tau(deviations, max(np.log(n), 2.0), counts)
     capped = np.minimum(np.abs(deviations), cap)

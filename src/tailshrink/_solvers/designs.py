@@ -11,7 +11,8 @@ from .._types import Array
 from . import products
 from .products import read_only
 
-_BLOCK_ENTRIES = 1 << 19  # Rows reach BLAS in blocks that stay in cache, and let Ctrl-C through.
+_BLOCK_ENTRIES = 1 << 19  # Copies are made in blocks that stay in cache.
+_WORK_PER_CALL = 1 << 33  # BLAS returns this often, to let Ctrl-C through.
 
 
 class DenseDesign:
@@ -21,6 +22,7 @@ class DenseDesign:
         self.matrix = read_only(matrix)
         self.shape = matrix.shape
         self.by_columns = matrix.flags.f_contiguous
+        self._storage: tuple[Array, Array, Array] | None = None
 
     def forward(self, coef: Array) -> Array:
         """Return ``X @ coef``, with targets first if there are several."""
@@ -55,30 +57,28 @@ class DenseDesign:
         def fill(start: int, stop: int) -> None:
             for first in range(start, stop, width):
                 columns = slice(first, min(first + width, stop))
-                np.matmul(scores, self.matrix[:, columns], out=out[:, columns])
+                out[:, columns] = (self.matrix[:, columns].T @ scores.T).T
 
         split(fill, p, n * p * len(scores))
         return out.T
 
-    def gram(
-        self, weights: Array, columns: Array | None = None, against_all: bool = False
-    ) -> Array:
-        """Return ``X[:, columns].T @ diag(weights) @ X[:, columns]``, or times all of ``X``."""
+    def gram(self, weights: Array, columns: Array | None = None) -> Array:
+        """Return ``X[:, columns].T @ diag(weights) @ X[:, columns]``."""
         uniform = not np.ptp(weights)
 
         def part(rows: slice) -> Array:
             block, shares = self.matrix[rows], weights[rows]
-            if not shares.all():
-                block, shares = block[shares > 0], shares[shares > 0]
-            picked = (block if columns is None else block[:, columns]).astype(float, copy=False)
-            if against_all:
-                return (picked.T * shares) @ block
-            if not uniform:
-                picked = picked * np.sqrt(shares)[:, None]
-            return picked.T @ picked
+            used = np.flatnonzero(shares)
+            if 2 * used.size < shares.size:
+                block, shares = block[used], shares[used]
+            if columns is not None:  # Either way, whole runs of memory are copied.
+                block = block.T[columns].T if self.by_columns else block.take(columns, axis=1)
+            block = block.astype(float, copy=False) if uniform else block * np.sqrt(shares)[:, None]
+            return block.T @ block
 
-        total = self._sum_over_blocks(part, self.shape[1] if columns is None else columns.size)
-        return total * weights[0] if uniform and not against_all else total
+        width = self.shape[1] if columns is None else columns.size
+        total = self._sum_over_blocks(part, width, in_place=uniform and columns is None)
+        return total * weights[0] if uniform else total
 
     def columns(self, columns: Array) -> Array:
         """Return the chosen columns as the rows of a new float64 array."""
@@ -98,14 +98,19 @@ class DenseDesign:
 
     def storage(self) -> tuple[Array, Array, Array]:
         """Return the compressed-column arrays. Row indices are implied, and so left empty."""
-        if not self.by_columns:
+        if self._storage is None:
             self.matrix, self.by_columns = read_only(np.asfortranarray(self.matrix)), True
-        starts = np.arange(self.shape[1] + 1) * self.shape[0]
-        return read_only(self.matrix.T.reshape(-1)), read_only(np.empty(0, np.uint32)), starts
+            starts = np.arange(self.shape[1] + 1) * self.shape[0]
+            self._storage = self.matrix.T.reshape(-1), read_only(np.empty(0, np.uint32)), starts
+        return self._storage
 
-    def _sum_over_blocks(self, part: Callable[[slice], Array], width: int) -> Array:
+    def _sum_over_blocks(
+        self, part: Callable[[slice], Array], width: int, in_place: bool = True
+    ) -> Array:
         n, p = self.shape
         height = max(256, 2 * width, _BLOCK_ENTRIES // p)
+        if in_place and self.matrix.dtype == np.float64:  # No block is copied, so longer is better.
+            height = max(height, _WORK_PER_CALL // (p * max(width, 1)))
 
         def run(start: int, stop: int) -> Array:
             total = part(slice(start, min(start + height, stop)))

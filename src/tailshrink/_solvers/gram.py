@@ -5,64 +5,35 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
-from .designs import DenseDesign, combine_rows
+from .designs import DenseDesign
 
 
 class Gram:
     """``X.T @ diag(weights) @ X - outer(mean, mean)``, from that matrix or from the rows."""
 
-    def __init__(self, matrix: Array | None, mean: Array) -> None:
-        self._matrix, self.mean = matrix, mean
-        self._known = np.full(mean.size, matrix is not None)
-        self._rows: tuple[DenseDesign, Array] | None = None
+    def __init__(self, source: Array | tuple[DenseDesign, Array], mean: Array) -> None:
+        self._source, self.mean = source, mean
+        # With fewer rows than features the matrix is larger than the data, and is never formed.
+        self._is_wide = isinstance(source, tuple) and source[0].shape[0] < mean.size
 
     @classmethod
-    def of_rows(cls, design: DenseDesign, weights: Array, centred: bool) -> "Gram":
-        gram = cls(None, design.adjoint(weights) if centred else np.zeros(design.shape[1]))
-        gram._rows = design, weights
-        return gram
+    def of_rows(cls, design: DenseDesign, weights: Array, centre: bool) -> "Gram":
+        return cls(
+            (design, weights), design.adjoint(weights) if centre else np.zeros(design.shape[1])
+        )
 
-    def rows(self, wanted: Array, promise: Array | None = None) -> Array:
-        """Return the matrix, with at least the `wanted` rows filled in.
-
-        A sparse fit never needs most rows. Each batch costs a pass over the data, so it also
-        takes the rows of highest `promise`, and once half the work is spent it takes them all.
-        """
-        if self._known[wanted].all() and self._matrix is not None:
-            return self._matrix
-        assert self._rows is not None
-        (design, weights), p = self._rows, self.mean.size
-        missing = wanted[~self._known[wanted]]
-        if promise is not None:
-            rank = np.where(self._known, -np.inf, promise)
-            rank[missing] = np.inf
-            missing = np.argsort(-rank)[: max(missing.size, 48, self._known.sum() // 2)]
-        if self._known.sum() + missing.size > p / 3:
-            self._matrix, missing = design.gram(weights), np.arange(p)
-            self._matrix -= np.outer(self.mean, self.mean)
-        else:
-            self._matrix = np.zeros((p, p)) if self._matrix is None else self._matrix
-            block = design.gram(weights, missing, against_all=True)
-            self._matrix[missing] = block - np.outer(self.mean[missing], self.mean)
-        self._known[missing] = True
-        return self._matrix
+    @cached_property
+    def matrix(self) -> Array:
+        if not isinstance(self._source, tuple):
+            return self._source
+        design, weights = self._source
+        return centred(design.gram(weights), self.mean, 1.0)
 
     def times(self, coef: Array) -> Array:
         if self._is_wide:
             values, basis = self.spectrum
             return basis @ (values * (coef.T @ basis)).T
-        if coef.ndim == 1:
-            used = np.flatnonzero(coef)
-            return combine_rows(self.rows(used), coef) if used.size else np.zeros(coef.size)
-        return self.rows(np.arange(self.mean.size)) @ coef
-
-    def between(self, directions: Array) -> Array:
-        """Return ``directions.T @ G @ directions``, without forming G for it."""
-        if self._rows is None or self._known.all():
-            return directions.T @ self.times(directions)
-        design, weights = self._rows
-        images = design.forward(directions) - (self.mean @ directions)[:, None]
-        return (images * weights) @ images.T
+        return self.matrix @ coef
 
     def solve_shifted(self, right_side: Array, shift: float) -> Array:
         """Return ``inv(G + shift * I) @ right_side``."""
@@ -78,17 +49,21 @@ class Gram:
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """The eigenvalues that are not zero, and their eigenvectors."""
-        if self._is_wide:
-            assert self._rows is not None
-            design, weights = self._rows
-            rows = (design.matrix[weights > 0] - self.mean) * np.sqrt(weights[weights > 0])[:, None]
-            values, vectors = _positive_part(rows @ rows.T)
-            return values, rows.T @ (vectors / np.sqrt(values))
-        return _positive_part(self.rows(np.arange(self.mean.size)))
+        if not self._is_wide:
+            return _positive_part(self.matrix)
+        design, weights = self._source
+        rows = (design.matrix[weights > 0] - self.mean) * np.sqrt(weights[weights > 0])[:, None]
+        values, vectors = _positive_part(rows @ rows.T)
+        return values, rows.T @ (vectors / np.sqrt(values))
 
-    @property
-    def _is_wide(self) -> bool:
-        return self._rows is not None and self._rows[0].shape[0] < self.mean.size
+
+def centred(gram: Array, mean: Array, mass: float) -> Array:
+    """Take the means out of `gram` in place. A constant column leaves zeros, not rounding error."""
+    if mean.any():
+        constant = gram.diagonal() <= mass * mean**2 * (1 + 1e-12)
+        gram -= mass * np.outer(mean, mean)
+        gram[constant], gram[:, constant] = 0, 0
+    return gram
 
 
 def _positive_part(matrix: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import clip, kernel
 from .._shrinkage.summaries import huber_location, median
 from .._threads import split
 from .._types import Array
@@ -95,7 +95,10 @@ class RowLoss:
     def targets(self) -> Array:
         """The response with targets first, so that each intercept is found in contiguous memory."""
         if self._targets is None:
-            self._targets = np.array(self._response.reshape(self.weights.size, -1).T, order="C")
+            columns = self._response.reshape(self.weights.size, -1)
+            self._targets = np.empty(columns.shape[::-1])
+            for first in range(0, len(columns), 512):  # Transposing in blocks stays in cache.
+                self._targets[:, first : first + 512] = columns[first : first + 512].T
         return self._targets
 
     def evaluate(self, coef: Array, span: Array | None = None) -> Evaluation:
@@ -130,7 +133,7 @@ class RowLoss:
         if self.counts is None and self._response.ndim == 2:  # Spares a copy of a large response.
             cross = self.design.adjoint(columns.T) * self.weights[0] - np.outer(gram.mean, y_mean)
         else:
-            cross = self.design.adjoint(((self._response - y_mean).T * self.weights))
+            cross = self.design.adjoint((self._response - y_mean).T * self.weights)
         return MomentLoss(gram, np.ascontiguousarray(cross), 2 * self.at_zero, gram.mean, y_mean)
 
     def _evaluate_in_one_pass(self, design: DenseDesign, coef: Array) -> Evaluation:
@@ -166,13 +169,11 @@ class RowLoss:
             for k, target in enumerate(self.targets):
                 start = median(target[weights > 0][:255])
                 self.intercept[k] = huber_location(target, weights, self.tau, start)
-        counts = (
-            None
-            if self.counts is None
-            else np.repeat(self.counts[weights > 0], len(self.intercept))
-        )
-        kept = columns if counts is None else columns[weights > 0]
-        at_zero, far = stopping_scales((kept - self.intercept).ravel(), self.tau, counts)
+        counts = self.counts
+        if counts is not None:
+            columns, counts = columns[counts > 0], np.repeat(counts[counts > 0], columns.shape[1])
+        deviations = columns - self.intercept if self.fit_intercept else columns
+        at_zero, far = stopping_scales(deviations.ravel(), self.tau, counts)
         return at_zero * len(self.intercept), far
 
 
@@ -207,9 +208,9 @@ def clip_into(
     energy = excess = 0.0
     for i in range(out.size):
         residual = residuals[i] - shift
-        clipped = min(max(residual, -tau), tau)
+        clipped = clip(residual, tau)
         energy += weights[i] * clipped * clipped
-        excess += weights[i] * abs(clipped) * (min(abs(residual), far) - abs(clipped))
+        excess += weights[i] * abs(clipped) * (abs(clip(residual, far)) - abs(clipped))
     for i in range(out.size):
-        out[i] = weights[i] * min(max(residuals[i] - shift, -tau), tau)
+        out[i] = weights[i] * clip(residuals[i] - shift, tau)
     return energy, excess

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import clip, kernel
 from .._types import Array
 
 
@@ -75,7 +75,7 @@ def fit_and_pull(
         _dot_four(table, rows, at, coef, fit)
         for k in range(at, min(at + 4, rows.size)):
             residual = targets[rows[k]] - fit[k]
-            scores[k] = weights[rows[k]] * min(max(residual, -tau), tau)
+            scores[k] = weights[rows[k]] * clip(residual, tau)
             inliers[k] = weights[rows[k]] * (abs(residual) <= tau)
         _add_four(table, rows, at, scores, per_column[0])
         if with_inliers:

@@ -33,6 +33,10 @@ class Fit:
 
     coef: Array
     intercept: Array
+    rank: int = 0  # Where the coefficients form a matrix.
+
+    def halfway_to(self, other: "Fit") -> "Fit":
+        return Fit((self.coef + other.coef) / 2, (self.intercept + other.intercept) / 2, self.rank)
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,15 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from .._progress import report
-from .._shrinkage.summaries import median
+from .._shrinkage.summaries import median, robust_scale
 from .._threads import borrowed_threads
 from .._types import Array
 from .path_search import Candidate, PathSearch, Trial
 from .problem import PLAIN, Choice, Problem, Shrinkage
-from .scoring import Scorer, efficient_tau, large_tau
+from .scoring import Scorer, efficient_tau, flattened, large_tau
 
 _MOST_DESCENTS = 4
+_LEAST_TAU = 3e-3  # In scales of the response. Noise-free data would otherwise descend for ever.
 _WORTHWHILE_GAIN = 1.15  # In variance; Gaussian noise shows less than this by chance.
 _UNVALIDATED_ALPHA = 0.1  # Of the largest alpha, when there are too few rows to hold any out.
 
@@ -76,8 +77,16 @@ class _Tuner:
         folds = problem.held_out_weights()
         if not folds or np.isinf(self.response_tau):
             return self._unvalidated()
+        self.least_tau = _LEAST_TAU * robust_scale(*flattened(problem.response, problem.counts))
         self.scorer = Scorer(np.concatenate(folds), self.response_tau, 3 * self.response_tau)
-        self.search = PathSearch(problem, len(folds), self.alpha, self.scorer, self.request.n_jobs)
+        self.search = PathSearch(
+            problem,
+            len(folds),
+            self.alpha,
+            self.scorer,
+            self.request.n_jobs,
+            self.request.cv_rule == "1se",
+        )
         self.searched: dict[Shrinkage, Candidate] = {}
         winner = self._best_response_shrinkage()
         if np.isfinite(self.other_tau_x) and self._design_shrinkage_helps(winner):
@@ -163,6 +172,8 @@ class _Tuner:
         if not rivals:
             return lowest
         judge = self._mean_judge(lowest)
+        if self._tails_are_signal(ladder[0], lowest):
+            return self._gentlest_unless_beaten(ladder)
         above_all_rungs = judge.tau > 2 * ladder[1].shrinkage.tau
         if above_all_rungs and judge.tau < self.response_tau / 2:
             rivals.append(self._try(Shrinkage("residual", judge.tau, self.tau_x)))
@@ -177,6 +188,23 @@ class _Tuner:
             rivals.append(self._try(Shrinkage("data", self._data_tau(), self.tau_x)))
         return self._lowest([*rivals, lowest], judge)
 
+    def _tails_are_signal(self, gentle: Candidate, firm: Candidate) -> bool:
+        """Say whether the largest residuals sit in the very rows where the two fits differ most.
+
+        Noise falls on any row alike. When it does not, as when cities dwarf towns, the extreme
+        rows hold what there is to predict, and they are too few for a test to speak up for them.
+        """
+        weights, judge = self.scorer.weights, self._mean_judge(firm)
+        apart = np.abs(gentle.residuals - firm.residuals).reshape(weights.size, -1).sum(axis=1)
+        order = np.argsort(apart)
+        furthest = order[np.cumsum(weights[order]) > 0.9 * weights.sum()]
+        losses = weights * np.minimum(judge.losses(firm.residuals), judge.tau**2 / 2)
+        return bool(losses[furthest].sum() > 0.4 * losses.sum())
+
+    def _gentlest_unless_beaten(self, ladder: list[Candidate]) -> Candidate:
+        best = self._lowest(ladder, self.scorer)
+        return best if self.scorer.lead(best.residuals, ladder[0].residuals) > 2 else ladder[0]
+
     def _design_shrinkage_helps(self, holder: Candidate) -> bool:
         kind = "data" if holder.shrinkage.kind == "none" else holder.shrinkage.kind
         return self._beats(
@@ -187,10 +215,16 @@ class _Tuner:
         """Say whether `rival` is clearly better on typical rows and no worse for the mean."""
         typical = self.scorer.at(self._efficient(holder, np.inf)[0], self.recentres)
         pair = rival.residuals, holder.residuals
-        return typical.lead(*pair) > 1 and self._mean_judge(holder).lead(*pair) > -0.5
+        if typical.lead(*pair) <= 1:
+            return False
+        if self._tails_are_signal(rival, holder):
+            return self.scorer.lead(*pair) > 2
+        return self._mean_judge(holder).lead(*pair) > -1
 
     def _efficient(self, candidate: Candidate, current: float) -> tuple[float, float]:
-        return efficient_tau(candidate.residuals, self.scorer.weights, current, self.response_tau)
+        return efficient_tau(
+            candidate.residuals, self.scorer.weights, current, self.response_tau, self.least_tau
+        )
 
     def _mean_judge(self, candidate: Candidate) -> Scorer:
         """Return the loss, the same for every rival, whose best predictor is the mean."""
@@ -204,7 +238,7 @@ class _Tuner:
 
     def _large(self, candidate: Candidate, tail_count: float) -> float:
         """Return `large_tau` of the held-out residuals, rounded up to the grid of thresholds."""
-        tau = large_tau(candidate.residuals, self.scorer.weights, tail_count)
+        tau = max(large_tau(candidate.residuals, self.scorer.weights, tail_count), self.least_tau)
         steps = np.clip(np.ceil(2 * np.log2(tau / self.response_tau)), -40, 8)
         return float(self.response_tau * 2 ** (steps / 2))
 

@@ -70,27 +70,29 @@ def large_tau(values: Array, weights: Array | None, tail_count: float) -> float:
 
 
 def efficient_tau(
-    residuals: Array, weights: Array, current: float, unit: float
+    residuals: Array, weights: Array, current: float, unit: float, least: float
 ) -> tuple[float, float]:
     """Return the threshold with the least variance for this noise, and its gain over `current`.
 
     Huber's estimator has variance ``mean(clipped**2) / share_of_inliers**2``. Thresholds come
     from the grid ``unit * 2**(k / 2)``, so that solver tolerance cannot change the answer, and
-    keep half of the residuals as inliers, below which the fit is slow and no better.
+    keep half of the residuals as inliers, below which the fit is slow and no better. None is
+    under `least`.
     """
-    columns = residuals.reshape(len(residuals), -1)
-    centres = [median(column, weights if np.ptp(weights) else None) for column in columns.T]
-    flat, counts = flattened(np.abs(columns - centres), weights)
-    assert counts is not None
-    grid = unit * 2.0 ** (np.arange(-40, 1) / 2)
-    bins = np.searchsorted(grid, flat)
-    mass = np.bincount(bins, counts, grid.size + 1) / counts.sum()
-    squares = np.bincount(bins, counts * np.minimum(flat, unit) ** 2, grid.size + 1) / counts.sum()
-    inliers = np.cumsum(mass)[:-1]
-    variance = (np.cumsum(squares)[:-1] + (1 - inliers) * grid**2) / np.maximum(inliers, 1e-9) ** 2
-    variance = np.maximum(variance, grid[0] ** 2)
+    grid, total = unit * 2.0 ** (np.arange(-40, 1) / 2), weights.sum()
+    counts = weights if np.ptp(weights) else None
+    variance, shares = np.zeros(grid.size), []
+    for column in residuals.reshape(len(residuals), -1).T:
+        sizes = np.abs(column - median(column, counts))
+        bins = np.searchsorted(grid, sizes)
+        inliers = np.cumsum(np.bincount(bins, weights, grid.size + 1))[:-1] / total
+        squares = np.bincount(bins, weights * np.minimum(sizes, unit) ** 2, grid.size + 1)
+        clipped = np.cumsum(squares)[:-1] / total + (1 - inliers) * grid**2
+        variance += np.maximum(clipped, grid[0] ** 2) / np.maximum(inliers, 1e-9) ** 2
+        shares.append(inliers)
     now = variance[min(np.searchsorted(grid, current * 0.99), grid.size - 1)]
-    variance[:-1][inliers[:-1] < 0.5] = np.inf
+    too_small = (np.mean(shares, axis=0) < 0.5) | (np.min(shares, axis=0) < 0.15) | (grid < least)
+    variance[:-1][too_small[:-1]] = np.inf
     # Of thresholds that are nearly as good, the largest is the least biased.
     best = np.flatnonzero(variance <= 1.05 * variance.min())[-1]
     return float(grid[best]), float(now / variance[best])

@@ -5,7 +5,7 @@ A design is given as compressed columns ``(data, indices, starts)``; a dense one
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import clip, kernel
 from ..._shrinkage.summaries import huber_location
 from ..._types import Array
 from .penalty import Levels, proximal
@@ -35,14 +35,15 @@ def _slope(
     if indices.size:
         for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
             weighted, residual = weights[indices[k]] * data[k], residuals[indices[k]]
-            pull += weighted * min(max(residual, -tau), tau)
+            pull += weighted * clip(residual, tau)
             curvature += weighted * data[k] * (abs(residual) <= tau)
     else:
         column = data[starts[j] : starts[j + 1]]
         for i in range(column.size):
-            weighted = weights[i] * column[i]
-            pull += weighted * min(max(residuals[i], -tau), tau)
-            curvature += weighted * column[i] if abs(residuals[i]) <= tau else 0.0
+            value, residual = column[i], residuals[i]
+            weighted = weights[i] * value
+            pull += weighted * clip(residual, tau)
+            curvature += weighted * (value if abs(residual) <= tau else 0.0)
     return pull, curvature
 
 
@@ -104,8 +105,8 @@ def loss_change(residuals: Array, move: Array, length: float, weights: Array, ta
     for i in range(move.size):
         # Further out the loss is linear over the whole move, and a huge residual would swamp it.
         reach = tau + abs(length * move[i])
-        before = min(max(residuals[i], -reach), reach)
+        before = clip(residuals[i], reach)
         after = before + length * move[i]
-        old, new = min(max(before, -tau), tau), min(max(after, -tau), tau)
+        old, new = clip(before, tau), clip(after, tau)
         change += weights[i] * (new * (after - 0.5 * new) - old * (before - 0.5 * old))
     return change

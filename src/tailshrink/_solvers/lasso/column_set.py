@@ -9,6 +9,7 @@ import numpy as np
 from ..._shrinkage.operators import kept_share
 from ..._shrinkage.summaries import huber_location
 from ..._types import Array
+from ..gram import centred
 from ..losses import RowLoss, clip_into
 from ..result import Fit
 from . import column_kernels as kernels
@@ -17,7 +18,7 @@ from .quadratic import Factor, minimise_quadratic
 
 _MEMORY = 5  # Sweeps between extrapolations.
 _LARGEST_NEWTON = 3000
-_REFIT_STEPS = 3
+_MOST_REFIT_STEPS = 15
 
 
 class ColumnSet:
@@ -28,10 +29,10 @@ class ColumnSet:
         self.features, self.curvature = np.empty(0, np.int64), np.empty(0)
         self._norms = np.full(loss.shape[0], -1.0)
         self._residuals = np.empty(0)
-        self._damping = 0.03
+        self._gram, self._damping = _RunningGram(loss), 0.03
         self._crawls = False
 
-    def revise(self, needed: Array, new: Array, pressure: Array) -> None:
+    def revise(self, needed: Array, new: Array) -> None:
         self._select(np.sort(np.concatenate([self.features[needed], new])))
 
     def minimise(self, coef: Array, levels: Levels, goal: float, max_sweeps: int) -> int:
@@ -62,15 +63,20 @@ class ColumnSet:
     def refit(self, fit: Fit) -> Fit:
         """Return the fit without a penalty on the support of `fit`, to statistical accuracy."""
         support = ColumnSet(self.loss)
-        support.features = np.flatnonzero(fit.coef)
+        support.features, support._gram = np.flatnonzero(fit.coef), self._gram
         coef = fit.coef[support.features]
         free = Levels(np.zeros(coef.size), 0.0, 0.0, False)
         support._start_at(coef)
-        for _ in range(_REFIT_STEPS if np.isfinite(self.loss.tau) else 1):
-            gram, mean = support._local_gram(damping=0.1)
+        for _ in range(_MOST_REFIT_STEPS):
+            pull = support._pull(self.loss.tau, support._residuals)[0]
+            gram, mean = support._local_gram(damping=0.05)
             gram.flat[:: coef.size + 1] += 1e-9 * gram.diagonal() + 1e-300
-            step = np.linalg.solve(gram, support._pull(self.loss.tau, support._residuals)[0])
-            support._try_step(coef, step, free, halvings=6, mean=mean)
+            step = np.linalg.solve(gram, pull)
+            length = support._try_step(coef, step, free, halvings=6, mean=mean)
+            # Sampling error alone moves the loss by about energy / n for each feature.
+            noise = support._sums()[0] * coef.size / self.loss.n_rows
+            if not length or step @ pull < 0.3 * noise:
+                break
         intercept = support._start_at(coef)
         whole = np.zeros(fit.coef.size)
         whole[support.features] = coef
@@ -100,10 +106,12 @@ class ColumnSet:
         return out
 
     def _pull_and_gap(self, coef: Array, levels: Levels) -> tuple[Array, float]:
-        loss, residuals = self.loss, self._residuals
-        pull = self._pull(loss.tau, residuals)[0]
-        sums = clip_into(residuals, 0.0, loss.weights, loss.tau, loss.far, np.empty(residuals.size))
-        return pull, lasso_gap(pull, coef, self.curvature, levels, *sums)
+        pull = self._pull(self.loss.tau, self._residuals)[0]
+        return pull, lasso_gap(pull, coef, self.curvature, levels, *self._sums())
+
+    def _sums(self) -> tuple[float, float]:
+        loss, scratch = self.loss, np.empty(self._residuals.size)
+        return clip_into(self._residuals, 0.0, loss.weights, loss.tau, loss.far, scratch)
 
     def _try_step(
         self, coef: Array, step: Array, levels: Levels, halvings: int, mean: Array | None = None
@@ -133,7 +141,7 @@ class ColumnSet:
         energy = float(coef @ (cross + pull)) + self.loss.at_zero
         minimise_quadratic(gram, cross, energy, proposal, levels, 0.1 * goal, 200, Factor())
         length = self._try_step(coef, proposal - coef, levels, halvings=10, mean=mean)
-        self._damping = float(np.clip(self._damping * (0.1 if length == 1 else 5), 1e-8, 1))
+        self._damping = float(np.clip(self._damping * (0.1 if length == 1 else 5), 1e-6, 1))
 
     def _local_gram(self, damping: float) -> tuple[Array, Array]:
         """Return the curvature and the column means among inliers.
@@ -142,16 +150,13 @@ class ColumnSet:
         inliers alone may be too few to pin the fit down.
         """
         share = kept_share(np.abs(self._residuals), self.loss.tau)
-        weights = self.loss.weights * np.where(share < 1, damping * share, 1.0)
-        gram = self.loss.design.gram(weights, self.features)
+        shares = np.where(share < 1, damping * share, 1.0)
+        gram, weights = self._gram.at(self.features, shares)
         if not self.loss.fit_intercept:
             return gram, np.zeros(self.features.size)
         sums = self._pull(np.inf, np.ones(weights.size), weights)[0]
         mean = sums / weights.sum()
-        constant = gram.diagonal() <= sums * mean * (1 + 1e-12)
-        gram -= np.outer(sums, mean)
-        gram[constant], gram[:, constant] = 0, 0
-        return gram, mean
+        return centred(gram, mean, weights.sum()), mean
 
     def _sweeps_per_newton(self) -> int:
         """Return roughly how many sweeps cost as much as one Newton step."""
@@ -161,6 +166,38 @@ class ColumnSet:
         starts = self.loss.design.storage()[2]
         entries = max(1, int((starts[self.features + 1] - starts[self.features]).sum()))
         return int(min(10 + m / 8 + m**3 / (4 * entries), 1e6))
+
+
+class _RunningGram:
+    """A Gram matrix under changing row weights, corrected for the few rows that changed much."""
+
+    def __init__(self, loss: RowLoss) -> None:
+        self.loss = loss
+        self._features, self._gram = np.empty(0, np.int64), np.empty((0, 0))
+        self._shares, self._corrections = np.zeros(loss.weights.size), 0
+
+    def at(self, features: Array, shares: Array) -> tuple[Array, Array]:
+        """Return the matrix of the sorted `features`, and the row weights that it really has."""
+        (design, weights), p = (self.loss.design, self.loss.weights), self.loss.shape[0]
+        change = shares - self._shares
+        change[np.abs(change) <= 0.5 * np.maximum(shares, self._shares)] = 0
+        covered = np.isin(features, self._features, assume_unique=True).all()
+        work = np.count_nonzero(change) * self._features.size**2
+        # Subtracting rows loses digits, so the matrix is rebuilt now and then.
+        if covered and 2 * work < weights.size * features.size**2 and self._corrections < 30:
+            for sign in (1, -1):
+                if (sign * change > 0).any():
+                    rows = weights * np.maximum(sign * change, 0)
+                    self._gram += sign * design.gram(rows, self._features)
+            self._shares, self._corrections = self._shares + change, self._corrections + 1
+        else:
+            self._features = (
+                np.arange(p) if 3 * features.size > p and p <= _LARGEST_NEWTON else features
+            )
+            self._gram = design.gram(weights * shares, self._features)
+            self._shares, self._corrections = shares, 0
+        positions = np.searchsorted(self._features, features)
+        return self._gram[positions].take(positions, axis=1), weights * self._shares
 
 
 def _extrapolate(history: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._threads import split
 from ..._types import Array
 from ..designs import DenseDesign, combine_rows
 from ..losses import MomentLoss, RowLoss
@@ -23,9 +24,9 @@ class GramSet:
     def curvature(self) -> Array:
         return self._gram.diagonal()[: self.features.size]
 
-    def revise(self, needed: Array, new: Array, pressure: Array) -> None:
+    def revise(self, needed: Array, new: Array) -> None:
         """Add `new`; features not `needed` (a mask on the present ones) may be dropped."""
-        if (~needed).sum() > 64 + needed.sum() // 2:
+        if (~needed).sum() > 64 + needed.sum() // 3:
             self._keep(needed)
         if new.size == 0:
             return
@@ -33,7 +34,7 @@ class GramSet:
         if total > len(self._gram):
             self._reserve(total + total // 2)
         self.features = np.concatenate([self.features, new])
-        block, cross, mean = self._moments_of(new, pressure)
+        block, cross, mean = self._moments_of(new)
         self._gram[old:total, :total], self._gram[:total, old:total] = block, block.T
         self._cross, self._mean = np.r_[self._cross, cross], np.r_[self._mean, mean]
 
@@ -50,9 +51,9 @@ class GramSet:
         coef[support] = np.linalg.solve(gram, self._cross[used])
         return Fit(coef, fit.intercept + self._mean[used] @ (fit.coef - coef)[support])
 
-    def _moments_of(self, new: Array, pressure: Array) -> tuple[Array, Array, Array]:
+    def _moments_of(self, new: Array) -> tuple[Array, Array, Array]:
         assert isinstance(self.loss, MomentLoss)
-        block = self.loss.curvature.rows(new, pressure)[np.ix_(new, self.features)]
+        block = self.loss.curvature.matrix[np.ix_(new, self.features)]
         return block, self.loss.cross[new], self.loss.x_mean[new]
 
     def _reserve(self, capacity: int) -> None:
@@ -81,19 +82,27 @@ class WideGramSet(GramSet):
     def __init__(self, loss: RowLoss) -> None:
         super().__init__(loss)
         self._columns = np.empty((0, loss.weights.size))
+        # Past this many features, the set would rival the design in memory.
+        self.limit = min(4000, max(loss.shape[0] // 6, 5_000_000 // loss.weights.size))
 
     def forward(self, coef: Array) -> Array:
         """Return the fit of the set's coefficients, without touching the whole design."""
         return combine_rows(self._columns[: coef.size], coef)
 
-    def _moments_of(self, new: Array, pressure: Array) -> tuple[Array, Array, Array]:
+    def _moments_of(self, new: Array) -> tuple[Array, Array, Array]:
         loss, total = self.loss, self.features.size
         assert isinstance(loss.design, DenseDesign)
         columns = self._columns[total - new.size : total] = loss.design.columns(new)
         mean = columns @ loss.weights if loss.fit_intercept else np.zeros(new.size)
         # With one side centred, the products are those of two centred sides.
         weighted = (columns - mean[:, None]) * loss.weights
-        block = weighted @ self._columns[:total].T
+        block = np.empty((total, new.size))
+
+        def fill(start: int, stop: int) -> None:
+            np.matmul(self._columns[start:stop], weighted.T, out=block[start:stop])
+
+        split(fill, total, total * weighted.size / 8)
+        block = block.T
         # A column that is constant within a fold leaves only rounding error.
         block[block[:, -new.size :].diagonal() <= 1e-13 * mean**2] = 0
         return block, weighted @ loss.targets[0], mean

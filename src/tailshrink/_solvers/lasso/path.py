@@ -18,7 +18,7 @@ from .solver import LassoSolver
 _LEAST_SCREENED = 600
 _SCREENED_PER_ACTIVE = 6
 # Features left out stay quiet until alpha has fallen to about this share of their pressure.
-_REACH = 0.8
+_REACH = 0.6
 
 
 def follow_path(solver: LassoSolver, alphas: Array, goal: Goal) -> list[Solution[Fit]]:

@@ -1,6 +1,7 @@
 """The weighted elastic-net penalty, with its proximal step and its duality gap."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,11 @@ class ElasticNet:
 
     def pressure(self, pull: Array) -> Array:
         """Return the l1 level below which each feature would leave zero."""
-        sizes = pull if self.positive else np.abs(pull)
-        return np.divide(sizes, self.weights, out=np.zeros(pull.size), where=self.weights > 0)
+        return (pull if self.positive else np.abs(pull)) * self._per_weight
+
+    @cached_property
+    def _per_weight(self) -> Array:
+        return np.divide(1, self.weights, out=np.zeros(self.weights.size), where=self.weights > 0)
 
 
 @kernel
@@ -58,11 +62,12 @@ def lasso_gap(
 ) -> float:
     """Return the duality gap. `curvature` matters only for features without a penalty."""
     share, penalty, alignment, unpenalised, by_ridge = 1.0, 0.0, 0.0, 0.0, 0.0
+    weights, l1_level, l2_level, positive = levels
     for j in range(coef.size):
-        l1, l2 = levels.l1 * levels.weights[j], levels.l2 * levels.weights[j]
+        l1, l2 = l1_level * weights[j], l2_level * weights[j]
         # The ridge part counts as more rows of least squares.
         force = pull[j] - l2 * coef[j]
-        size = force if levels.positive else abs(force)
+        size = force if positive else abs(force)
         if coef[j] == 0 and size <= l1:
             continue
         energy += l2 * coef[j] ** 2
@@ -77,4 +82,4 @@ def lasso_gap(
             unpenalised += bound
     gap = duality_gap(energy, excess, alignment, penalty, share) + unpenalised
     # Strong convexity gives a second bound, which is the tighter one near the optimum.
-    return min(gap, by_ridge) if levels.l2 > 0 else gap
+    return min(gap, by_ridge) if l2_level > 0 else gap

@@ -1,5 +1,7 @@
 """The outer loop: solve on a few features, check all of them, and admit those that object."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._types import Array
@@ -10,8 +12,14 @@ from .column_set import ColumnSet
 from .gram_set import GramSet, WideGramSet
 from .penalty import ElasticNet, Levels, lasso_gap
 
-_LARGEST_GRAM = 4000
+_LARGEST_WHOLE_GRAM = 1000  # Beyond this, forming it costs more than the passes that it saves.
 _LARGEST_REFIT = 150
+
+
+class _Solved(NamedTuple):
+    alpha: float
+    coef: Array
+    pull: Array
 
 
 class LassoSolver:
@@ -24,7 +32,7 @@ class LassoSolver:
             self.working = GramSet(loss)
         elif np.isfinite(loss.tau) or not isinstance(loss.design, DenseDesign):
             self.working = ColumnSet(loss)
-        elif loss.design.shape[0] >= 2 * loss.design.shape[1]:
+        elif loss.shape[0] <= min(loss.design.shape[0] / 2, _LARGEST_WHOLE_GRAM):
             self.working = GramSet(loss := loss.moments())
         else:
             self.working = WideGramSet(loss)
@@ -34,7 +42,7 @@ class LassoSolver:
         self.screen: tuple[Array, DenseDesign] | None = None
         self.scores = np.empty(0)
         self.evaluation = self.evaluate()
-        self._solved: list[tuple[float, Array]] = []
+        self._solved: list[_Solved] = []
         self._last_refit: tuple[Array, Fit] | None = None
 
     def largest_alpha(self) -> float:
@@ -55,9 +63,10 @@ class LassoSolver:
             best, stalls = (gap, 0) if gap < best else (best, stalls + 1)
             if gap <= wanted or sweeps >= goal.max_iter or stalls > 20:
                 break
-            complete = self._revise(levels)
+            ahead = 0.0 if sweeps else self._steps_ahead(alpha)
+            complete = self._revise(levels, ahead)
             features = self.working.features
-            coef = self.coef[features] if sweeps else self._predicted(alpha, features)
+            coef = self._predicted(features, ahead)
             # While features are still missing, a rough answer is enough to find them.
             inner = 0.7 * wanted if complete else max(0.7 * wanted, 0.03 * min(gap, at_zero))
             sweeps += self.working.minimise(
@@ -66,19 +75,21 @@ class LassoSolver:
             self.coef = np.zeros(self.coef.size)
             self.coef[features] = coef
             self.evaluation = self.evaluate()
-        self._solved = [*self._solved[-1:], (alpha, self.coef)]
+        if sweeps:
+            self._solved = [*self._solved[-1:], _Solved(alpha, self.coef, self.evaluation.pull)]
         fit = Fit(self.coef, self.evaluation.intercept)
         return Solution(fit, gap, goal.tol * at_zero, max(sweeps, 1))
 
-    def refit(self) -> Fit:
-        """Return the current fit without its penalty's bias, where the support is small enough."""
-        fit, support = Fit(self.coef, self.evaluation.intercept), np.flatnonzero(self.coef)
-        if not 0 < support.size <= min(self._n_rows / 3, _LARGEST_REFIT):
-            return fit
-        if self._last_refit is None or not np.array_equal(self._last_refit[0], support):
-            self._last_refit = support, self.working.refit(fit)
-        refitted = self._last_refit[1]
-        return fit if self.penalty.positive and (refitted.coef < 0).any() else refitted
+    def refits(self) -> dict[str, Fit]:
+        """Return the current fit with half, and with all, of its penalty's bias undone."""
+        fit = free = Fit(self.coef, self.evaluation.intercept)
+        support = np.flatnonzero(self.coef)
+        if 0 < support.size <= min(self._n_rows / 3, _LARGEST_REFIT):
+            if self._last_refit is None or not np.array_equal(self._last_refit[0], support):
+                self._last_refit = support, self.working.refit(fit)
+            if not (self.penalty.positive and (self._last_refit[1].coef < 0).any()):
+                free = self._last_refit[1]
+        return {"half": fit.halfway_to(free), "full": free}
 
     def is_saturated(self) -> bool:
         """Say whether the fit all but interpolates, so that smaller alphas change little."""
@@ -100,34 +111,44 @@ class LassoSolver:
             pull[features] = design.adjoint(self.scores)
         return Evaluation(pull, energy, excess, working.loss.intercept)
 
-    def _revise(self, levels: Levels) -> bool:
+    def _revise(self, levels: Levels, ahead: float) -> bool:
         """Admit the features that press hardest; return whether that was all that do."""
-        pressure, present = self.penalty.pressure(self.evaluation.pull), self.working.features
+        pull, present = self.evaluation.pull, self.working.features
+        pressure = self.penalty.pressure(pull)
+        if ahead:  # Most pressures fall with alpha, and admitting a feature is not free.
+            near = np.flatnonzero(pressure > 0.9 * levels.l1)
+            change = 1 - self._solved[0].pull[near] / pull[near]
+            pressure[near] *= np.minimum(1 + ahead * change, 1)
         if levels.l1 == 0 or not self.penalty.weights.all():
             pressure[levels.l1 * levels.weights == 0] = np.inf
         in_use = self.coef[present] != 0
-        needed = in_use | (pressure[present] > 0.9 * levels.l1)
+        needed = in_use | (pressure[present] > 0.93 * levels.l1)
         pressure[present[needed] if isinstance(self.working, ColumnSet) else present] = -np.inf
         new = np.flatnonzero(pressure > 0.98 * levels.l1)
         room = max(24, int(in_use.sum()), int(np.isinf(pressure[new]).sum()))
         complete = new.size <= room
         if not complete:
             new = new[np.argpartition(pressure[new], -room)[-room:]]
-        if isinstance(self.working, WideGramSet) and present.size + new.size > _LARGEST_GRAM:
+        if isinstance(self.working, WideGramSet) and present.size + new.size > self.working.limit:
             self.working, self.screen = ColumnSet(self.working.loss), None
             needed, new = np.empty(0, bool), np.concatenate([present, new])
-        self.working.revise(needed, new, pressure)
+        self.working.revise(needed, new)
         self._curvature[self.working.features] = self.working.curvature
         return complete
 
-    def _predicted(self, alpha: float, features: Array) -> Array:
-        """Return a start for `alpha`: between changes of support, the path is a straight line."""
+    def _steps_ahead(self, alpha: float) -> float:
+        """Return how many times the last step along the path the next one is; 0 if off the path.
+
+        Between changes of support, coefficients and pressures are linear in alpha.
+        """
+        if len(self._solved) < 2:
+            return 0.0
+        last, step = self._solved[1].alpha, self._solved[0].alpha - self._solved[1].alpha
+        return (last - alpha) / step if 0 < last - alpha < 2 * step else 0.0
+
+    def _predicted(self, features: Array, ahead: float) -> Array:
         coef = self.coef[features]
-        if len(self._solved) < 2 or not isinstance(self.working, ColumnSet):
+        if not ahead or not isinstance(self.working, ColumnSet):  # Newton's step does better.
             return coef
-        (earlier_alpha, earlier), (last_alpha, _) = self._solved
-        if not 0 < last_alpha - alpha < 2 * (earlier_alpha - last_alpha):
-            return coef
-        ahead = (last_alpha - alpha) / (earlier_alpha - last_alpha)
-        predicted = coef + ahead * (coef - earlier[features])
+        predicted = coef + ahead * (coef - self._solved[0].coef[features])
         return np.where(predicted * coef > 0, predicted, 0.0)

@@ -18,6 +18,10 @@ class LowRank:
     values: Array
     right: Array
 
+    @classmethod
+    def of(cls, left: Array, values: Array, right: Array, shape: tuple[int, ...]) -> "LowRank":
+        return cls(((left * values) @ right.T).reshape(shape), left, values, right)
+
     @property
     def span(self) -> Array | None:
         """A basis for the rows of `coef`, if products through it are cheaper."""
@@ -46,8 +50,12 @@ class NuclearNorm:
     def proximal(self, coef: Array, threshold: float) -> LowRank:
         """Lower every singular value by `threshold`, dropping those that reach zero."""
         left, values, right = _singular_above(coef.reshape(self.shape), threshold)
-        values = values - threshold
-        return LowRank(((left * values) @ right.T).reshape(coef.shape), left, values, right)
+        return LowRank.of(left, values - threshold, right, coef.shape)
+
+    def of_rank(self, coef: Array, rank: int) -> LowRank:
+        """Return the nearest coefficients of at most that rank."""
+        left, values, right = np.linalg.svd(coef.reshape(self.shape), full_matrices=False)
+        return LowRank.of(left[:, :rank], values[:rank], right[:rank].T, coef.shape)
 
     def gap(
         self, point: LowRank, at: Evaluation, alpha: float, curvature: float, goal: float

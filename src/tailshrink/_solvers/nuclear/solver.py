@@ -8,11 +8,13 @@ from ..accelerated import Progress, ReshrinkSteps, accelerate, inlier_share
 from ..losses import Loss, MomentLoss
 from ..result import Fit, Goal, Solution
 from .penalty import LowRank, NuclearNorm
-from .splitting import peaceman_rachford
-from .steps import PlainSteps, SingularValueSteps
+from .refit import without_penalty
+from .splitting import PeacemanRachford
+from .steps import PlainSteps
 
-_PATIENCE = 20  # Accelerated steps after which the problem counts as ill-conditioned.
-_LARGEST_REFIT = 40
+_PATIENCE = 60  # Accelerated steps after which the problem counts as ill-conditioned.
+_STRIDE = 0.25  # Between the alphas that lead from the last one solved to a far smaller one.
+_INNER_REDUCTION = 0.1  # Of the gap, in each least-squares problem that stands in for Huber's.
 _ON_THE_WAY = Goal(tol=0.1, max_iter=20, of_penalty=0.3)
 
 
@@ -24,7 +26,7 @@ class NuclearSolver:
         # With several targets, or many rows, one Gram matrix is cheaper than the passes it saves.
         self._on_moments = prsm or len(loss.shape) == 2 or loss.n_rows >= 4 * n_features
         self._splits = prsm
-        self._side = min(loss.n_rows, n_features)
+        self._n_rows, self._side = loss.n_rows, min(loss.n_rows, n_features)
         self.loss = loss.moments() if self._on_moments and np.isinf(loss.tau) else loss
         self.penalty, self.point = penalty, penalty.zero(loss.shape)
         self.evaluation = at = self.loss.evaluate(
@@ -34,7 +36,7 @@ class NuclearSolver:
         # A Rayleigh quotient of the design, at no cost. Curvatures carry over between solves.
         self._usual = float(np.vdot(at.pull, at.pull)) / at.energy if self._largest_alpha else 1.0
         self._inliers = inlier_share(loss, at)
-        self._step = self._beta = self._usual
+        self._step, self._splitting = self._usual, PeacemanRachford(self._usual)
         self._steps_taken = 0
 
     def largest_alpha(self) -> float:
@@ -44,26 +46,22 @@ class NuclearSolver:
     def solve(self, alpha: float, goal: Goal) -> Solution[Fit]:
         self._steps_taken = 0
         # From far away, a small alpha would make every early iterate full-rank, and slow.
-        while 0 < alpha < CONT * self._alpha / 3 and self._steps_taken < goal.max_iter // 2:
+        while 0 < alpha < _STRIDE * self._alpha / 3 and self._steps_taken < goal.max_iter // 2:
             budget = min(_ON_THE_WAY.max_iter, goal.max_iter // 2)
-            self._solve(CONT * self._alpha, replace(_ON_THE_WAY, max_iter=budget))
+            self._solve(_STRIDE * self._alpha, replace(_ON_THE_WAY, max_iter=budget))
         gap = self._solve(alpha, replace(goal, max_iter=goal.max_iter - self._steps_taken))
-        fit = Fit(self.point.coef, self.evaluation.intercept)
+        fit = Fit(self.point.coef, self.evaluation.intercept, self.point.values.size)
         return Solution(fit, gap, goal.tol * self.loss.at_zero, max(self._steps_taken, 1))
 
-    def refit(self) -> Fit:
-        """Return the current fit with its singular values refitted without the penalty."""
-        point, loss = self.point, self.loss
-        now = Progress(point, self.evaluation, 1.0)
-        if 0 < point.values.size <= min(_LARGEST_REFIT, loss.n_rows / 3):
-            if point.coef.ndim == 2:  # Distinct right vectors never interact.
-                metric = np.diag(np.einsum("ik,ik->k", point.left, loss.gram().times(point.left)))
-            else:
-                products = point.left[:, None, :] * point.right[None, :, :]
-                metric = loss.gram().between(products.reshape(-1, point.values.size))
-            metric.flat[:: len(metric) + 1] *= 1 + 1e-9
-            accelerate(loss, SingularValueSteps(point, metric), now, 1 if np.isinf(loss.tau) else 3)
-        return Fit(now.point.coef, now.evaluation.intercept)
+    def refits(self) -> dict[str, Fit]:
+        """Return the current fit with half, and with all, of its penalty's bias undone."""
+        now = Progress(self.point, self.evaluation, self._step * self._inliers)
+        free = without_penalty(self.loss, self.penalty, now, self._n_rows)
+        full = Fit(free.point.coef, free.evaluation.intercept, free.point.values.size)
+        half = full.halfway_to(Fit(self.point.coef, self.evaluation.intercept))
+        if free is not now:
+            half = replace(half, coef=self.penalty.of_rank(half.coef, self.point.values.size).coef)
+        return {"half": half, "full": full}
 
     def is_saturated(self) -> bool:
         return False
@@ -74,14 +72,14 @@ class NuclearSolver:
         last = self._steps_taken + goal.max_iter
         if not self._on_moments and alpha > 0:
             # Past this many steps, factoring the design would have been cheaper.
-            patience = int(min(goal.max_iter, PAT * _PATIENCE + self._side / 2))
+            patience = int(min(goal.max_iter, _PATIENCE + self._side / 2))
             self._steps_taken += accelerate(self.loss, steps, now, patience)
             self._step = now.curvature / self._inliers
             self._on_moments = self._splits = not steps.is_done(now) and patience < goal.max_iter
         if self._on_moments or alpha == 0:
             self._solve_on_moments(steps, now, last)
         self.point, self.evaluation, self._alpha = now.point, now.evaluation, alpha
-        return now.gap if steps.is_done(now) else steps.gap(now)
+        return now.gap if now.gap <= steps.wanted(now) else steps.gap(now)
 
     def _solve_on_moments(self, steps: PlainSteps, now: Progress[LowRank], last: int) -> None:
         if np.isinf(self.loss.tau):
@@ -92,7 +90,7 @@ class NuclearSolver:
         def minimise(model: MomentLoss, scale: float, start: LowRank) -> LowRank:
             inner = Progress(start, model.evaluate(start.coef, start.span), 1.0)
             rough = replace(steps, alpha=scale * steps.alpha, at_zero=1.0)
-            rough.goal = Goal(INNER * rough.gap(inner), steps.goal.max_iter)
+            rough.goal = Goal(_INNER_REDUCTION * rough.gap(inner), steps.goal.max_iter)
             self._least_squares(model, rough, inner, min(200, last - self._steps_taken))
             return inner.point
 
@@ -110,17 +108,13 @@ class NuclearSolver:
         if steps.alpha == 0:
             now.point = self.penalty.proximal(loss.curvature.least_squares(loss.cross), 0.0)
             now.evaluation, taken = loss.evaluate(now.point.coef), 1
+            now.gap = steps.gap(now)
         elif not self._splits:
             now.curvature = self._step
-            taken = accelerate(loss, steps, now, min(max_iter, _PATIENCE))
-            self._step, self._splits = now.curvature, taken == _PATIENCE
+            # Past this many steps, factoring the Gram matrix would have been cheaper.
+            patience = int(6 + self._side * loss.shape[0] / loss.cross.size / 8)
+            taken = accelerate(loss, steps, now, min(max_iter, patience))
+            self._step, self._splits = now.curvature, taken == patience
         if self._splits and steps.alpha > 0:
-            now.curvature = self._beta
-            taken += peaceman_rachford(loss, steps, now, max_iter - taken)
-            self._beta = now.curvature
+            taken += self._splitting.run(loss, steps, now, max_iter - taken)
         self._steps_taken += taken
-
-
-CONT = 0.25
-INNER = 0.03
-PAT = 3

@@ -4,8 +4,11 @@ One copy of the coefficients is fitted to the data, another is thresholded, and 
 pulls them together. Its solves are exact, so correlated features slow it little.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..._types import Array
 from ..accelerated import Progress
 from ..losses import MomentLoss
 from .penalty import LowRank
@@ -14,30 +17,42 @@ from .steps import PlainSteps
 _RELAXATION = 0.9
 
 
-def peaceman_rachford(
-    loss: MomentLoss, steps: PlainSteps, now: Progress[LowRank], max_iter: int
-) -> int:
-    """Iterate until done, or `max_iter` times. `now.curvature` holds the paper's beta."""
-    multiplier = -now.evaluation.pull
-    if now.point.values.size == 0 and steps.alpha > 0:
-        multiplier = (
-            multiplier * steps.alpha / max(steps.penalty.dual_norm(multiplier), steps.alpha)
-        )
-    for iteration in range(max_iter):
-        if steps.is_done(now):
-            return iteration
-        beta, before = now.curvature, now.point.coef
-        fitted = loss.curvature.solve_shifted(loss.cross + beta * before + multiplier, beta)
-        multiplier = multiplier - _RELAXATION * beta * (fitted - before)
-        now.point = point = steps.penalty.proximal(fitted - multiplier / beta, steps.alpha / beta)
-        multiplier = multiplier - _RELAXATION * beta * (fitted - point.coef)
-        now.evaluation = loss.evaluate(point.coef, point.span)
-        # Convergence needs beta to settle, so it is rebalanced ever more rarely.
-        if iteration % (2 + iteration // 16) == 1:
-            apart, moved = np.linalg.norm(fitted - point.coef), np.linalg.norm(point.coef - before)
-            if apart > 0 and moved > 0:
-                now.curvature *= float(np.clip(np.sqrt(BAL * apart / moved), 0.5, 2.0))
-    return max_iter
+@dataclass
+class PeacemanRachford:
+    """Keeps beta and the multiplier, per unit of alpha, from one problem to the next."""
 
+    beta: float
+    multiplier: Array | None = None
 
-BAL = 1.0
+    def run(
+        self, loss: MomentLoss, steps: PlainSteps, now: Progress[LowRank], max_iter: int
+    ) -> int:
+        """Iterate until done, or `max_iter` times; return the number of iterations."""
+        alpha, gram = steps.alpha, loss.curvature
+        if self.multiplier is None:
+            pull = now.evaluation.pull
+            self.multiplier = -pull / max(steps.penalty.dual_norm(pull), alpha)
+        values = gram.spectrum[0]
+        for iteration in range(max_iter):
+            if steps.is_done(now):
+                return iteration
+            beta, before, earlier = self.beta, now.point.coef, alpha * self.multiplier
+            fitted = gram.solve_shifted(loss.cross + beta * before + earlier, beta)
+            multiplier = earlier - _RELAXATION * beta * (fitted - before)
+            now.point = point = steps.penalty.proximal(fitted - multiplier / beta, alpha / beta)
+            multiplier -= _RELAXATION * beta * (fitted - point.coef)
+            self.multiplier, pull = multiplier / alpha, now.evaluation.pull
+            now.evaluation = loss.evaluate(point.coef, point.span)
+            # The best beta is the geometric mean of the curvatures of loss and penalty. It must
+            # settle for the iteration to converge, so it follows them ever more slowly.
+            moved = np.linalg.norm(point.coef - before)
+            if moved > 1e-13 * np.linalg.norm(before):
+                turns = (
+                    np.linalg.norm(multiplier - earlier),
+                    np.linalg.norm(pull - now.evaluation.pull),
+                )
+                ratio = np.sqrt(turns[0] * turns[1]) / (moved * beta)
+                change = min(max(ratio, 0.1), 10) ** (0.3 / (1 + iteration / 20))
+                self.beta = float(np.clip(beta * change, 0.01 * values[0], values[-1]))
+        steps.is_done(now)
+        return max_iter

@@ -1,4 +1,4 @@
-"""Proximal steps for the nuclear norm, and for refitting singular values without it."""
+"""The nuclear norm's proximal step in the Euclidean norm, and its stopping rule."""
 
 from dataclasses import dataclass
 
@@ -26,37 +26,13 @@ class PlainSteps:
         return float(np.vdot(move, move))
 
     def is_done(self, now: Progress[LowRank]) -> bool:
-        wanted = self.goal.gap(self.at_zero, self.alpha * self.penalty.value(now.point))
+        wanted = self.wanted(now)
         now.gap = self.gap(now, wanted)
         return now.gap <= wanted
+
+    def wanted(self, now: Progress[LowRank]) -> float:
+        return self.goal.gap(self.at_zero, self.alpha * self.penalty.value(now.point))
 
     def gap(self, now: Progress[LowRank], exact_below: float = np.inf) -> float:
         settings = self.alpha, self.usual_curvature, exact_below
         return self.penalty.gap(now.point, now.evaluation, *settings)
-
-
-@dataclass
-class SingularValueSteps:
-    """Steps that keep the singular vectors; `metric` is the Gram matrix of their products."""
-
-    start: LowRank
-    metric: Array
-    decay = 0.25
-
-    def take(self, anchor: Array, pull: Array, now: Progress[LowRank]) -> LowRank:
-        left, right = self.start.left, self.start.right
-        values = (
-            self._along(anchor) + np.linalg.solve(self.metric, self._along(pull)) / now.curvature
-        )
-        return LowRank(((left * values) @ right.T).reshape(anchor.shape), left, values, right)
-
-    def squared_norm(self, move: Array) -> float:
-        along = self._along(move)
-        return float(along @ self.metric @ along)
-
-    def is_done(self, now: Progress[LowRank]) -> bool:
-        return False
-
-    def _along(self, coef: Array) -> Array:
-        left, right = self.start.left, self.start.right
-        return np.einsum("ik,ik->k", left, coef.reshape(len(left), len(right)) @ right)
