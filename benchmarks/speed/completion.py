@@ -11,6 +11,7 @@ import json
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,7 @@ class Problem:
         left, right = (rng.standard_normal((side, RANK)) for side in shape)
         cells = rng.choice(shape[0] * shape[1], size, replace=False)
         rows, cols = (index.astype(np.int32) for index in np.divmod(cells, shape[1]))
-        noise = rng.standard_t(3, size) / np.sqrt(3) if heavy_tails else rng.standard_normal(size)
-        values = at_cells(left, right, rows, cols) + noise
+        values = at_cells(left, right, rows, cols) + draw_noise(rng, size, heavy_tails)
         # Half as much again as the noise's spectral norm, which keeps the rank near 10.
         alpha = 1.5 * (np.sqrt(size / shape[0]) + np.sqrt(size / shape[1]))
         return cls(sparse.coo_array((values, (rows, cols)), shape), alpha)
@@ -81,6 +81,15 @@ class Problem:
         ours = harness.race(lambda tol: self.fit(tol=tol), TOLERANCES, distance, WITHIN)
         default = {"default_tol_seconds": harness.best_time(self.fit)}
         return self.describe(self.fit(tol=ours["setting"])) | ours | default
+
+
+@cache
+def measured(shape, size):
+    return Problem.draw(shape, size).measure()
+
+
+def draw_noise(rng, size, heavy_tails):
+    return rng.standard_t(3, size) / np.sqrt(3) if heavy_tails else rng.standard_normal(size)
 
 
 def at_cells(left, right, rows, cols):
@@ -128,25 +137,27 @@ def against_fancyimpute(options):
 
 
 def residual_shrinkage(_options):
-    problem = Problem.draw((20_000, 4_000), 2_000_000, heavy_tails=True)
-    plain, rows = problem.measure(), []
-    for tau in (1.0, 0.2):
-        # Clipping scales the noise down, and the alpha that goes with it.
-        noise = np.random.default_rng(1).standard_t(3, 100_000) / np.sqrt(3)
-        alpha = problem.alpha * np.clip(noise, -tau, tau).std()
-        huber = problem.measure(shrink="residual", tau=tau, alpha=alpha)
-        compared = {"peer": "plain fit", "peer_seconds": plain["seconds"], "setting": tau}
-        cost = {"ratio": huber["seconds"] / plain["seconds"], "target": "at most 3x the time"}
-        rows.append(huber | compared | cost)
+    rows = []
+    for heavy_tails, taus in ((False, (1.0, 0.2)), (True, (1.0,))):
+        problem = Problem.draw((20_000, 4_000), 2_000_000, heavy_tails)
+        plain, noise = problem.measure(), draw_noise(np.random.default_rng(1), 10**5, heavy_tails)
+        peer = {"peer": f"plain fit, {'t3' if heavy_tails else 'Gaussian'} noise"}
+        peer |= {"peer_seconds": plain["seconds"], "peer_peak_mb": plain["peak_mb"]}
+        for tau in taus:
+            # Clipping scales the noise down, and the alpha that goes with it.
+            alpha = problem.alpha * np.clip(noise, -tau, tau).std()
+            huber = problem.measure(shrink="residual", tau=tau, alpha=alpha) | {"tau": tau}
+            cost = {"ratio": huber["seconds"] / plain["seconds"], "target": "at most 3x the time"}
+            rows.append(huber | peer | cost)
     return rows
 
 
 def growth(_options):
-    """Ten times the entries: in a matrix with ten times the rows, and in the same matrix."""
-    large, rows = Problem.draw((200_000, 20_000), 10_000_000).measure(), []
+    """Ten times the entries: in a matrix with ten times the rows and columns, and in the same."""
+    rows = []
     pairs = [
-        (Problem.draw((20_000, 2_000), 1_000_000).measure(), large),
-        [Problem.draw((20_000, 4_000), size).measure() for size in (1_000_000, 10_000_000)],
+        (measured((20_000, 2_000), 1_000_000), measured((200_000, 20_000), 10_000_000)),
+        (measured((20_000, 4_000), 1_000_000), measured((20_000, 4_000), 10_000_000)),
     ]
     for small, big in pairs:
         compared = {"peer": f"{small['shape']}, a tenth of the entries"}
@@ -157,11 +168,11 @@ def growth(_options):
 
 
 def large(_options):
-    return [Problem.draw((200_000, 20_000), 10_000_000).measure() | {"target": "under 2 GB"}]
+    return [measured((200_000, 20_000), 10_000_000) | {"target": "under 2 GB"}]
 
 
 def netflix(_options):
-    return [Problem.draw((480_000, 17_770), 100_000_000).measure()]
+    return [measured((480_000, 17_770), 100_000_000)]
 
 
 CASES = {

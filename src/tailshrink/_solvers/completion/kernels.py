@@ -6,7 +6,7 @@ four at a time, which shares the loads of the row's factor and hides the latency
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import clip, kernel
 from ..._types import Array
 from .lanes import LANES, add, lane_sums, load, multiply_add, prefetch, repeat, store
 
@@ -105,14 +105,14 @@ def clip_residuals(
     for entry in range(values.size):
         value, predicted = values[entry], fit[entry] + level
         residual = value - predicted
-        psi = min(max(residual, -tau), tau)
+        psi = clip(residual, tau)
         # Huber's loss less a constant, which is all that the part of a value beyond `far` adds.
-        near = min(max(value, -far), far)
+        near = clip(value, far)
         loss += psi * (near - predicted - 0.5 * psi)
-        loss += (psi - min(max(value, -tau), tau)) * (value - near)
+        loss += (psi - clip(value, tau)) * (value - near)
         total += psi
         energy += psi * psi
-        excess += psi * (min(max(residual, -far), far) - psi)
+        excess += psi * (clip(residual, far) - psi)
         inliers += psi == residual
         fit[entry] = psi
     sums[0] += loss

@@ -7,7 +7,7 @@ than the rank, Woodbury's identity brings the system down to its length.
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import clip, kernel
 from ..._types import Array
 from .kernels import gather, predict
 from .lanes import LANES, load, multiply_add, repeat, store
@@ -44,7 +44,7 @@ def fit_rows(
             for k in range(width):
                 step[0, k] = -coefs[row, k]
             for t in range(own.size):
-                moves[t] = min(max(residuals[t], -limit), limit)
+                moves[t] = clip(residuals[t], limit)
             edges[1] = own.size
             gather(edges, own, moves, design, step)
             count, sign = _list_members(own, residuals, tau if n_step else np.inf, design, members)
@@ -176,7 +176,7 @@ def _line_search(
     while high - low > 1e-2 * high and high > 1e-30:
         derivative = slope + length * curvature
         for t in range(residuals.size):
-            derivative -= moves[t] * min(max(residuals[t] - length * moves[t], -tau), tau)
+            derivative -= moves[t] * clip(residuals[t] - length * moves[t], tau)
         low, high = (low, length) if derivative > 0 else (length, high)
         length = (low + high) / 2
     return high, False

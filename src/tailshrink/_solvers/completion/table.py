@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import clip, kernel
 from ..._types import Array
 from ..result import Solution
 from .algebra import inner, product
@@ -146,7 +146,7 @@ class _Splitting:
     def _clipped_residuals(self) -> tuple[Array, float]:
         psi, limits = np.empty_like(self._matrix), (self._objective.tau, self._objective.scales.far)
         arrays = self._table.ravel(), self._matrix.ravel(), psi.ravel()
-        return psi, _clip(*arrays, *map(self.dtype, limits))
+        return psi, _fill_clipped(*arrays, *map(self.dtype, limits))
 
     def gap(self) -> float:
         objective, fit = self._objective, self._fit
@@ -205,19 +205,19 @@ def _reflect(
     for cell in range(table.size):
         here, value = iterate[cell], table[cell]
         move = fit[cell] - here
-        pull = min(max((value - fit[cell] - move) * share, -limit), limit)
+        pull = clip((value - fit[cell] - move) * share, limit)
         move = relaxation * (move + pull if value == value else move)
         step[cell], image[cell] = move, here + move
 
 
 @kernel
-def _clip(table: Array, fit: Array, psi: Array, tau: Any, far: Any) -> float:
+def _fill_clipped(table: Array, fit: Array, psi: Array, tau: Any, far: Any) -> float:
     """Fill `psi` with clipped residuals, and return their excess, as `duality_gap` has it."""
     excess = 0.0
     for cell in range(table.size):
         value = table[cell] if table[cell] == table[cell] else fit[cell]
-        residual = min(max(value - fit[cell], -far), far)
-        clipped = min(max(residual, -tau), tau)
+        residual = clip(value - fit[cell], far)
+        clipped = clip(residual, tau)
         excess += clipped * (residual - clipped)
         psi[cell] = clipped
     return excess
