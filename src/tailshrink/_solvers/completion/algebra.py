@@ -44,13 +44,15 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 def orthonormal(block: Array, known: Array) -> Array:
     """Return an orthonormal basis of the part of `block` that the orthonormal `known` lacks."""
     block = block.astype(np.float64)
-    floor = 1e-24 * np.einsum("ij,ij->j", block, block).max(initial=0.0)
-    for _ in range(2):  # The second time removes the rounding error of the first.
+    size = np.einsum("ij,ij->j", block, block).max(initial=0.0)
+    for floor in (1e-24 * size, 0.25):
         block -= product(known, inner(known, block))
         values, vectors = np.linalg.eigh(inner(block, block))
         keep = values > max(floor, 1e-14 * values.max(initial=0.0))
         block = product(block, vectors[:, keep] / np.sqrt(values[keep]))
-        floor = 0.25
+        # Only after much cancellation is there rounding error for a second time to remove.
+        if values.min(initial=size) > 1e-2 * size:
+            break
     return block
 
 

@@ -1,5 +1,6 @@
 """Proving how close a fit is to the minimum."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,14 +41,21 @@ def certify(
         gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, nuclear_norm, norm)
         return gap + _effects_gap(objective, fit, pull, objective.share(norm))
 
-    passing = [
-        n for n in objective.alpha * (1 + np.geomspace(1e-13, 1e3, 49)) if gap_at(n) <= target
-    ]
     assert pull.residuals is not None
-    norm, directions = norm_bound(
-        pull.residuals, fit.right, max(passing, default=0.0), thorough, rng
-    )
+    enough = _largest_passing(gap_at, objective.alpha, target)
+    norm, directions = norm_bound(pull.residuals, fit.right, enough, thorough, rng)
     return Certificate(fit, gap_at(norm), directions)
+
+
+def _largest_passing(gap_at: Callable[[float], float], alpha: float, target: float) -> float:
+    """Return the largest spectral norm whose gap meets `target`, or 0 if there is none."""
+    if gap_at(alpha) > target:
+        return 0.0
+    low, high = -17.0, 15.0  # Bisect on the exponent of its excess over alpha.
+    for _ in range(12):
+        middle = (low + high) / 2
+        low, high = (middle, high) if gap_at(alpha * (1 + 10**middle)) <= target else (low, middle)
+    return alpha * (1 + 10**low)
 
 
 def pull_at(

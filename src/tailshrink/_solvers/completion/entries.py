@@ -1,6 +1,6 @@
 """Observed cells held in memory."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -65,9 +65,11 @@ class Entries:
         starts = np.zeros(self.shape[0] + 1, np.int64)
         if _count_rows(self.rows, starts):
             return SortedEntries(self.shape[1], starts, self.cols, self.values)
-        cols, values = np.empty_like(self.cols), np.empty_like(self.values)
-        _place(self.rows, self.cols, self.values, starts.copy(), cols, values)
-        return SortedEntries(self.shape[1], starts, cols, values)
+        cols, values, slots = np.empty_like(self.cols), np.empty_like(self.values), starts.copy()
+        data = SortedEntries(self.shape[1], starts, cols, values)
+        place = partial(_place, self.rows, self.cols, self.values, slots, cols, values)
+        data.in_parts(place, width=1)
+        return data
 
 
 @kernel
@@ -85,10 +87,19 @@ def _count_rows(rows: Array, starts: Array) -> bool:
 
 @kernel
 def _place(
-    rows: Array, cols: Array, values: Array, slots: Array, new_cols: Array, new_values: Array
+    rows: Array,
+    cols: Array,
+    values: Array,
+    slots: Array,
+    new_cols: Array,
+    new_values: Array,
+    first: int,
+    last: int,
 ) -> None:
+    """Move the entries of rows `first` up to `last` to their places: a counting sort."""
     for entry in range(rows.size):
-        slot = slots[rows[entry]]
-        slots[rows[entry]] = slot + 1
-        new_cols[slot] = cols[entry]
-        new_values[slot] = values[entry]
+        row = rows[entry]
+        if first <= row < last:
+            slot = slots[row]
+            slots[row] = slot + 1
+            new_cols[slot], new_values[slot] = cols[entry], values[entry]

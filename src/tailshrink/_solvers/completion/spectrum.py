@@ -111,12 +111,14 @@ def _lanczos(
         block = np.linalg.qr(known, mode="complete")[0][:, rank:]
     else:
         block = orthonormal(start, known)
-    basis, projected = known, np.zeros((0, 0))
+    # Column-major, so that memory is touched only as far as the basis gets.
+    store = np.empty((n_cols, min(n_cols, rank + depths[-1] * block.shape[1])), order="F")
+    store[:, :rank], projected = known, np.zeros((0, 0))
     for depth in range(1, depths[-1] + 1):
-        image = _gram_times(residuals, block, dtype)
-        basis = np.hstack([basis, block])
+        image, width = _gram_times(residuals, block, dtype), block.shape[1]
+        basis = store[:, : rank + len(projected) + width]
+        basis[:, basis.shape[1] - width :] = block
         overlaps = inner(basis, image)
-        width = block.shape[1]
         projected = np.pad(projected, (0, width))
         projected[len(projected) - width :] = overlaps[rank:].T
         image -= product(basis, overlaps)
