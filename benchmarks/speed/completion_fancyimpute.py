@@ -5,9 +5,9 @@ rule could beat, and the time spent checking is not counted.
 """
 
 import json
-import resource
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from fancyimpute import SoftImpute
@@ -31,8 +31,11 @@ class Watched(SoftImpute):
 
 
 def peak_megabytes():
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    # getrusage would report the peak of the parent process, which a child inherits.
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return np.nan
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
 
 
 def main():
