@@ -77,6 +77,7 @@ def solve(
         _refuse_large_semidefinite(entries.shape)
     objective = _objective(entries, alpha, tau, effects)
     box = None if bounds is None else Box(*bounds, entries.shape[1])
+    tol = max(tol, float(np.finfo(float).eps))
     target = tol * objective.scales.at_zero
     fit = _starting_point(entries, objective, start if target > 0 else None)
     if target == 0:  # The level fits every value, so only the bounds can set a scale.
