@@ -1,5 +1,7 @@
 """Rows that are held in one array."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._shrinkage.operators import kept_share
@@ -13,18 +15,30 @@ _FEWEST_INFORMATIVE = 100
 _STRIP_CELLS = 100_000
 
 
+def rare_columns(sample: Array) -> Array:
+    """Return the columns that vary too seldom, or are too often missing, to judge by a sample."""
+    changes = np.count_nonzero(sample[1:] > sample[:-1], axis=0) * 2
+    return np.flatnonzero(changes < _FEWEST_INFORMATIVE)
+
+
 def calibrate_array(X: Array, sample: Array, standardize: bool, centred: bool) -> Calibration:
     """Calibrate on the sample, but read a rare or mostly missing column in full."""
-    n_rows, n_columns = X.shape
+    return calibrate_sample(sample, len(X), lambda j: X[:, j], standardize, centred)
+
+
+def calibrate_sample(
+    sample: Array, n_rows: int, in_full: Callable[[int], Array], standardize: bool, centred: bool
+) -> Calibration:
+    """Do as `calibrate_array`, given the way to each of the `rare_columns`."""
+    n_columns = sample.shape[1]
     width = max(1, _STRIP_CELLS // len(sample))
 
     def strip(start: int) -> Array:
         columns = sample[:, start : start + width]
         summaries = summarise(columns.T, n_rows, n_columns, centred)
         if len(sample) < n_rows:
-            changes = np.count_nonzero(columns[1:] > columns[:-1], axis=0) * 2
-            for j in np.flatnonzero(changes < _FEWEST_INFORMATIVE):
-                summaries[j] = summarise(X[None, :, start + j], n_rows, n_columns, centred)[0]
+            for j in rare_columns(columns):
+                summaries[j] = summarise(in_full(start + j)[None], n_rows, n_columns, centred)[0]
         return summaries
 
     with borrowed_threads():

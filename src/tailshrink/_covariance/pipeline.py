@@ -87,6 +87,12 @@ def estimate(data: Data, request: Request) -> Estimate:
     )
 
 
+def chosen_shrinkage(data: Data, request: Request) -> Shrinkage:
+    """Return the shrinkage under which `estimate` will ask for the total."""
+    with borrowed_threads():
+        return _Tuner(data, request).choose_shrinkage()
+
+
 class _Tuner:
     """The choice of shrinkage before the pass over the data, and of structure after it."""
 

@@ -16,6 +16,7 @@ from .._covariance.likelihood import deviance_terms
 from .._covariance.moments import Moments, accumulate
 from .._covariance.pipeline import Data, Estimate, Request, estimate
 from .._covariance.splits import given_folds
+from .._dask_input import is_dask
 from .._memory import require_memory
 from .._tuning.folds import is_splitter
 from .._types import Array
@@ -132,13 +133,14 @@ class RobustCovariance(BaseEstimator):
         self
         """
         request = self._request()
+        if is_dask(X):
+            from .._distributed.covariance import fit_covariance
+
+            fit_covariance(self, request, X, y, groups)
+            return self
         rows = validate_data(self, X, **_ARRAY_RULES)
         n_rows, n_columns = rows.shape
-        require_memory(
-            8.0 * _MATRICES_AT_PEAK * n_columns**2,
-            f"The covariance of {n_columns:,} columns",
-            "Select fewer columns, or transpose X if its rows are the variables.",
-        )
+        self._require_room()
         size = sample_size(n_rows, n_columns)
         sample = rows if size == n_rows else rows[fair_positions(n_rows, size, request.seed)]
         calibration = calibrate_array(rows, sample, self.standardize, self.assume_centered)
@@ -166,6 +168,10 @@ class RobustCovariance(BaseEstimator):
         -------
         ndarray of shape (n_samples,)
         """
+        if is_dask(X):
+            from .._distributed.predicting import by_row
+
+            return by_row(self, "mahalanobis", X)
         return self._terms(X)[0]
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
@@ -183,6 +189,10 @@ class RobustCovariance(BaseEstimator):
         float
             ``-inf`` if the estimate is singular.
         """
+        if is_dask(X):
+            from .._distributed.predicting import mean_score
+
+            return mean_score(self, X)
         return -float(self._terms(X).sum(axis=0).mean()) / 2
 
     def __sklearn_tags__(self) -> Tags:
@@ -200,6 +210,13 @@ class RobustCovariance(BaseEstimator):
         n_folds, seed = None if is_splitter(self.cv) else self.cv, seed_from(self.random_state)
         return Request(
             self.shrink, self.tau, self.structure, n_folds, self.n_jobs, seed, self.verbose
+        )
+
+    def _require_room(self) -> None:
+        require_memory(
+            8.0 * _MATRICES_AT_PEAK * self.n_features_in_**2,
+            f"The covariance of {self.n_features_in_:,} columns",
+            "Select fewer columns, or transpose X if its rows are the variables.",
         )
 
     def _store(self, result: Estimate) -> None:

@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._regression.models import sparse_model
+from .._dask_input import is_dask
+from .._regression.models import Model, sparse_model
 from .._solvers.lasso import ElasticNet
-from .._types import Array
+from .._types import Array, Shape
 from .inputs import FLOATS, checked_response
 from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
 from .regression import PenalisedRegression
@@ -143,17 +144,18 @@ class RobustLasso(PenalisedRegression):
         self
         """
         check_penalised_parameters(self, solvers=("auto",))
+        if is_dask(X, y):
+            return self._fit_partitions(X, y, sample_weight, groups)
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
-        penalty = checked_penalty(X.shape[1], self.l1_ratio, self.positive, self.penalty_weights)
-        self.coef_, intercept = self._fit(
-            sparse_model(penalty), X, checked_response(y), sample_weight, groups
-        )
-        self.intercept_ = float(intercept[0])
+        model = self._model(X.shape[1:], ())
+        self._publish(*self._fit(model, X, checked_response(y), sample_weight, groups))
         return self
 
     def predict(self, X: Any) -> Array:
         """Return ``X @ coef_ + intercept_``, of shape (n_samples,)."""
         check_is_fitted(self, "coef_")
+        if is_dask(X):
+            return self._predict_partitions(X)
         X = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=FLOATS, reset=False)
         return X @ self.coef_ + self.intercept_
 
@@ -161,6 +163,13 @@ class RobustLasso(PenalisedRegression):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def _model(self, x_row: Shape, y_row: Shape) -> Model:
+        shape = self.l1_ratio, self.positive, self.penalty_weights
+        return sparse_model(checked_penalty(x_row[0], *shape))
+
+    def _publish(self, coef: Array, intercept: Array, *_: Shape) -> None:
+        self.coef_, self.intercept_ = coef, float(intercept[0])
 
 
 def checked_penalty(n_features: int, l1_ratio: float, positive: bool, weights: Any) -> ElasticNet:

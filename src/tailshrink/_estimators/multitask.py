@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._regression.models import multi_task_model
-from .._types import Array
+from .._dask_input import is_dask
+from .._regression.models import Model, multi_task_model
+from .._types import Array, Shape
 from .inputs import FLOATS, checked_response
 from .parameters import check_penalised_parameters
 from .regression import PenalisedRegression
@@ -135,21 +136,30 @@ class RobustMultiTaskRegression(PenalisedRegression):
         self
         """
         check_penalised_parameters(self, solvers=("auto", "prsm"))
+        if is_dask(X, y):
+            return self._fit_partitions(X, y, sample_weight, groups)
         X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
         response = checked_response(y)
         Y = response.reshape(len(response), -1)
-        model = multi_task_model((X.shape[1], Y.shape[1]), prsm=self.solver == "prsm")
-        coef, intercept = self._fit(model, X, Y, sample_weight, groups)
-        self.coef_ = coef.T if response.ndim == 2 else coef[:, 0]
-        self.intercept_ = intercept if response.ndim == 2 else float(intercept[0])
+        shapes = X.shape[1:], response.shape[1:]
+        self._publish(*self._fit(self._model(*shapes), X, Y, sample_weight, groups), *shapes)
         return self
 
     def predict(self, X: Any) -> Array:
         """Return ``X @ coef_.T + intercept_``, with one column a target."""
         check_is_fitted(self, "coef_")
+        if is_dask(X):
+            return self._predict_partitions(X)
         return validate_data(self, X, dtype=FLOATS, reset=False) @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+    def _model(self, x_row: Shape, y_row: Shape) -> Model:
+        return multi_task_model((x_row[0], y_row[0] if y_row else 1), prsm=self.solver == "prsm")
+
+    def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:
+        self.coef_ = coef.T if y_row else coef[:, 0]
+        self.intercept_ = intercept if y_row else float(intercept[0])

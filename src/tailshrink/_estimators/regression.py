@@ -1,19 +1,20 @@
 """What the three regression estimators share: from checked arrays to fitted attributes."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
+from .._dask_input import is_dask
 from .._progress import report
 from .._regression.features import Features
 from .._regression.models import Model
 from .._regression.problem import RegressionProblem
 from .._regression.response import Response
-from .._solvers.result import Goal
+from .._solvers.result import Fit, Goal, Solution
 from .._threads import borrowed_threads
 from .._tuning.engine import Request, tune
-from .._tuning.problem import Shrinkage
+from .._tuning.problem import Choice, Shrinkage
 from .._types import Array
 from .fitted import shrunk_table, warn_if_short
 from .inputs import canonical, require_finite, row_counts
@@ -22,6 +23,25 @@ from .parameters import seed_from
 
 class PenalisedRegression(RegressorMixin, BaseEstimator):
     """Subclasses check the shapes of X and y, and say which `Model` to fit."""
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the coefficient of determination of `predict`, averaged over the targets."""
+        if not is_dask(X):
+            return float(super().score(X, y, sample_weight))
+        from .._distributed.predicting import r_squared
+
+        return r_squared(self, X, y, sample_weight)
+
+    def _fit_partitions(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
+        from .._distributed.regression import fit_regression
+
+        fit_regression(self, X, y, sample_weight, groups)
+        return self
+
+    def _predict_partitions(self, X: Any) -> Any:
+        from .._distributed.predicting import by_row
+
+        return by_row(self, "predict", X, np.shape(self.intercept_))
 
     def _fit(
         self, model: Model, X: Any, y: Array, sample_weight: Any, groups: Any
@@ -39,12 +59,24 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
             choice = tune(problem, Request.of(self))
             report(f"fitting all rows at alpha={choice.alpha:.3g}", self.verbose)
             solution, fitted = problem.fit(choice, Goal(self.tol, self.max_iter))
+        shrunk = shrunk_responses(y, target, choice.shrinkage, fitted)
+        return self._store(model, features, target, choice, solution, shrunk)
+
+    def _store(
+        self,
+        model: Model,
+        features: Features,
+        target: Response,
+        choice: Choice,
+        solution: Solution[Fit],
+        shrunk: dict[str, Array],
+    ) -> tuple[Array, Array]:
         warn_if_short(solution, type(self).__name__)
         shrinkage = choice.shrinkage
         self.alpha_, self.refit_, self.cv_results_ = choice.alpha, choice.refit, choice.table
         self.shrink_, self.tau_, self.tau_x_ = shrinkage.kind, shrinkage.tau, shrinkage.tau_x
         self.dual_gap_, self.n_iter_ = solution.gap, solution.n_iter
-        self.shrunk_ = _shrunk(y, target, shrinkage, fitted)
+        self.shrunk_ = shrunk
         if model.matrix_shape:
             self.rank_ = solution.coef.rank
         coef = (solution.coef.coef.T * features.factor(shrinkage.tau_x)).T * target.scale
@@ -52,9 +84,10 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         return coef, intercept
 
 
-def _shrunk(
+def shrunk_responses(
     y: Array, target: Response, shrinkage: Shrinkage, fitted: Array | None
 ) -> dict[str, Array]:
+    """Build `shrunk_`. Residuals are taken from `fitted`, in standardised units."""
     tau = shrinkage.tau
     if shrinkage.kind == "data" and y.ndim == 2 and np.isfinite(tau):
         norms = target.sizes(shrinkage.tau_x)

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._regression.models import trace_model
-from .._types import Array
+from .._dask_input import is_dask
+from .._regression.models import Model, trace_model
+from .._types import Array, Shape
 from .inputs import FLOATS, checked_response, require_finite
 from .parameters import check_penalised_parameters
 from .regression import PenalisedRegression
@@ -130,21 +131,23 @@ class RobustTraceRegression(PenalisedRegression):
         self
         """
         check_penalised_parameters(self, solvers=("auto", "prsm"))
+        if is_dask(X, y):
+            return self._fit_partitions(X, y, sample_weight, groups)
         if y is None:
             raise ValueError(
                 "RobustTraceRegression requires y to be passed, but the target y is None."
             )
         X, response = _checked_matrices(X), checked_response(column_or_1d(y, warn=True))
         check_consistent_length(X, response)
-        model = trace_model((X.shape[1], X.shape[2]), prsm=self.solver == "prsm")
-        coef, intercept = self._fit(model, X.reshape(len(X), -1), response, sample_weight, groups)
-        self.coef_, self.intercept_ = coef.reshape(X.shape[1:]), float(intercept[0])
-        self.n_features_in_ = coef.size
+        model, rows = self._model(X.shape[1:], ()), X.reshape(len(X), -1)
+        self._publish(*self._fit(model, rows, response, sample_weight, groups), X.shape[1:], ())
         return self
 
     def predict(self, X: Any) -> Array:
         """Return ``<X[i], coef_> + intercept_`` for each matrix, of shape (n_samples,)."""
         check_is_fitted(self, "coef_")
+        if is_dask(X):
+            return self._predict_partitions(X)
         X = _checked_matrices(X)
         if X.shape[1:] != self.coef_.shape:
             raise ValueError(
@@ -158,6 +161,13 @@ class RobustTraceRegression(PenalisedRegression):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
+
+    def _model(self, x_row: Shape, y_row: Shape) -> Model:
+        return trace_model((x_row[0], x_row[1]), prsm=self.solver == "prsm")
+
+    def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:
+        self.coef_, self.intercept_ = coef.reshape(x_row), float(intercept[0])
+        self.n_features_in_ = coef.size
 
 
 def _checked_matrices(X: Any) -> Array:

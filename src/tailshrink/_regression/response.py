@@ -14,7 +14,7 @@ class Response:
     """One target as a vector, or several as the columns of a matrix."""
 
     def __init__(self, y: Array, counts: Array | None, centred: bool, standardize: bool) -> None:
-        columns = y.reshape(len(y), -1).T
+        columns = np.atleast_2d(y.T)
         self.centre, self.scale = np.zeros(len(columns)), np.ones(len(columns))
         for k, column in enumerate(columns if centred or standardize else []):
             self.centre[k] = median(column, counts) if centred else 0.0

@@ -69,9 +69,8 @@ class _Tuner:
 
     def choose(self) -> Choice:
         kind_known = self.request.shrink != "auto" or self.tau == np.inf
-        if kind_known and self.alpha is not None and self.tau is not None:
-            if np.isinf(self.other_tau_x):
-                return self._unvalidated()
+        if kind_known and None not in (self.alpha, self.tau) and np.isinf(self.other_tau_x):
+            return self._unvalidated()
         problem = self.problem
         self.response_tau = large_tau(problem.response, problem.counts, problem.tail_count)
         folds = problem.held_out_weights()
@@ -97,7 +96,7 @@ class _Tuner:
             winner = self.search.simplest_within_one_error(winner)
         held_out = np.split(winner.residuals, np.cumsum([len(fold) for fold in folds])[:-1])
         trial = winner.trial
-        table = _table(self.search.trials, trial)
+        table = trial_table(self.search.trials, trial)
         return Choice(trial.shrinkage, trial.alpha, trial.refit, mean_tau, table, held_out)
 
     def _unvalidated(self) -> Choice:
@@ -105,7 +104,7 @@ class _Tuner:
         alpha = self.alpha
         if alpha is None:
             alpha = _UNVALIDATED_ALPHA * self.problem.largest_alpha(shrinkage) or 1.0
-        return Choice(shrinkage, alpha, PLAIN, np.inf, _table([], None), [])
+        return Choice(shrinkage, alpha, PLAIN, np.inf, trial_table([], None), [])
 
     def _start(self) -> Shrinkage:
         """Return the user's shrinkage or, where that is open, the gentlest that is safe."""
@@ -247,7 +246,8 @@ class _Tuner:
         return min(candidates, key=lambda each: judge.weights @ judge.losses(each.residuals))
 
 
-def _table(trials: list[Trial], chosen: Trial | None) -> dict[str, Array]:
+def trial_table(trials: list[Trial], chosen: Trial | None) -> dict[str, Array]:
+    """Build `cv_results_`."""
     return {
         "shrink": np.array([trial.shrinkage.kind for trial in trials], dtype=str),
         "tau": np.array([trial.shrinkage.tau for trial in trials]),

@@ -1,0 +1,28 @@
+"""Data no larger than the sample would be are fitted as they are, by one worker."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from dask.delayed import Delayed
+
+from .partitions import Partitions, on_worker
+from .sample import fitted_state, portable
+
+
+def fit_on_one_worker(
+    estimator: Any, fit: Callable[[Any, Any], Any], data: Delayed, partitions: Partitions
+) -> None:
+    """Run ``fit(copy of estimator, data)`` on a worker, and adopt its state and its warnings."""
+    state, caught = partitions.compute(on_worker(partial(_fit, fit, portable(estimator)), data))
+    vars(estimator).update(state)
+    for warning in caught:
+        warnings.warn(warning, stacklevel=4)
+
+
+def _fit(fit: Callable[[Any, Any], Any], estimator: Any, data: Any) -> tuple[Any, list[Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        fit(estimator, data)
+    return fitted_state(estimator), [each.message for each in caught]
