@@ -1,4 +1,4 @@
-"""Minimising the Huber loss in a few passes, by least-squares models that the usual solvers solve."""
+"""Minimising the Huber loss in a few passes, through models that the usual solvers solve."""
 
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -8,19 +8,21 @@ import numpy as np
 from ..._progress import report
 from ..._regression.models import Model
 from ..._solvers.accelerated import Progress, ReshrinkSteps, accelerate
+from ..._solvers.gram import Gram
 from ..._solvers.lasso import LassoSolver
 from ..._solvers.lasso.penalty import lasso_gap
-from ..._solvers.losses import MomentLoss
-from ..._solvers.nuclear import NuclearSolver
+from ..._solvers.losses import Evaluation, MomentLoss
 from ..._solvers.result import Fit, Goal, Solution
-from ..._tuning.problem import PLAIN
+from ..._tuning.problem import PLAIN, Choice
 from ..._types import Array
 from .loss import PartitionedLoss, PassEvaluation
 
 _MOST_PASSES = 200
 # The models are so close that momentum only overshoots, unless this many passes did not suffice.
-_PASSES_WITHOUT_MOMENTUM = 8
+_PASSES_WITHOUT_MOMENTUM = 10
+_RUN_WITH_MOMENTUM = 12
 _MODEL_STEPS = 2000
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -36,63 +38,105 @@ class _Solved:
         return self.fit.coef
 
 
-def descend(
-    loss: PartitionedLoss, model: Model, alpha: float, refit: str, goal: Goal, verbose: int
-) -> tuple[Solution[Fit], PassEvaluation]:
-    """Return the certified fit, or its refit, and the evaluation of what is returned."""
-    # A model costs no pass, so each is solved far beyond the accuracy asked of the whole.
-    exact = Goal(max(min(1e-4 * goal.tol, 1e-9), 1e-15), _MODEL_STEPS)
-    target, most = goal.tol * loss.at_zero, min(goal.max_iter, _MOST_PASSES)
+class Descent:
+    """Steps at one alpha. `curvatures` holds each target's, relative to the Gram matrix."""
 
-    def minimise(quadratic: MomentLoss, scale: float, _: object = None) -> _Solved:
-        solver = model.make_solver(quadratic)
-        return _Solved(solver, solver.solve(alpha * scale, exact).coef)
+    def __init__(
+        self, loss: PartitionedLoss, model: Model, curvatures: Array, goal: Goal, verbose: int
+    ) -> None:
+        self.loss, self.model, self.curvatures, self.verbose = loss, model, curvatures, verbose
+        self.target, self.most = goal.tol * loss.at_zero, min(goal.max_iter, _MOST_PASSES)
+        # A model costs no pass, so each is solved far beyond the accuracy asked of the whole.
+        self.exact = Goal(max(1e-3 * min(goal.tol, 1e-4), 1e-14), _MODEL_STEPS)
+        self.alpha, self._reported = 0.0, 0
 
-    def is_done(now: Progress[_Solved]) -> bool:
-        now.gap = _gap(now.point, cast(PassEvaluation, now.evaluation), alpha)
-        report(f"pass {loss.n_passes}: duality gap {now.gap:.3g}, aiming for {target:.3g}", verbose)
-        return now.gap <= target
+    def run(self, choice: Choice) -> tuple[Solution[Fit], PassEvaluation]:
+        """Return the certified fit, or its refit, and the evaluation of what is returned."""
+        self.alpha = choice.alpha
+        near_pilot = self._minimise(self.loss.moments(), 1.0, None)
+        now = self._descend(near_pilot)
+        fit, evaluation = now.point.fit, cast(PassEvaluation, now.evaluation)
+        if choice.refit != PLAIN:  # A refit lands near the pilot, where the first model holds.
+            near_pilot.solver.start_from(now.point.solver)
+            fit = near_pilot.solver.refits()[choice.refit]
+            evaluation = self.loss.evaluate(fit.coef)
+        fit = replace(fit, intercept=evaluation.intercept)
+        return Solution(fit, now.gap, self.target, self.loss.n_passes), evaluation
 
-    start = minimise(loss.moments(), 1.0)
-    now = Progress(start, loss.evaluate(start.coef), 1.0)
-    steps = ReshrinkSteps(loss.gram(), minimise, is_done)
-    while True:
-        left, before = max(most - loss.n_passes, 0), now.evaluation
-        accelerate(
-            loss, steps, now, min(left, 2 if loss.n_passes < _PASSES_WITHOUT_MOMENTUM else 30)
-        )
-        if now.gap > target and now.evaluation is before and loss.n_passes < most:
-            now.evaluation = loss.evaluate(now.point.coef)  # Only the intercept is left to move.
-            if np.array_equal(now.evaluation.intercept, before.intercept):
-                most = 0
-        elif now.gap <= target or loss.n_passes >= most:
-            break
-    fit, evaluation = now.point.fit, cast(PassEvaluation, now.evaluation)
-    if refit != PLAIN:
-        fit = _refits(start, now.point)[refit]
-        evaluation = loss.evaluate(fit.coef)
-    fit = replace(fit, intercept=evaluation.intercept)
-    return Solution(fit, now.gap, target, loss.n_passes), evaluation
+    def _descend(self, start: _Solved) -> Progress[_Solved]:
+        loss = self.loss
+        now = Progress(start, loss.evaluate(start.coef), 1.0)
+        steps = _TargetSteps(loss.gram(), self._minimise, self._is_done, self.curvatures)
+        stalls = 0
+        while not self._is_done(now) and loss.n_passes < self.most and stalls < _PATIENCE:
+            run = 2 if loss.n_passes < _PASSES_WITHOUT_MOMENTUM else _RUN_WITH_MOMENTUM
+            before = replace(now)
+            accelerate(loss, steps, now, min(run, self.most - loss.n_passes))
+            if now.evaluation is before.evaluation and loss.n_passes < self.most:
+                now.evaluation = loss.evaluate(now.point.coef)  # The intercept may still move.
+            is_stuck = now.point is before.point and before.gap < np.inf
+            stalls = stalls + 1 if is_stuck else 0
+        return now
+
+    def _minimise(self, quadratic: Any, scale: float, start: _Solved | None) -> _Solved:
+        solver: Any = self.model.make_solver(quadratic)
+        if start is not None and not isinstance(solver, LassoSolver):  # Its Newton steps are exact.
+            solver.start_from(start.solver)
+        return _Solved(solver, solver.solve(self.alpha * scale, self.exact).coef)
+
+    def _is_done(self, now: Progress[_Solved]) -> bool:
+        at, solver = cast(PassEvaluation, now.evaluation), now.point.solver
+        diagonal = self.loss.gram().matrix.diagonal().copy()
+        if isinstance(solver, LassoSolver):
+            levels = solver.penalty.at(self.alpha)
+            gap = lasso_gap(at.pull, solver.coef, diagonal, levels, at.energy, at.excess)
+        else:
+            gap = solver.penalty.gap(solver.point, at, self.alpha, diagonal.mean() or 1.0, np.inf)
+        now.gap = float(gap + at.slack)
+        if self._reported < self.loss.n_passes:
+            self._reported = self.loss.n_passes
+            state = f"duality gap {now.gap:.3g}, aiming for {self.target:.3g}"
+            report(f"step {self._reported}: {state}", self.verbose)
+        return now.gap <= self.target
 
 
-def _gap(point: _Solved, at: PassEvaluation, alpha: float) -> float:
-    solver = point.solver
-    curvatures = solver.loss.curvature.matrix.diagonal().copy()
-    if isinstance(solver, LassoSolver):
-        levels = solver.penalty.at(alpha)
-        return lasso_gap(at.pull, point.coef, curvatures, levels, at.energy, at.excess) + at.slack
-    return float(solver.penalty.gap(solver.point, at, alpha, curvatures.mean(), np.inf) + at.slack)
+class _TargetSteps(ReshrinkSteps[_Solved]):
+    """A noisy target has fewer inliers, and so less curvature. One step length would crawl."""
+
+    def __init__(self, gram: Gram, minimise: Any, is_done: Any, curvatures: Array) -> None:
+        super().__init__(gram, minimise, is_done)
+        self._curvatures = curvatures
+
+    def take(self, anchor: Array, pull: Array, now: Progress[_Solved]) -> _Solved:
+        if isinstance(now.point.solver, LassoSolver):
+            return super().take(anchor, pull, now)
+        scale = 1 / now.curvature
+        energy = scale**2 * now.evaluation.energy / self._curvatures.min()
+        # With the excess in it, the model's gap is as demanding as the one that must close.
+        excess = scale * now.evaluation.excess
+        at_anchor = Evaluation(scale * pull, energy, excess, now.evaluation.intercept)
+        model = _ByTarget(self._gram, self._curvatures, anchor, at_anchor)
+        return self._minimise(cast(MomentLoss, model), scale, now.point)
+
+    def squared_norm(self, move: Array) -> float:
+        return float(np.vdot(move, self._gram.times(move) * self._curvatures))
 
 
-def _refits(near_pilot: _Solved, certified: _Solved) -> dict[str, Fit]:
-    """Undo the bias of the certified fit under the first model, which holds where a refit lands."""
-    solver: LassoSolver | NuclearSolver = near_pilot.solver
-    if isinstance(solver, LassoSolver):
-        present = solver.working.features
-        missing = np.setdiff1d(np.flatnonzero(certified.coef), present)
-        solver.working.revise(np.ones(present.size, bool), missing)
-        solver.coef = certified.coef
-    else:
-        solver.point = certified.solver.point
-    solver.evaluation = solver.loss.evaluate(certified.coef)
-    return solver.refits()
+class _ByTarget:
+    """Least squares with a weight for each target: a `Loss`, but one that has no `MomentLoss`."""
+
+    tau, n_rows = float(np.finfo(float).max), np.inf
+
+    def __init__(self, gram: Gram, weights: Array, anchor: Array, at_anchor: Evaluation) -> None:
+        self._gram, self._weights, self._anchor, self._at = gram, weights, anchor, at_anchor
+        self.shape = anchor.shape
+        self.at_zero = self.evaluate(np.zeros(anchor.shape)).energy / 2
+
+    def evaluate(self, coef: Array, span: Array | None = None) -> Evaluation:
+        step = coef - self._anchor
+        pull = self._at.pull - self._gram.times(step) * self._weights
+        energy = self._at.energy - float(np.vdot(step, self._at.pull + pull))
+        return replace(self._at, pull=pull, energy=max(energy, 0.0))
+
+    def gram(self) -> Gram:
+        return self._gram

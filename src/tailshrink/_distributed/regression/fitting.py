@@ -25,7 +25,7 @@ from ..on_one_worker import fit_on_one_worker
 from ..partitions import Partitions, on_worker
 from ..sample import cv_on_sample, first_rows, rows_at
 from ..shrunk import Hardest
-from .descent import descend
+from .descent import Descent
 from .loss import PartitionedLoss
 from .moments import Expansion, FoldPaths, fold_sums
 from .pilot import Pilot, run_pilot
@@ -144,8 +144,8 @@ class _Fit:
         goal = Goal(self.estimator.tol, self.estimator.max_iter)
         loss = PartitionedLoss(self.rows, self.starts, self.units, pilot, expansion.loss())
         if np.isfinite(loss.tau):
-            settings = choice.alpha, choice.refit, goal, self.request.verbose
-            solution, last = descend(loss, self.model, *settings)
+            settings = expansion.target_curvatures, goal, self.request.verbose
+            solution, last = Descent(loss, self.model, *settings).run(choice)
             return _shifted(solution, solution.coef, last.mean_shifts), last.hardest
         solver = self.model.make_solver(loss.moments())
         solution = solver.solve(choice.alpha, replace(goal, of_penalty=1e-6))  # It costs no pass.

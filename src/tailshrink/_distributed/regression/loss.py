@@ -66,16 +66,20 @@ class PartitionedLoss:
         self.rows, self.starts, self.units, self.pilot = rows, starts, units, pilot
         self.shape, self.at_zero, self.n_rows = model.shape, pilot.at_zero, units.n_rows
         self.tau, self._model = pilot.choice.shrinkage.loss_tau, model
-        self._offset = model.y_mean  # The intercept at zero coefficients, as last extrapolated.
+        # The best intercept is nearly linear in the coefficients; each pass renews the line.
+        self._offset, self._slopes = model.y_mean, model.x_mean[:, None]
         self.n_passes = 0
 
     def evaluate(self, coef: Array, span: Array | None = None) -> PassEvaluation:
-        guess = self._offset - self._model.x_mean @ coef
+        guess = self._offset - (self._slopes * flat(coef)).sum(axis=0)
         sums, hardest = self._pass(Fit(coef, guess))
-        n, tau = self.n_rows, self.tau
-        shift = sums.total / np.maximum(sums.inner_mass, 0.1 * sums.soft_mass) * self.units.centred
-        self._offset = self._offset + shift
-        feasible = (np.abs(shift) <= _MARGIN * tau) & (sums.inner_mass >= 0.1 * sums.soft_mass)
+        n, tau, units = self.n_rows, self.tau, self.units
+        mass = np.maximum(sums.inner_mass, 0.1 * sums.soft_mass)
+        shift = sums.total / mass * units.centred
+        if units.centred:
+            self._slopes = sums.inner_pull / mass
+            self._offset = guess + shift + (self._slopes * flat(coef)).sum(axis=0)
+        feasible = (np.abs(shift) <= _MARGIN * tau) & (sums.inner_mass == mass)
         energy = sums.energy - shift @ (2 * sums.inner_total - shift * sums.inner_mass)
         return PassEvaluation(
             (sums.pull - sums.inner_pull * shift).reshape(self.shape) / n,

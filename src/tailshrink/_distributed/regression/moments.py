@@ -113,6 +113,7 @@ class Expansion:
         # The curvature is that of the inliers. Targets share it, so their pulls make up for that.
         inliers = np.maximum(total.inliers, 0.1 * total.gram[-1, -1])
         scale, per_target = inliers.mean() / total.gram[-1, -1], inliers.mean() / inliers
+        self.target_curvatures = 1 / per_target
         self.folds = [
             replace(fold, gram=fold.gram * scale, pull=fold.pull * per_target)
             for fold in folds
@@ -144,7 +145,7 @@ class Expansion:
 
 @dataclass
 class FoldPaths:
-    """What `PathSearch` asks of a problem. A fold counts as one row, whose residual has its loss."""
+    """What `PathSearch` asks of a problem. A fold is one row, whose residual has its loss."""
 
     model: Model
     expansion: Expansion

@@ -53,6 +53,15 @@ class LassoSolver:
         # No alpha makes a ridge fit zero; this one makes it negligible.
         return pressure / max(self.penalty.l1_ratio, 0.01)
 
+    def start_from(self, other: "LassoSolver") -> None:
+        """Go on from where `other` stands, which solved a similar loss."""
+        present = self.working.features
+        missing = np.setdiff1d(np.flatnonzero(other.coef), present)
+        self.working.revise(np.ones(present.size, bool), missing)
+        self._curvature[self.working.features] = self.working.curvature
+        self.coef, self._solved = other.coef, []
+        self.evaluation = self.evaluate()
+
     def solve(self, alpha: float, goal: Goal) -> Solution[Fit]:
         levels, at_zero = self.penalty.at(alpha), self.loss.at_zero
         sweeps, stalls, best = 0, 0, np.inf

@@ -43,6 +43,11 @@ class NuclearSolver:
         """Return the smallest alpha at which the fit is zero."""
         return self._largest_alpha
 
+    def start_from(self, other: "NuclearSolver") -> None:
+        """Go on from where `other` stands, which solved a similar loss."""
+        self.point, self._alpha = other.point, other._alpha
+        self.evaluation = self.loss.evaluate(self.point.coef, self.point.span)
+
     def solve(self, alpha: float, goal: Goal) -> Solution[Fit]:
         self._steps_taken = 0
         # From far away, a small alpha would make every early iterate full-rank, and slow.
