@@ -26,7 +26,7 @@ def real_tables(folder, rng):
         "fred_md": fred,
         "hangzhou": metro,
         "air_quality": datasets.air_quality(folder),
-        "sp500_150": columns(stocks, 150),
+        "sp500_100": columns(stocks, 100),
         "industry": rows(datasets.industry_returns(folder), 6000),
         "crime": crime,
         "yeast_binding": binding,

@@ -54,7 +54,7 @@ class HeldOut(NamedTuple):
 
 
 def as_table(entries: Entries) -> Array:
-    """Return the entries as a table, with NaN for a missing cell and the mean for a repeated one."""
+    """Return the entries as a table, with NaN in the gaps and the mean in a repeated cell."""
     cells = np.ravel_multi_index((entries.rows, entries.cols), entries.shape)
     size = entries.shape[0] * entries.shape[1]
     counts, sums = np.bincount(cells, None, size), np.bincount(cells, entries.values, size)
@@ -74,43 +74,25 @@ def fit_blend(
     problem: CompletionProblem, low_rank_residuals: list[Array], n_rows: int, shrink: bool
 ) -> tuple[Blend, HeldOut] | None:
     """Return the blend and its held-out residuals, or None if the low-rank fit is as good."""
-    entries = problem.entries
-    table = as_table(entries)
+    table = as_table(problem.entries)
     units = np.array([_unit(column[~np.isnan(column)]) for column in table.T])
     columns = np.flatnonzero(units)
     if columns.size < 2:
         return None
-    order = shuffled_rows(entries, problem.spread)
+    order = shuffled_rows(problem.entries, problem.spread)
     learner = _Learner(columns, units[columns], order, n_rows, shrink)
     trials = list(map(learner.trial, problem.folds, low_rank_residuals))
-    fills, values, spreads, rows, cols = map(np.concatenate, list(zip(*trials, strict=True))[1:])
-    errors, first_half = values[:, None] - fills, rows % 2 == 0
-    if min(first_half.sum(), (~first_half).sum()) < _FEWEST_HELD_OUT:
-        return None
-    table = _in_units(table, columns, learner.units)
-    floors, ceilings = _piled_up(table), -_piled_up(-table)
-    blended = values - cross_fitted(errors, cols, columns.size, first_half)
-    residuals = values - np.clip(blended, floors[cols], ceilings[cols])
-    if paired_lead(np.abs(residuals), np.abs(errors[:, 0]), np.ones(values.size)) < _EVIDENCE:
-        return None
-    weights = stack(errors, cols, columns.size)
-    shifts = shifts_to_mean(residuals, cols, columns.size, by_column=True)
-    needed = [name for name, row in zip(NAMES, weights, strict=True) if row.any()]
-    members = refit_members(trials[-1].members, table[order[:n_rows]], needed)
-    blend = Blend(columns, learner.units, members, weights, shifts, floors, ceilings)
-    residuals = values - np.clip(blended + shifts[cols], floors[cols], ceilings[cols])
-    return blend, HeldOut(residuals / spreads, columns[cols])
+    return learner.blend(_in_units(table, columns, learner.units), trials)
 
 
 class _Trial(NamedTuple):
     """Members fitted to one fold, and what they say of its held-out cells."""
 
     members: Members
-    fills: Array
+    given: Array  # The rows that have held-out cells, without them.
+    held: Array  # Marks those cells.
     values: Array
-    spreads: Array
-    rows: Array
-    cols: Array
+    errors: Array  # (n_cells, len(NAMES))
 
 
 @dataclass(frozen=True)
@@ -122,20 +104,42 @@ class _Learner:
     shrink: bool
 
     def trial(self, fold: Fold, low_rank_residuals: Array) -> _Trial:
-        members = fit_members(self.table(fold.train, self.sample(fold.train)), self.shrink)
-        rows = self.sample(fold.test)
-        given = self.table(fold.train if fold.given is None else fold.given, rows)
+        members = fit_members(self._table(fold.train, self._sample(fold.train)), self.shrink)
+        rows = self._sample(fold.test)
+        given = self._table(fold.train if fold.given is None else fold.given, rows)
         low_rank = fold.test.with_values(fold.test.values - low_rank_residuals)
-        fills, spreads = members.fills(given, self.table(low_rank, rows))
-        values = self.table(fold.test, rows)
+        fills = members.fills(given, self._table(low_rank, rows))[0]
+        values = self._table(fold.test, rows)
         held = ~np.isnan(values)
-        return _Trial(members, fills[:, held].T, values[held], spreads[held], *np.nonzero(held))
+        return _Trial(members, given, held, values[held], (values[held] - fills[:, held]).T)
 
-    def sample(self, entries: Entries) -> Array:
+    def blend(self, table: Array, trials: list[_Trial]) -> tuple[Blend, HeldOut] | None:
+        _, *parts = zip(*trials, strict=True)
+        given, held, values, errors = map(np.concatenate, parts)
+        rows, cols = np.nonzero(held)
+        n_cols, first_half = self.columns.size, rows % 2 == 0
+        if min(first_half.sum(), (~first_half).sum()) < _FEWEST_HELD_OUT:
+            return None
+        floors, ceilings = _piled_up(table), -_piled_up(-table)
+        blended = values - cross_fitted(errors, cols, n_cols, first_half)
+        residuals = values - np.clip(blended, floors[cols], ceilings[cols])
+        if paired_lead(np.abs(residuals), np.abs(errors[:, 0]), np.ones(cols.size)) < _EVIDENCE:
+            return None
+        weights = stack(errors, cols, n_cols)
+        shifts = shifts_to_mean(residuals, cols, n_cols, by_column=True)
+        needed = [name for name, row in zip(NAMES, weights, strict=True) if row.any()]
+        members = refit_members(trials[-1].members, table[self.order[: self.n_rows]], needed)
+        residuals = values - np.clip(blended + shifts[cols], floors[cols], ceilings[cols])
+        # The spreads are the final law's, since those are the ones that intervals will use.
+        residuals /= members.robust.condition(given).spreads[held]
+        blend = Blend(self.columns, self.units, members, weights, shifts, floors, ceilings)
+        return blend, HeldOut(residuals, self.columns[cols])
+
+    def _sample(self, entries: Entries) -> Array:
         present = np.bincount(entries.rows, minlength=entries.shape[0]) > 0
         return self.order[present[self.order]][: self.n_rows]
 
-    def table(self, entries: Entries, rows: Array) -> Array:
+    def _table(self, entries: Entries, rows: Array) -> Array:
         return _in_units(as_table(_of_rows(entries, rows)), self.columns, self.units)
 
 

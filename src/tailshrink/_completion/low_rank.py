@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._solvers.completion import Effects, Entries, Factors, fold_in
+from .._solvers.completion import Effects, Entries, Factors, fold_in, largest_alpha
 from .._tuning.problem import Shrinkage
 from .._types import Array
 from .effects import STRONGEST_RIDGE, WEAKEST_RIDGE
 
 RELAXED = "relaxed"
 _FEWEST_SWEEPS, _MOST_SWEEPS = 2, 25
+_CHANCE_MARGIN = 1.1
 _STILL_FALLING = 0.8  # Noise that a sweep cuts to less than this share was really misfit.
 
 
@@ -71,6 +72,16 @@ def relaxed(
             rule = _bayes_rule(fit, noise, shrinkage, effects is not None)
             fit = _orthogonal(rule.fit_rows(side))
     return fit, rule
+
+
+def leaves_only_noise(entries: Entries, fit: Factors, tau: float) -> bool:
+    """Say whether the residuals hold no stronger factor than they do with their signs scrambled."""
+    residuals = entries.values - fit.predict(entries.rows, entries.cols)
+    np.clip(residuals, -tau, tau, out=residuals)
+    residuals -= residuals.mean()
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], residuals.size)
+    found, by_chance = (largest_alpha(entries.with_values(residuals * s)) for s in (1.0, signs))
+    return found <= _CHANCE_MARGIN * by_chance
 
 
 def _noise(entries: Entries, fit: Factors, tau: float) -> float:

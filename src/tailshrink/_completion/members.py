@@ -48,8 +48,7 @@ class Members:
             fills[3] = local_means(cleaned, ~np.isnan(table), self.library, _N_NEIGHBOURS)
         if self.local is not None:
             fills[4] = fills[3] + self.local.condition(table - fills[3]).cleaned
-        # As a share of the column's own spread, it carries over from a fold to the final fit.
-        return fills, spreads / np.sqrt(np.diag(self.robust.covariance))
+        return fills, spreads
 
 
 def fit_members(table: Array, shrink: bool) -> Members:

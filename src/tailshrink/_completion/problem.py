@@ -13,14 +13,16 @@ from .._tuning.problem import PLAIN, Choice, Shrinkage
 from .._types import Array
 from .effects import effect_ridges
 from .folds import Fold, make_folds
-from .low_rank import RELAXED, RowRule, relaxed, shrunk
+from .low_rank import RELAXED, RowRule, leaves_only_noise, relaxed, shrunk
 
 _FOLD_TOL, _FOLD_MAX_ITER = 1e-3, 150
 _ALWAYS_RELAXED_RANK = 12
 _MOST_RELAXED = 0.6  # Of full rank.
 _CHEAP_ENTRIES = 20_000
 _RANK_BESIDE_COVARIANCE = 12
-_LEAST_GAIN, _LEAST_GAIN_BESIDE_COVARIANCE = 0.01, 0.1  # In held-out error, at each step.
+_COSTLY_RANK = 40
+# The share by which a step must cut the held-out error for the path to go on.
+_LEAST_GAIN, _LEAST_GAIN_NEAR_FULL_RANK, _LEAST_GAIN_BESIDE_COVARIANCE = 0.002, 0.01, 0.1
 _EXACT = 1e-5
 
 
@@ -93,14 +95,17 @@ class CompletionProblem:
             if walk.finished:
                 break
             fit, rule = self._solve(walk.train, alpha, shrinkage, walk.fit)
-            residuals = {PLAIN: self.residuals(part, fit, rule)}
-            if refit and self._worth_relaxing(fit, walk.fit):
-                refitted = relaxed(walk.train, fit, shrinkage, self.effects)
-                residuals[RELAXED] = self.residuals(part, *refitted)
+            residuals, explained = {PLAIN: self.residuals(part, fit, rule)}, False
+            settled = walk.fit is not None and fit.rank <= walk.fit.rank
+            if refit and self._worth_relaxing(fit, settled):
+                refitted, rule = relaxed(walk.train, fit, shrinkage, self.effects)
+                residuals[RELAXED] = self.residuals(part, refitted, rule)
+                # Smaller alphas would then only add factors of noise, by the hundred.
+                ahead = settled and _gain(residuals[PLAIN], residuals[RELAXED]) > 0.1
+                explained = ahead and leaves_only_noise(walk.train, refitted, shrinkage.loss_tau)
             path.append(residuals)
-            walk = _Walk(
-                walk.train, fit, residuals[PLAIN], self._is_last_step(walk, fit, residuals)
-            )
+            finished = explained or self._is_last_step(walk, fit, residuals)
+            walk = _Walk(walk.train, fit, residuals[PLAIN], finished)
         return path, walk
 
     def fit_fold(self, fold: Fold, choice: Choice) -> tuple[Factors, RowRule]:
@@ -128,14 +133,12 @@ class CompletionProblem:
         ).coef
         return fit, RowRule.of(fit, alpha, shrinkage, self.effects)
 
-    def _worth_relaxing(self, fit: Factors, previous: Factors | None) -> bool:
+    def _worth_relaxing(self, fit: Factors, settled: bool) -> bool:
         """A refit costs the square of the rank, and pays where the rank has stopped growing."""
         if self.bounds is not None or not 0 < fit.rank <= _MOST_RELAXED * min(self.entries.shape):
             return False
-        if previous is not None and fit.rank <= previous.rank:
-            return True
         cheap = self.entries.size <= _CHEAP_ENTRIES or not self.covariance_follows
-        return cheap and fit.rank <= _ALWAYS_RELAXED_RANK
+        return settled or (cheap and fit.rank <= _ALWAYS_RELAXED_RANK)
 
     def _is_last_step(self, walk: _Walk, fit: Factors, residuals: dict[str, Array]) -> bool:
         """End a path at an exact fit, or where a high rank costs much and gains little."""
@@ -144,14 +147,12 @@ class CompletionProblem:
         if self.covariance_follows and fit.rank > _RANK_BESIDE_COVARIANCE:
             least_gain = _LEAST_GAIN_BESIDE_COVARIANCE
         elif 2 * fit.rank > min(self.entries.shape):
+            least_gain = _LEAST_GAIN_NEAR_FULL_RANK
+        elif fit.rank > _COSTLY_RANK:
             least_gain = _LEAST_GAIN
         else:
             return False
-        if walk.residuals is None:
-            return False
-        cap = 10 * robust_scale(walk.residuals)
-        before, now = (np.minimum(np.abs(r), cap).sum() for r in (walk.residuals, residuals[PLAIN]))
-        return bool(now >= (1 - least_gain) * before)
+        return walk.residuals is not None and _gain(walk.residuals, residuals[PLAIN]) <= least_gain
 
     def residuals(self, fold: Fold, fit: Factors, rule: RowRule) -> Array:
         """Return the residuals of `fit` at the fold's held-out cells."""
@@ -162,3 +163,10 @@ class CompletionProblem:
         if self.bounds is not None:
             predicted = np.clip(predicted, *(bound[test.cols] for bound in self.bounds))
         return test.values - predicted
+
+
+def _gain(before: Array, after: Array) -> float:
+    """Return the share by which the typical size of held-out residuals fell."""
+    cap = 10 * robust_scale(before)
+    old, new = (float(np.minimum(np.abs(each), cap).sum()) for each in (before, after))
+    return 1 - new / old if old else 0.0

@@ -80,13 +80,11 @@ def _has_one_unit(entries: Entries) -> bool:
         return True
     levels, counts = np.unique(entries.values, return_counts=True)
     # The commonest value is left out, since columns in any units can all be mostly 0.
-    commonest = np.argsort(-counts, kind="stable")[1:_MOST_RATING_LEVELS]
-    if counts[commonest].sum() <= 0.9 * (entries.size - counts.max()):
-        return False
-    # Few levels are not enough: nearly every column must use some that most others use too.
-    uses = np.array(
-        [np.bincount(entries.cols[entries.values == v], None, n_cols) for v in levels[commonest]]
-    )
-    widespread = (uses > 0).mean(axis=1) > 0.5
-    busy = uses.sum(axis=0) >= _FEWEST_FOR_A_SCALE
-    return bool(busy.any() and uses[widespread][:, busy].any(axis=0).mean() > 0.95)
+    commonest, *others = levels[np.argsort(-counts, kind="stable")[:_MOST_RATING_LEVELS]]
+    rest = np.bincount(entries.cols[entries.values != commonest], minlength=n_cols)
+    on_shared_levels = np.zeros(n_cols)
+    for level in others:
+        uses = np.bincount(entries.cols[entries.values == level], minlength=n_cols)
+        on_shared_levels += uses * (np.count_nonzero(uses) > max(n_cols / 3, 1))
+    in_every_column = (2 * on_shared_levels > rest)[rest >= _FEWEST_FOR_A_SCALE].all()
+    return bool(in_every_column and on_shared_levels.sum() > 0.9 * rest.sum())
