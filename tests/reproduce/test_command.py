@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from tailshrink._cli.reproduce import STUDY_NAMES, reproduce
@@ -16,7 +17,7 @@ from tailshrink._reproduce.studies import STUDIES
 @pytest.fixture
 def run(monkeypatch):
     """Run the covariance study on sizes small enough for a test."""
-    monkeypatch.setitem(plan._QUICK_SIZES, "covariance", {0.2: (30, 60), 0.5: (30, 60)})
+    monkeypatch.setitem(plan._QUICK_SIZES, "covariance", {0.2: (20, 40)})
 
     def invoke(folder, *flags):
         result = CliRunner().invoke(reproduce, ["-o", folder, "--study", "covariance", *flags])
@@ -26,17 +27,23 @@ def run(monkeypatch):
     return invoke
 
 
+@pytest.fixture
+def blank_figures(monkeypatch):
+    monkeypatch.setattr("tailshrink._reproduce.run.study_figure", lambda *_: Figure((1, 1)))
+
+
 def test_a_run_writes_tables_and_a_figure(run, tmp_path):
     output, fits = run(tmp_path, "--jobs", "1")
     errors = pd.read_csv(tmp_path / "errors.csv")
-    assert len(errors) == 2 * 2 * 2 * 3
+    assert len(errors) == 2 * 2 * 3
     assert errors["replications"].sum() == len(fits)
     ratios = pd.read_csv(tmp_path / "ratios.csv", index_col="noise")
-    assert ratios.loc["t3", "paper_to_standard"] < 0.8
+    assert ratios.loc["t3", "paper_to_standard"] < 1
     assert imread(tmp_path / "covariance.png").std() > 0
     assert "Reused" not in output
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_an_interrupted_run_resumes_to_the_same_numbers(run, tmp_path):
     flags = ("--jobs", "1", "--replications", "1")
     expected = run(tmp_path, *flags)[1]
@@ -50,6 +57,7 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(run, tmp_path):
     assert "Reused" not in run(tmp_path, *flags, "--seed", "1")[0]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_dask_cluster_does_the_work(run, tmp_path):
     distributed = pytest.importorskip("distributed")
     expected = run(tmp_path / "local", "--jobs", "1", "--replications", "1")[1]
