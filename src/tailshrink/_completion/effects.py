@@ -1,5 +1,7 @@
 """How hard to shrink the row and column effects."""
 
+from functools import singledispatch
+
 import numpy as np
 
 from .._jit import kernel
@@ -15,25 +17,33 @@ def effect_ridges(entries: Entries, spread: float, columns_centred: bool) -> Eff
 
     That is the ridge of a random-effects model. `spread` is the robust scale of the values.
     """
-    n_rows, n_cols = entries.shape
     limit = _CLIP_IN_SCALES * spread
-    rows, cols, values = entries.rows, entries.cols, entries.values
-    row_effects = np.zeros(n_rows)
+    row_effects = np.zeros(entries.shape[0])
     for _ in range(2):
-        col_ridge, col_effects = _one_side(cols, n_cols, rows, row_effects, values, limit)
-        row_ridge, row_effects = _one_side(rows, n_rows, cols, col_effects, values, limit)
+        col_ridge, col_effects = _one_side(entries, False, row_effects, limit)
+        row_ridge, row_effects = _one_side(entries, True, col_effects, limit)
     # The effect of a centred column is only the way from its median to its mean.
     return Effects(row_ridge, min(col_ridge, 1.0) if columns_centred else col_ridge)
 
 
+@singledispatch
+def group_sums(
+    entries: Entries, by_row: bool, other_effects: Array, limit: float
+) -> tuple[Array, Array, float]:
+    """Return the count and sum of each row or column, and the sum of squares, after clipping."""
+    groups, others = (entries.rows, entries.cols) if by_row else (entries.cols, entries.rows)
+    counts, sums = np.zeros((2, entries.shape[0 if by_row else 1]))
+    energy = _sum_by_group(groups, others, other_effects, entries.values, limit, counts, sums)
+    return counts, sums, energy
+
+
 def _one_side(
-    groups: Array, n_groups: int, others: Array, other_effects: Array, values: Array, limit: float
+    entries: Entries, by_row: bool, other_effects: Array, limit: float
 ) -> tuple[float, Array]:
-    counts, sums = np.zeros(n_groups), np.zeros(n_groups)
-    energy = _sum_by_group(groups, others, other_effects, values, limit, counts, sums)
-    n, n_seen = values.size, np.count_nonzero(counts)
+    counts, sums, energy = group_sums(entries, by_row, other_effects, limit)
+    n, n_seen = entries.size, np.count_nonzero(counts)
     if not 1 < n_seen < n:
-        return STRONGEST_RIDGE, np.zeros(n_groups)
+        return STRONGEST_RIDGE, np.zeros(counts.size)
     explained = float(sums @ (sums / np.maximum(counts, 1)))
     within = max(energy - explained, 0.0) / (n - n_seen)
     between = (explained - sums.sum() ** 2 / n - (n_seen - 1) * within) / (n - counts @ counts / n)

@@ -25,6 +25,8 @@ from .screening import beyond_belief, column_limits, wild_entries, without
 # At fixed settings, intervals cost a second solve. Larger sets of entries pay it only on request.
 MOST_ENTRIES_CALIBRATED = 500_000
 _ENOUGH_TO_CALIBRATE = 1_000
+_LARGEST_UNSHRUNK = 1e60  # Past this, the solver's fourth powers overflow.
+_LIMITS_IN_THE_MEAN = 10
 _TALL = 3  # Rows a column, from which a covariance is well estimated.
 
 
@@ -67,10 +69,24 @@ class Outcome:
 
 def fit_completion(data: Data, settings: Settings) -> Outcome:
     """Fit a model to `data`."""
-    return _Fit(data, settings).run()
+    return CompletionFit(data, settings).run()
 
 
-class _Fit:
+def refuse_overflow(standardised: Entries, observed: Entries) -> None:
+    """Name a value whose square would overflow."""
+    values = standardised.values
+    worst = max(values.argmin(), values.argmax(), key=lambda entry: abs(values[entry]))
+    if abs(values[worst]) > _LARGEST_UNSHRUNK:
+        raise ValueError(
+            f"The value {observed.values[worst]:.3g} in row {observed.rows[worst]}, column "
+            f"{observed.cols[worst]} is too large for least squares. Leave shrink, tau and "
+            "standardize at their defaults, or mark it as missing."
+        )
+
+
+class CompletionFit:
+    """The steps of one fit, and what they share."""
+
     def __init__(self, data: Data, settings: Settings) -> None:
         self.data, self.settings, self.request = data, settings, settings.request
         self.scaling = fit_scaling(
@@ -85,6 +101,10 @@ class _Fit:
         # A numeric alpha asks for one convex problem's minimiser, and nothing after it.
         self.exact = self.request.alpha != "auto"
         self.may_shrink = self.request.shrink != "none" and self.request.tau != np.inf
+        if not self.may_shrink:
+            refuse_overflow(self.entries, data.entries)
+        # Whether work beyond one solve is small next to what the caller will do anyway.
+        self.cheap = data.table is not None or data.entries.size <= MOST_ENTRIES_CALIBRATED
         self.limits = self._limits()
         self.wild = wild_entries(self.entries, self.limits)
         blendable = data.table is not None and settings.fit_intercept and not self.exact
@@ -129,13 +149,12 @@ class _Fit:
         if self.wild.size == 0 or self.request.tau != "auto":
             return choice.shrinkage
         if np.isinf(tau):
-            tau = large_tau(self.problem.response, None, self.problem.tail_count)
+            tau = large_tau(self.problem.response, self.problem.counts, self.problem.tail_count)
             kind = "data" if self.request.shrink == "data" else "residual"
         absurd = beyond_belief(self.entries.subset(self.wild), self.limits).any()
         if self.exact and absurd and kind == "residual" and choice.alpha > 0:
-            tau = min(
-                tau, choice.alpha / 2
-            )  # They stay in the problem; the penalty must hold them.
+            # They stay in the problem, so the penalty must be able to hold them.
+            tau = min(tau, choice.alpha / 2)
         return Shrinkage(kind, tau)
 
     def _solve(self, entries: Entries, choice: Choice) -> Solution[Factors]:
@@ -155,7 +174,7 @@ class _Fit:
         if choice.refit == RELAXED and fit.rank:
             return relaxed(shrunk(entries, shrinkage), fit, shrinkage, effects)
         rule = RowRule.of(fit, choice.alpha, shrinkage, effects)
-        if self.data.table is not None and self.bounds is None:
+        if self.cheap and self.bounds is None:
             # This only lowers the objective, and makes the factors agree with `transform` exactly.
             fit = rule.fit_rows(entries)
         return fit, rule
@@ -166,12 +185,18 @@ class _Fit:
         fixed = self.exact or self.request.tau != "auto" or self.bounds is not None
         if fixed or not (biased and self.settings.fit_intercept):
             return np.zeros(entries.shape[1])
+        return self._residual_shifts(fit)
+
+    def _residual_shifts(self, fit: Factors) -> Array:
+        # The tail's share of the mean counts, but codes such as 9999 and gross errors do not.
+        largest = _LIMITS_IN_THE_MEAN * self.limits
+        errors = np.abs(self.entries.values) > largest[self.entries.cols]
+        entries = without(self.entries, np.flatnonzero(errors))
         residuals = entries.values - fit.predict(entries.rows, entries.cols)
         return shifts_to_mean(residuals, entries.cols, entries.shape[1], not self.scaling.shared)
 
     def _blended_and_calibrated(self, model: Model, choice: Choice) -> Model:
-        cheap = self.data.table is not None or self.entries.size <= MOST_ENTRIES_CALIBRATED
-        if not (cheap or choice.held_out or self.settings.cv is not None):
+        if not (self.cheap or choice.held_out or self.settings.cv is not None):
             return model
         blend, held_out = self._blend(choice) or (None, self._held_out(choice, model.shifts))
         # A constant column's residuals of 0 say nothing about the others.

@@ -1,6 +1,7 @@
 """The low-rank fit as a rule for new rows, and the refit that undoes its penalty's bias."""
 
 from dataclasses import dataclass, replace
+from functools import singledispatch
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class RowRule:
         return fold_in(entries, columns, self.ridge, tau=shrinkage.loss_tau, effects=effects)
 
 
+@singledispatch
 def shrunk(entries: Entries, shrinkage: Shrinkage) -> Entries:
     """Return the entries as the solver should see them."""
     if shrinkage.kind != "data" or np.isinf(shrinkage.tau):
@@ -76,21 +78,35 @@ def relaxed(
 
 def leaves_only_noise(entries: Entries, fit: Factors, tau: float) -> bool:
     """Say whether the residuals hold no stronger factor than they do with their signs scrambled."""
+    found = largest_alpha(clipped_residuals(entries, fit, tau, False))
+    return found <= _CHANCE_MARGIN * largest_alpha(clipped_residuals(entries, fit, tau, True))
+
+
+@singledispatch
+def clipped_residuals(entries: Entries, fit: Factors, tau: float, scrambled: bool) -> Entries:
+    """Return the residuals, clipped and centred, and with random signs if `scrambled`."""
     residuals = entries.values - fit.predict(entries.rows, entries.cols)
     np.clip(residuals, -tau, tau, out=residuals)
-    residuals -= residuals.mean()
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], residuals.size)
-    found, by_chance = (largest_alpha(entries.with_values(residuals * s)) for s in (1.0, signs))
-    return found <= _CHANCE_MARGIN * by_chance
+    residuals -= residuals.sum() / max(residuals.size, 1)
+    if scrambled:
+        residuals *= np.random.default_rng(0).choice([-1.0, 1.0], residuals.size)
+    return entries.with_values(residuals)
+
+
+@singledispatch
+def residual_sums(entries: Entries, fit: Factors, tau: float) -> Array:
+    """Return how many residuals are within `tau`, and the sum of squares of all when clipped."""
+    residuals = entries.values - fit.predict(entries.rows, entries.cols)
+    inliers = np.count_nonzero(np.abs(residuals) <= tau)
+    np.clip(residuals, -tau, tau, out=residuals)
+    return np.array([inliers, residuals @ residuals])
 
 
 def _noise(entries: Entries, fit: Factors, tau: float) -> float:
     """Return the variance of the noise, as the loss with threshold `tau` feels it."""
-    residuals = entries.values - fit.predict(entries.rows, entries.cols)
-    inliers = np.count_nonzero(np.abs(residuals) <= tau)
+    inliers, energy = residual_sums(entries, fit, tau)
     freedom = max(inliers - fit.rank * (sum(entries.shape) - fit.rank), entries.size / 4)
-    np.clip(residuals, -tau, tau, out=residuals)
-    return float(residuals @ residuals / freedom)
+    return float(energy / freedom)
 
 
 def _bayes_rule(fit: Factors, noise: float, shrinkage: Shrinkage, has_effects: bool) -> RowRule:

@@ -14,7 +14,8 @@ from .._types import Array
 
 _MARGIN = 3.0
 _BEYOND_BELIEF = 100.0  # In limits. So far out, other large values in the row are no excuse.
-_TYPICAL_SIZES = 20.0
+TYPICAL_SIZES = 20.0
+_WIDE_GAP, _MOST_ERRORS = 30.0, 0.2  # A ratio of successive sizes, and a share of the values.
 
 
 def column_limits(entries: Entries, table: Array | None) -> Array:
@@ -24,11 +25,8 @@ def column_limits(entries: Entries, table: Array | None) -> Array:
     """
     if table is not None:
         columns = [column[~np.isnan(column)] for column in table.T]
-        return _MARGIN * np.array(
-            [large_tau(each, None, np.log(each.size + 8)) for each in columns]
-        )
-    short, long = sorted(entries.shape)
-    limit = _MARGIN * large_tau(entries.values, None, short * np.log(long + 8))
+        return np.array([_limit(each, None, np.log(each.size + 8)) for each in columns])
+    limit = common_limit(entries.values, None, entries.shape)
     limits, sizes = np.full(entries.shape[1], limit), np.abs(entries.values)
     # A column whose values are all large has a level of its own.
     doubted = np.zeros(limits.size, bool)
@@ -36,8 +34,27 @@ def column_limits(entries: Entries, table: Array | None) -> Array:
     inside = doubted[entries.cols]
     groups = pd.Series(sizes[inside]).groupby(entries.cols[inside])
     typical = groups.quantile(0.5, interpolation="lower")[groups.size() > 1]
-    limits[typical.index] = np.maximum(limit, _TYPICAL_SIZES * typical.to_numpy())
+    limits[typical.index] = np.maximum(limit, TYPICAL_SIZES * typical.to_numpy())
     return limits
+
+
+def common_limit(values: Array, weights: Array | None, shape: tuple[int, int]) -> float:
+    """Return the size past which values in a common unit are suspect."""
+    short, long = sorted(shape)
+    return _limit(values, weights, short * np.log(long + 8))
+
+
+def _limit(values: Array, weights: Array | None, tail_count: float) -> float:
+    """A tail thins out gradually. Values beyond a wide gap are errors, and do not set the limit."""
+    sizes = np.abs(values)
+    n_top = 1 + int(_MOST_ERRORS * np.count_nonzero(sizes))
+    if n_top > 1:
+        top = np.sort(np.partition(sizes, -n_top)[-n_top:])
+        gaps = np.flatnonzero(top[1:] > _WIDE_GAP * top[:-1])
+        if gaps.size:
+            bulk = sizes <= top[gaps[0]]
+            values, weights = values[bulk], None if weights is None else weights[bulk]
+    return _MARGIN * large_tau(values, weights, tail_count)
 
 
 def wild_entries(entries: Entries, limits: Array) -> Array:

@@ -36,7 +36,7 @@ class Block:
 
 def row_shape(name: str, data: Any) -> tuple[int, ...]:
     """Return the shape of one row, with nothing computed."""
-    if hasattr(data, "columns"):
+    if hasattr(data, "columns") and getattr(data, "ndim", 2) == 2:
         return (len(data.columns),)
     if is_dask(data) and not isinstance(data, da.Array):
         if not hasattr(data, "npartitions") or not hasattr(data, "dtype"):

@@ -19,6 +19,13 @@ class PartitionError(ValueError):
     """One partition cannot be used. The message names it."""
 
 
+class _Sealed:
+    """Hides a value from Dask, which would search and rebuild containers and dataclasses."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
 @dataclass(frozen=True)
 class Partitions:
     """Lazy pieces of data. A pass computes them afresh, so few are in memory at a time."""
@@ -31,9 +38,9 @@ class Partitions:
 
     def tasks(self, function: Callable[..., Any], *each: Sequence[Any]) -> list[Delayed]:
         """Return the lazy ``function(loaded partition, its item of each sequence)``."""
-        job = opaque(partial(_apply, self.load, function))
+        job = dask.delayed(_Sealed(partial(_apply, self.load, function)))  # Sent once for all.
         return [
-            dask.delayed(_run)(job, opaque((self._name(i), [own[i] for own in each])), *pieces)
+            dask.delayed(_run)(job, _Sealed((self._name(i), [own[i] for own in each])), *pieces)
             for i, pieces in enumerate(self.pieces)
         ]
 
@@ -84,14 +91,9 @@ def compute(task: Any) -> Any:
         return dask.compute(task)[0]
 
 
-def opaque(value: Any) -> Delayed:
-    """Put `value` in the graph as it is. Dask would otherwise search and rebuild containers."""
-    return dask.delayed(_Sealed(value), traverse=False)
-
-
 def on_worker(function: Callable[..., Any], *lazy: Any) -> Delayed:
     """Return the lazy ``function(*lazy)``."""
-    return dask.delayed(_call)(opaque(function), *lazy)
+    return dask.delayed(_call)(_Sealed(function), *lazy)
 
 
 def merged(tasks: list[Delayed], merge: Callable[[Any, Any], Any] = operator.add) -> Delayed:
@@ -100,11 +102,6 @@ def merged(tasks: list[Delayed], merge: Callable[[Any, Any], Any] = operator.add
         groups = (tasks[first : first + _FAN_IN] for first in range(0, len(tasks), _FAN_IN))
         tasks = [dask.delayed(_merge)(merge, *group) for group in groups]
     return tasks[0]
-
-
-@dataclass(frozen=True)
-class _Sealed:
-    value: Any
 
 
 def _call(function: _Sealed, *arguments: Any) -> Any:

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._completion.blend import as_table
 from .._completion.fitting import MOST_ENTRIES_CALIBRATED, Data, Settings, fit_completion
 from .._completion.model import Estimate, Model
+from .._dask_input import is_dask
 from .._threads import borrowed_threads
 from .._tuning.engine import Request
 from .._types import Array
@@ -153,7 +154,10 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         -------
         self
         """
-        self._fit_matrix(X, groups)
+        if is_dask(X):
+            _on_dask().fit_frame(self, X, groups)
+        else:
+            self._fit_matrix(X, groups)
         return self
 
     def fit_entries(self, rows: Any, cols: Any, values: Any, groups: Any = None) -> Self:
@@ -171,6 +175,9 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         -------
         self
         """
+        if is_dask(rows, cols, values):
+            _on_dask().fit_entries(self, rows, cols, values, groups)
+            return self
         settings = self._settings()
         entries, row_ids, col_ids = read_triplets(rows, cols, values)
         self._fit(Data(entries, None, False, groups), settings, row_ids, col_ids)
@@ -180,6 +187,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
 
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Array:
         """Fit to `X` and fill it; see `fit` and `transform`."""
+        if is_dask(X):
+            return self.fit(X, groups=groups).transform(X)
         require_dense_result(X)
         data, estimate = self._fit_matrix(X, groups)
         estimate = estimate or Model.from_plain(self._model_).estimate(data.entries)
@@ -198,11 +207,15 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         ndarray of shape (n_rows, n_cols)
             Observed cells are untouched; one observed several times holds its mean.
         """
+        if is_dask(X):
+            return _on_dask().whole_rows(self, "transform", X)
         table, estimate = self._estimate(X)
         return _filled(table, estimate.fills)
 
     def denoise(self, X: Any) -> Array:
         """Return `transform` of `X` with the observed cells replaced by their low-rank fit."""
+        if is_dask(X):
+            return _on_dask().whole_rows(self, "denoise", X)
         table, estimate = self._estimate(X)
         return np.where(np.isnan(table), estimate.fills, estimate.low_rank).astype(table.dtype)
 
@@ -247,6 +260,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             For an id never seen, the level plus the effect of the id that is known.
         """
         check_is_fitted(self)
+        if is_dask(rows, cols):
+            return _on_dask().predict_entries(self, rows, cols)
         with borrowed_threads():
             return fitted_cells(self, *cell_positions(self, rows, cols))
 
@@ -312,6 +327,12 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         warn_if_empty(X, entries, columns=False)
         estimate = Model.from_plain(self._model_).estimate(entries)
         return as_table(entries) if table is None else table, estimate
+
+
+def _on_dask() -> Any:
+    from .._distributed import completion
+
+    return completion
 
 
 def _filled(table: Array, fills: Array) -> Array:

@@ -18,6 +18,7 @@ from ..._solvers.losses import MomentLoss
 from ..._solvers.result import Fit, Goal
 from ..._tuning.problem import PLAIN, Shrinkage
 from ..._types import Array
+from ..hashing import scrambled
 from ..inputs import Block
 from ..shrunk import Hardest
 from ..sums import Sums
@@ -72,21 +73,13 @@ def fold_sums(
         X, counts = units.design(batch, shrinkage.tau_x), units.counts(batch)
         response = flat(units.response(block.y[first : first + height]).seen_by_solver(shrinkage))
         residuals = response - X @ flat(pilot.coef) - pilot.intercept
-        labels = _fold_labels(start + first, len(X), n_folds, seed)
+        # By a hash of each row's position, so that sorted rows still give like folds.
+        labels = scrambled(start + first + np.arange(len(X)), seed) % np.uint64(n_folds)
         for fold in range(n_folds):
             rows = np.flatnonzero(labels == fold)
             folds[fold] += _quadratic(X[rows], residuals[rows], counts[rows], shrinkage.loss_tau)
     in_data = shrinkage if shrinkage.kind == "data" else Shrinkage()
     return FoldSums(tuple(folds), hardest_responses(units, in_data, block.y, None, start))
-
-
-def _fold_labels(start: int, length: int, n_folds: int, seed: int) -> Array:
-    """Hash each row's position, so that neither sorting nor partitioning shapes the folds."""
-    keys = np.arange(start + seed, start + seed + length, dtype=np.uint64)
-    for _ in range(2):
-        keys *= np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(32)
-    return keys % np.uint64(n_folds)
 
 
 def _quadratic(X: Array, residuals: Array, counts: Array, tau: float) -> Quadratic:

@@ -1,6 +1,7 @@
 """Fitting new rows to the column factors of a solution."""
 
 from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .row_newton import fit_rows
 _WORK_PER_CALL = 5e7
 
 
+@singledispatch
 def fold_in(
     entries: Entries,
     factors: Factors,

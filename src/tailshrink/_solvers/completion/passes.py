@@ -45,7 +45,7 @@ class SortedEntries:
 
         right_parts, sums = zip(*self.in_parts(pull_part, left.shape[1]), strict=True)
         loss, total, energy, excess, inliers = _added(sums).tolist()
-        residuals = _SortedResiduals(self, kept) if keep else None
+        residuals = SortedResiduals(self, kept) if keep else None
         return Pull(loss, total, energy, excess, inliers, left_out, _added(right_parts), residuals)
 
     def curvatures(self, point: Point, tau: float) -> tuple[Array, Array]:
@@ -96,7 +96,9 @@ class SortedEntries:
 
 
 @dataclass(frozen=True)
-class _SortedResiduals:
+class SortedResiduals:
+    """`Residuals` in the order of the entries."""
+
     entries: SortedEntries
     psi: Array
 

@@ -153,7 +153,8 @@ def _solve_unbounded(
         aim = max(target / 4 if certify else target, 1e-5 * objective.scales.at_zero)
         rough = solve_table(entries.table, objective, fit, aim, min(max_iter, _TABLE_STEPS))
         best = replace(rough, gap=np.inf if certify else rough.gap, target=target)
-    small = entries.shape[0] * entries.shape[1] ** 2 <= _QUICK_SVD
+    # Entries that live on other machines offer only the factored solver's passes.
+    small = entries.shape[0] * entries.shape[1] ** 2 <= _QUICK_SVD and isinstance(entries, Entries)
     if not best.converged:
         steps = min(max_iter - best.n_iter, _FACTORED_STEPS if small else max_iter)
         more = solve_factored(entries.by_row, objective, best.coef, target, steps, certify)
