@@ -15,6 +15,7 @@ import tailshrink as ts
 from tailshrink import RobustMatrixCompletion
 
 
+@pytest.mark.filterwarnings("ignore:Nothing is observed")
 @parametrize_with_checks([RobustMatrixCompletion()])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

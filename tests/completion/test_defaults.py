@@ -29,6 +29,13 @@ def test_the_refit_undoes_the_bias_of_the_penalty():
     assert errors[0] < 0.8 * errors[1]
 
 
+def test_a_noise_free_matrix_is_recovered():
+    rng = np.random.default_rng(0)
+    truth = low_rank(60, 50, 3, rng)
+    model = RobustMatrixCompletion()
+    assert_allclose(model.fit_transform(with_gaps(truth, rng, 0.5)), truth, atol=1e-3)
+
+
 def test_curved_structure_beats_nearest_neighbours_on_new_rows(curved):
     model, table, _ = curved
     new, full = curved_table(seed=1)
@@ -69,12 +76,13 @@ def test_the_scale_and_order_of_ratings_do_not_matter(rated):
     assert_allclose(4 * other.predict_entries(-users, items) + 1, expected, atol=0.02)
 
 
-def test_a_table_of_ratings_keeps_one_scale(heavy):
+def test_a_table_of_ratings_keeps_one_scale_unless_a_column_differs():
     users, items, stars = ratings()
     table = np.full((60, 30), np.nan)
     table[users, items] = stars
     assert np.ptp(RobustMatrixCompletion(3.0, shrink="none").fit(table).col_scales_) == 0
-    assert np.ptp(heavy[0].col_scales_) > 0
+    table[:, 0] *= 1000
+    assert RobustMatrixCompletion(3.0, shrink="none").fit(table).col_scales_[0] > 100
 
 
 @pytest.mark.parametrize("case", ["curved", "heavy"])
@@ -90,6 +98,14 @@ def test_one_wild_value_moves_a_table_little(case, wild, request):
     assert gap_error(refitted.transform(spoilt), table, truth) < 1.1 * before
     assert (refitted.shrunk_["value"][0], refitted.shrunk_["weight"][0]) == (wild, 0)
     assert_allclose(model.transform(spoilt)[gaps], model.transform(blanked)[gaps])
+
+
+def test_scattered_missing_value_codes_do_not_move_the_mean():
+    table, truth = gappy_table(n=30, p=40)
+    spoilt = table.copy()
+    spoilt[np.random.default_rng(1).random(table.shape) < 0.05] = -9999
+    error = np.abs(RobustMatrixCompletion().fit_transform(spoilt) - truth)[np.isnan(spoilt)]
+    assert error.mean() < 0.1
 
 
 @pytest.mark.parametrize("alpha", ["auto", 2.0])
@@ -142,6 +158,6 @@ def test_a_splitter_splits_entries_and_may_be_a_generator():
     assert model.cv_results_["chosen"].sum() == 1
 
 
-def test_one_standard_error_picks_a_larger_penalty(rated):
+def test_one_standard_error_never_picks_a_smaller_penalty(rated):
     model, *entries = rated
     assert RobustMatrixCompletion(cv_rule="1se").fit_entries(*entries).alpha_ >= model.alpha_

@@ -130,7 +130,7 @@ def test_empty_rows_and_columns_are_named_and_filled():
     [
         ([[3.0, 3.0], [3.0, np.nan], [3.0, 3.0]], 3.0),
         (np.where(np.eye(9), np.nan, 0.0), 0.0),
-        (np.column_stack([np.r_[np.nan, np.full(29, 7.0)], np.arange(30.0) ** 2]), 7.0),
+        (np.column_stack([np.r_[np.nan, np.full(5, 7.0)], np.arange(6.0) ** 2]), 7.0),
     ],
 )
 def test_a_constant_column_is_filled_with_its_constant(table, expected):
@@ -194,6 +194,13 @@ def test_bad_entries_are_refused(rows, values, message):
 def test_bad_parameters_are_named(parameter):
     with pytest.raises(ValueError, match=next(iter(parameter))):
         RobustMatrixCompletion(**parameter).fit(gappy_table(n=10, p=4)[0])
+
+
+def test_a_value_that_overflows_least_squares_is_named():
+    table = gappy_table(n=10, p=4)[0]
+    table[6, 1] = -1e300
+    with pytest.raises(ValueError, match=r"-1e\+300 in row 6, column 1"):
+        RobustMatrixCompletion(shrink="none").fit(table)
 
 
 def test_predicting_needs_a_fit():

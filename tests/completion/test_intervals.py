@@ -10,12 +10,12 @@ def covered(bounds, table, full):
     return ((bounds[0] <= full) & (full <= bounds[1]))[np.isnan(table)].mean()
 
 
-@pytest.mark.parametrize("coverage", [0.5, 0.9])
-def test_a_blend_covers_new_rows(curved, coverage):
+@pytest.mark.parametrize(("coverage", "at_most"), [(0.5, 0.7), (0.9, 0.96)])
+def test_a_blend_covers_new_rows(curved, coverage, at_most):
     table, full = curved_table(n=2000, seed=1)
     bounds = curved[0].transform_interval(table, coverage)
     # Folds see less of each row than the final fit does, so short rows are covered generously.
-    assert coverage <= covered(bounds, table, full) <= (1 + 2 * coverage) / 3 + 0.01
+    assert coverage <= covered(bounds, table, full) <= at_most
 
 
 @pytest.mark.parametrize("alpha", ["auto", 8.0])

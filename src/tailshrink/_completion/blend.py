@@ -22,6 +22,7 @@ _EVIDENCE = 1.5  # In standard errors, that the blend beats the low-rank fit.
 _MOST_COLUMNS = 600
 _WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
 _FARTHEST = 1e6  # In a column's scale.
+_CELLS_PER_BLOCK = 500_000
 _TIES_AT_A_LIMIT = 3
 
 
@@ -41,8 +42,12 @@ class Blend:
     def fill(self, entries: Entries, low_rank: Array) -> tuple[Array, Array]:
         """Return the fill and the spread of each missing cell, for `columns` only."""
         table = _in_units(as_table(entries), self.columns, self.units)
-        fills, spreads = self.members.fills(table, _in_units(low_rank, self.columns, self.units))
-        blended = np.einsum("kij,kj->ij", fills, self.weights) + self.shifts
+        blended, spreads = _in_units(low_rank, self.columns, self.units), np.empty(table.shape)
+        step = _CELLS_PER_BLOCK // self.columns.size
+        for first in range(0, len(table), step):
+            rows = slice(first, first + step)
+            fills, spreads[rows] = self.members.fills(table[rows], blended[rows])
+            blended[rows] = np.einsum("kij,kj->ij", fills, self.weights) + self.shifts
         return np.clip(blended, self.floors, self.ceilings) * self.units, spreads * self.units
 
 

@@ -204,7 +204,9 @@ class CompletionFit:
         informative |= not informative.any()
         empty = np.bincount(self.entries.cols, minlength=self.entries.shape[1]) == 0
         unknown = empty & (not self.scaling.shared)
-        calibration = calibrate(*(each[informative] for each in held_out), unknown)
+        calibration = calibrate(
+            held_out.residuals[informative], held_out.cols[informative], unknown
+        )
         return replace(model, blend=blend, calibration=calibration)
 
     def _blend(self, choice: Choice) -> tuple[Blend, HeldOut] | None:

@@ -23,7 +23,8 @@ _RANK_BESIDE_COVARIANCE = 12
 _COSTLY_RANK = 40
 # The share by which a step must cut the held-out error for the path to go on.
 _LEAST_GAIN, _LEAST_GAIN_NEAR_FULL_RANK, _LEAST_GAIN_BESIDE_COVARIANCE = 0.002, 0.01, 0.1
-_EXACT = 1e-5
+_CLEAR_GAIN = 0.1
+_EXACT = 1e-5  # A held-out error, in scales of the data, that counts as none.
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class CompletionProblem:
                 refitted, rule = relaxed(walk.train, fit, shrinkage, self.effects)
                 residuals[RELAXED] = self.residuals(part, refitted, rule)
                 # Smaller alphas would then only add factors of noise, by the hundred.
-                ahead = settled and _gain(residuals[PLAIN], residuals[RELAXED]) > 0.1
+                ahead = settled and _gain(residuals[PLAIN], residuals[RELAXED]) > _CLEAR_GAIN
                 explained = ahead and leaves_only_noise(walk.train, refitted, shrinkage.loss_tau)
             path.append(residuals)
             finished = explained or self._is_last_step(walk, fit, residuals)
@@ -144,7 +145,8 @@ class CompletionProblem:
         """End a path at an exact fit, or where a high rank costs much and gains little."""
         if any(np.abs(each).mean() < _EXACT * self.spread for each in residuals.values()):
             return True
-        if self.covariance_follows and fit.rank > _RANK_BESIDE_COVARIANCE:
+        still_climbing = fit.rank > _RANK_BESIDE_COVARIANCE and RELAXED not in residuals
+        if self.covariance_follows and still_climbing:
             least_gain = _LEAST_GAIN_BESIDE_COVARIANCE
         elif 2 * fit.rank > min(self.entries.shape):
             least_gain = _LEAST_GAIN_NEAR_FULL_RANK

@@ -182,7 +182,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         entries, row_ids, col_ids = read_triplets(rows, cols, values)
         self._fit(Data(entries, None, False, groups), settings, row_ids, col_ids)
         self.n_features_in_ = col_ids.size
-        vars(self).pop("feature_names_in_", None)
+        if hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Array:
@@ -316,7 +317,9 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
                 estimate = outcome.model.estimate(data.entries, outcome.factors)
                 missing = np.isnan(data.table)
                 fills = {"cells": np.flatnonzero(missing), "values": estimate.fills[missing]}
-        vars(self).update(attributes, row_ids_=row_ids, col_ids_=col_ids, _fills_=fills)
+        for name, value in attributes.items():
+            setattr(self, name, value)
+        self.row_ids_, self.col_ids_, self._fills_ = row_ids, col_ids, fills
         warn_if_short(outcome.solution, type(self).__name__)
         return estimate
 

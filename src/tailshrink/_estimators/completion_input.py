@@ -68,7 +68,7 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
             f"Nothing is observed in {noun}{'s' * (count > 1)} {listed}{more}; "
             "the fill there comes from the intercepts alone.",
             UserWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
