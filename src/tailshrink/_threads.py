@@ -43,7 +43,7 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 def _allowed_threads() -> int:
     limits = [library.num_threads for library in _blas().lib_controllers]
     if limits:
-        return max(1, min(limits))
+        return int(max(limits))  # Some packages load a BLAS of their own that has no threads.
     stated = os.environ.get("OMP_NUM_THREADS", "")  # Apple's Accelerate reports no limit.
     return max(1, int(stated)) if stated.isdigit() else os.cpu_count() or 1
 

@@ -112,10 +112,13 @@ class Features:
         """Return a number for each row that ignores units, offsets and the order of columns."""
         return self._row_statistics[0]
 
-    def row_trust(self) -> Array:
-        """Return validation weights under which no row decides by its leverage alone."""
-        far = max(8.0, np.sqrt(self.n_rows / np.log(self.n_rows + 2)))
-        return np.maximum(kept_share(self._row_statistics[2], far) ** 2, 1e-200)
+    def row_trust(self, response_sizes: Array) -> Array:
+        """Return validation weights under which no row decides by its leverage alone.
+
+        A far-out feature is believed as far as the row's response echoes it.
+        """
+        far = np.maximum(response_sizes, max(8.0, np.sqrt(self.n_rows / np.log(self.n_rows + 2))))
+        return np.maximum(kept_share(self._row_statistics[2] / far, 1.0) ** 2, 1e-200)
 
     @cached_property
     def _robust_factor(self) -> Array:
@@ -139,7 +142,7 @@ class Features:
         )
 
     def _bounds(self, tau_x: float) -> Array:
-        """Return each column's bound. What is ordinary in a column is not extreme, however large."""
+        """Return each column's bound. What is ordinary in a column is never extreme."""
         scaled = self.standardize and np.isfinite(tau_x)
         bounds = tau_x * (self._ordinary if scaled else np.ones(self.X.shape[1]))
         return np.minimum(bounds, 1e18 if self.X.dtype == np.float32 else 1e140)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._shrinkage.summaries import robust_scale
 from .._solvers.losses import RowLoss
 from .._solvers.result import Fit, Goal, Solution
 from .._tuning.folds import Fold, default_folds, is_splitter, splitter_folds
@@ -14,7 +15,7 @@ from .._tuning.problem import PLAIN, Choice, Shrinkage
 from .._tuning.scoring import mean_shift
 from .._types import Array
 from .features import Features
-from .models import Model, Solver
+from .models import Model
 from .response import Response
 
 # Validation only ranks candidates: it needs the optimality conditions to hold to about 1%.
@@ -49,11 +50,12 @@ class RegressionProblem:
         return default_folds(self.cv, self.features.row_keys(), signed, counts, self.seed, width)
 
     def held_out_weights(self) -> list[Array]:
-        trust = self.features.row_trust()
+        sizes = np.abs(self.response).reshape(len(self.response), -1).max(axis=1)
+        trust = self.features.row_trust(sizes / (robust_scale(sizes, self.counts) or 1.0))
         return [(fold.test * trust)[fold.test > 0] for fold in self.folds]
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
-        return self._solver(shrinkage, self.counts).largest_alpha()
+        return self.model.make_solver(self._loss(shrinkage, self.counts)).largest_alpha()
 
     def data_sizes(self, tau_x: float) -> Array:
         return self.target.sizes(tau_x)
@@ -64,7 +66,12 @@ class RegressionProblem:
     def follow(
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
     ) -> tuple[list[dict[str, Array]], Any]:
-        solver = state or self._solver(shrinkage, self.folds[fold].train)
+        solver = state
+        if solver is None:
+            loss = self._loss(shrinkage, self.folds[fold].train)
+            # Folds need no certificate, and so need not pay for how far out the outliers lie.
+            loss.far = loss.tau
+            solver = self.model.make_solver(loss)
         rows, path = np.flatnonzero(self.folds[fold].test), []
         for alpha in alphas:
             if solver.is_saturated():
@@ -88,12 +95,12 @@ class RegressionProblem:
     def fit(self, choice: Choice, goal: Goal) -> tuple[Solution[Fit], Array | None]:
         """Fit all the data. Also returns, under residual shrinkage, the values shrunk towards."""
         shrinkage = choice.shrinkage
-        solver = self._solver(shrinkage, self.counts)
+        solver = self.model.make_solver(self._loss(shrinkage, self.counts))
         if choice.held_out:
             goal = replace(goal, of_penalty=_AFTER_TUNING)
         solution = solver.solve(choice.alpha, goal)
         if solution.converged and self.features.X.shape[0] * solution.coef.coef.size <= _TINY:
-            exact = solver.solve(choice.alpha, replace(goal, tol=min(goal.tol, 1e-13)))
+            exact = solver.solve(choice.alpha, Goal(min(goal.tol, 1e-13), min(goal.max_iter, 300)))
             if exact.gap <= solution.gap:
                 solution = replace(solution, coef=exact.coef, gap=exact.gap)
         fit = solution.coef if choice.refit == PLAIN else solver.refits()[choice.refit]
@@ -104,16 +111,10 @@ class RegressionProblem:
             columns = (self.response - fitted).reshape(len(fitted), -1).T
             shifts = [mean_shift(column, self.counts, choice.mean_tau) for column in columns]
             fit = replace(fit, intercept=fit.intercept + shifts)
-        fit = replace(
-            fit, intercept=fit.intercept + self.features.offset(shrinkage.tau_x) @ fit.coef
-        )
-        return replace(solution, coef=fit), fitted
+        intercept = fit.intercept + self.features.offset(shrinkage.tau_x) @ fit.coef
+        return replace(solution, coef=replace(fit, intercept=intercept)), fitted
 
-    def _solver(self, shrinkage: Shrinkage, counts: Array | None) -> Solver:
-        design, response = (
-            self.features.design(shrinkage.tau_x),
-            self.target.seen_by_solver(shrinkage),
-        )
-        return self.model.make_solver(
-            RowLoss(design, response, counts, shrinkage.loss_tau, self.fit_intercept)
-        )
+    def _loss(self, shrinkage: Shrinkage, counts: Array | None) -> RowLoss:
+        design = self.features.design(shrinkage.tau_x)
+        response = self.target.seen_by_solver(shrinkage)
+        return RowLoss(design, response, counts, shrinkage.loss_tau, self.fit_intercept)

@@ -8,7 +8,7 @@ point once `share` is small enough for the adjoint image to have dual norm at mo
 import numpy as np
 from numba.extending import register_jitable
 
-from .._shrinkage.summaries import self_calibrated_tau
+from .._shrinkage.summaries import robust_scale, self_calibrated_tau
 from .._types import Array
 
 # Moving an observation that is already beyond tau further out leaves the minimiser where it is.
@@ -67,6 +67,8 @@ def stopping_scales(deviations: Array, tau: float, counts: Array | None) -> tupl
         deviations, counts = deviations[chosen], None if counts is None else counts[chosen]
     n = deviations.size if counts is None else counts.sum()
     cap = self_calibrated_tau(deviations, max(np.log(n), 2.0), counts)
+    if cap > 30 * tau:  # There may be more gross values than self-calibration withstands.
+        cap = min(cap, 30 * max(tau, robust_scale(deviations, counts)))
     capped = np.minimum(np.abs(deviations), cap)
     at_zero = float(np.average(huber_loss(capped, tau), weights=counts))
     return at_zero, _FAR_IN_SCALES * max(tau, float(np.average(capped, weights=counts)))

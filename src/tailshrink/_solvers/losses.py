@@ -36,7 +36,7 @@ class Loss(Protocol):
     tau: float
 
     def evaluate(self, coef: Array, span: Array | None = None) -> Evaluation:
-        """Evaluate at `coef`, whose rows lie in the span of `span`'s orthonormal columns if given."""
+        """Evaluate at `coef`. Orthonormal columns that `span` its rows make products cheaper."""
 
     def gram(self) -> Gram:
         """Return the curvature that the loss has where no residual is beyond tau."""

@@ -19,7 +19,7 @@ from .scoring import Scorer, efficient_tau, flattened, large_tau
 
 _MOST_DESCENTS = 4
 _LEAST_TAU = 3e-3  # In scales of the response. Noise-free data would otherwise descend for ever.
-_WORTHWHILE_GAIN = 1.15  # In variance; Gaussian noise shows less than this by chance.
+_WORTHWHILE_GAIN = 1.12  # In variance.
 _UNVALIDATED_ALPHA = 0.1  # Of the largest alpha, when there are too few rows to hold any out.
 
 
@@ -76,8 +76,11 @@ class _Tuner:
         folds = problem.held_out_weights()
         if not folds or np.isinf(self.response_tau):
             return self._unvalidated()
-        self.least_tau = _LEAST_TAU * robust_scale(*flattened(problem.response, problem.counts))
-        self.scorer = Scorer(np.concatenate(folds), self.response_tau, 3 * self.response_tau)
+        self.scale = robust_scale(*flattened(problem.response, problem.counts))
+        self.least_tau = _LEAST_TAU * self.scale
+        self.scorer = Scorer(
+            np.concatenate(folds), self.response_tau, 3 * self.response_tau, self.scale
+        )
         self.search = PathSearch(
             problem,
             len(folds),
@@ -90,7 +93,7 @@ class _Tuner:
         winner = self._best_response_shrinkage()
         if np.isfinite(self.other_tau_x) and self._design_shrinkage_helps(winner):
             self.tau_x = self.other_tau_x
-            winner = self._best_response_shrinkage()
+            winner = self._best_response_shrinkage(known_good=winner.shrinkage.tau)
         mean_tau = self._mean_tau(winner)
         if self.request.cv_rule == "1se":
             winner = self.search.simplest_within_one_error(winner)
@@ -131,7 +134,7 @@ class _Tuner:
             self.searched[shrinkage] = self.search.best(shrinkage)
         return self.searched[shrinkage]
 
-    def _best_response_shrinkage(self) -> Candidate:
+    def _best_response_shrinkage(self, known_good: float = np.inf) -> Candidate:
         start = self._try(self._start())
         if self.tau is not None:
             if self.request.shrink != "auto" or np.isinf(self.tau):
@@ -140,7 +143,10 @@ class _Tuner:
             return rival if self._beats(rival, start) else start
         if self.request.shrink == "data":
             return self._best_data_shrinkage(start)
-        return self._unbiased(self._descend(start))
+        ladder = [start]
+        if known_good < start.shrinkage.tau:
+            ladder.append(self._try(Shrinkage("residual", known_good, self.tau_x)))
+        return self._unbiased(self._descend(ladder))
 
     def _best_data_shrinkage(self, start: Candidate) -> Candidate:
         sizes = self.problem.data_sizes(self.tau_x)
@@ -151,14 +157,21 @@ class _Tuner:
         candidates = [start, *(self._try(replace(start.shrinkage, tau=float(t))) for t in taus)]
         return self._lowest(candidates, self._mean_judge(candidates[-1]))
 
-    def _descend(self, start: Candidate) -> list[Candidate]:
+    def _descend(self, ladder: list[Candidate]) -> list[Candidate]:
         """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
-        ladder = [start]
+        start, by_chance = ladder[0], np.exp(2 / np.sqrt(self.scorer.weights.sum() * self.width))
         for _ in range(_MOST_DESCENTS):
             last = ladder[-1]
             tau, gain = self._efficient(last, last.shrinkage.tau)
-            if gain < _WORTHWHILE_GAIN or tau > last.shrinkage.tau / 1.5:
+            promising = gain > _WORTHWHILE_GAIN * by_chance
+            if not promising and last is start and start.shrinkage.kind == "residual":
+                # A wild row with leverage can bend the fit and leave the residuals looking light.
+                tau = min(tau, self._large(start, self.problem.tail_count))
+                promising = tau < start.shrinkage.tau / 3
+            if not promising or tau > last.shrinkage.tau / 1.5:
                 break
+            # Many gross values wreck the first fit, whose residuals then overstate the noise.
+            tau = min(tau, 3 * self.scale)
             rung = self._try(Shrinkage("residual", tau, self.tau_x))
             if self.scorer.at(tau, self.recentres).lead(rung.residuals, last.residuals) <= 0:
                 break
@@ -178,6 +191,9 @@ class _Tuner:
             rivals.append(self._try(Shrinkage("residual", judge.tau, self.tau_x)))
         # The more variance the small threshold saves, the more evidence it takes to give it up.
         evidence = min(3.0, np.log(self._efficient(lowest, judge.tau)[1]))
+        counts = self.problem.counts
+        if np.average(self.problem.response == 0, axis=0, weights=counts).mean() > 0.3:
+            evidence = 0.0  # Ties, as in counts and labels, only make the median look precise.
         if all(judge.lead(rival.residuals, lowest.residuals) <= evidence for rival in rivals):
             return lowest
         if judge.tau > 4 * lowest.shrinkage.tau:
@@ -194,11 +210,17 @@ class _Tuner:
         rows hold what there is to predict, and they are too few for a test to speak up for them.
         """
         weights, judge = self.scorer.weights, self._mean_judge(firm)
+        unexplained = np.average(self.scorer.losses(gentle.residuals), weights=weights)
+        in_all = np.average(self.scorer.losses(self.problem.response), weights=self.problem.counts)
+        if unexplained > 0.6 * in_all:  # Tails that no fit predicts are noise.
+            return False
         apart = np.abs(gentle.residuals - firm.residuals).reshape(weights.size, -1).sum(axis=1)
         order = np.argsort(apart)
         furthest = order[np.cumsum(weights[order]) > 0.9 * weights.sum()]
-        losses = weights * np.minimum(judge.losses(firm.residuals), judge.tau**2 / 2)
-        return bool(losses[furthest].sum() > 0.4 * losses.sum())
+        losses = np.minimum(judge.losses(firm.residuals), judge.tau**2 / 2)
+        total, held = weights @ losses, weights[furthest] @ losses[furthest]
+        by_chance = 0.1 * total + 3 * np.sqrt(0.1 * 0.9 * weights @ losses**2)
+        return bool(held > max(0.33 * total, by_chance))
 
     def _gentlest_unless_beaten(self, ladder: list[Candidate]) -> Candidate:
         best = self._lowest(ladder, self.scorer)
@@ -238,7 +260,7 @@ class _Tuner:
     def _large(self, candidate: Candidate, tail_count: float) -> float:
         """Return `large_tau` of the held-out residuals, rounded up to the grid of thresholds."""
         tau = max(large_tau(candidate.residuals, self.scorer.weights, tail_count), self.least_tau)
-        steps = np.clip(np.ceil(2 * np.log2(tau / self.response_tau)), -40, 8)
+        steps = min(np.ceil(2 * np.log2(tau / self.response_tau)), 8)
         return float(self.response_tau * 2 ** (steps / 2))
 
     @staticmethod

@@ -140,7 +140,8 @@ class PathSearch:
         losses = scorer.losses(residuals)
         mean = float(np.average(losses, weights=scorer.weights))
         # Far-out rows cost every alpha about the same, and would only inflate the error bar.
-        error = mean_and_error(np.minimum(losses, 2.5 * scorer.tau**2), scorer.weights)[1]
+        typical = np.average(np.minimum(losses, 3 * mean), weights=scorer.weights)
+        error = mean_and_error(np.minimum(losses, 8 * typical), scorer.weights)[1]
         return Candidate(Trial(shrinkage, alpha, refit, mean, error), residuals, losses)
 
 

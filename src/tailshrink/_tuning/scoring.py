@@ -16,10 +16,12 @@ class Scorer:
     weights: Array  # Of the held-out rows of all folds.
     tau: float
     cap: float
+    scale: float = np.inf  # Of the response.
     centred: bool = False  # Judge the slopes alone, because the intercept will be refitted.
 
     def at(self, tau: float, centred: bool) -> "Scorer":
-        return replace(self, tau=tau, centred=centred)
+        # Gross values add the same loss to every fit, and too much of it would hide the rest.
+        return replace(self, tau=tau, cap=min(self.cap, 30 * max(tau, self.scale)), centred=centred)
 
     def losses(self, residuals: Array) -> Array:
         """Return the loss of each row."""
@@ -79,7 +81,8 @@ def efficient_tau(
     keep half of the residuals as inliers, below which the fit is slow and no better. None is
     under `least`.
     """
-    grid, total = unit * 2.0 ** (np.arange(-40, 1) / 2), weights.sum()
+    lowest = min(np.ceil(2 * np.log2(least / unit)), 0)
+    grid, total = unit * 2.0 ** (np.arange(lowest, 1) / 2), weights.sum()
     counts = weights if np.ptp(weights) else None
     variance, shares = np.zeros(grid.size), []
     for column in residuals.reshape(len(residuals), -1).T:
@@ -91,7 +94,7 @@ def efficient_tau(
         variance += np.maximum(clipped, grid[0] ** 2) / np.maximum(inliers, 1e-9) ** 2
         shares.append(inliers)
     now = variance[min(np.searchsorted(grid, current * 0.99), grid.size - 1)]
-    too_small = (np.mean(shares, axis=0) < 0.5) | (np.min(shares, axis=0) < 0.15) | (grid < least)
+    too_small = (np.mean(shares, axis=0) < 0.5) | (np.min(shares, axis=0) < 0.15)
     variance[:-1][too_small[:-1]] = np.inf
     # Of thresholds that are nearly as good, the largest is the least biased.
     best = np.flatnonzero(variance <= 1.05 * variance.min())[-1]

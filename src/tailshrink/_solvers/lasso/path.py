@@ -50,7 +50,8 @@ def _stretch(
     assert isinstance(solver.working, WideGramSet)
     design, penalty = solver.working.loss.design, solver.penalty
     assert isinstance(design, DenseDesign)
-    pressure[solver.coef != 0] = np.inf
+    pressure[solver.working.features] = np.inf
+    size = min(max(size, 2 * solver.working.features.size), pressure.size)
     order = np.argpartition(pressure, -size)
     screened, loudest_left_out = np.sort(order[-size:]), pressure[order[-size]]
     length = max(4, int((alphas * penalty.l1_ratio > _REACH * loudest_left_out).sum()))
