@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 from joblib import Memory
+from scipy.special import huber
 from scipy.stats import iqr
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import HuberRegressor, LassoCV, MultiTaskLassoCV, RidgeCV
-from sklearn.metrics import make_scorer, mean_absolute_error
-from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.model_selection import KFold, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -61,14 +62,31 @@ def standardised(model):
     )
 
 
-def huber_lasso():
-    from skglm import GeneralizedLinearEstimator, datafits, penalties, solvers
+class HuberLassoCV(RegressorMixin, BaseEstimator):
+    """skglm's Huber lasso at the usual threshold, with alpha by five-fold Huber loss."""
 
-    model = GeneralizedLinearEstimator(datafits.Huber(0.7), penalties.L1(1.0), solvers.AndersonCD())
-    grid = {"penalty": [penalties.L1(alpha) for alpha in np.geomspace(0.3, 0.003, 7)]}
-    return GridSearchCV(
-        model, grid, scoring=make_scorer(mean_absolute_error, greater_is_better=False)
-    )
+    def fit(self, X, y):
+        from skglm import datafits, penalties, solvers
+
+        tau = 1.345 * (iqr(y, scale="normal") or 1.0)
+        top = np.abs(X.T @ (y - np.median(y)).clip(-tau, tau)).max() / len(y)
+        alphas = top * np.geomspace(1, 0.01, 20)
+
+        def path(rows, alphas):
+            solver, loss = solvers.AndersonCD(fit_intercept=True), datafits.Huber(tau)
+            return solver.path(
+                np.asfortranarray(X[rows]), y[rows], loss, penalties.L1(1.0), alphas
+            )[1]
+
+        losses = np.zeros(alphas.size)
+        for train, test in KFold().split(X):
+            fits = path(train, alphas)
+            losses += huber(tau, y[test, None] - X[test] @ fits[:-1] - fits[-1]).sum(axis=0)
+        self.fit_ = path(slice(None), alphas[: losses.argmin() + 1])[:, -1]
+        return self
+
+    def predict(self, X):
+        return X @ self.fit_[:-1] + self.fit_[-1]
 
 
 def peers(X, y):
@@ -78,7 +96,7 @@ def peers(X, y):
         return {"LassoCV": LassoCV, "RidgeCV": ridge}
     if y.ndim == 2:
         return {"MultiTaskLassoCV": partial(MultiTaskLassoCV, eps=1e-2), "RidgeCV": ridge}
-    return {"LassoCV": LassoCV, "HuberRegressor": HuberRegressor, "skglm Huber lasso": huber_lasso}
+    return {"LassoCV": LassoCV, "HuberRegressor": HuberRegressor, "skglm Huber lasso": HuberLassoCV}
 
 
 def peer_prediction(name, X, y, X_test):

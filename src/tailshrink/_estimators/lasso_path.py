@@ -84,7 +84,7 @@ def lasso_path(
         grid = _grid(alphas, eps, solver)
         solutions = follow_path(solver, grid, Goal(tol, max_iter))
     warn_if_short(max(solutions, key=lambda solution: solution.gap), "lasso_path")
-    coefs = np.empty((X.shape[1], grid.size), order="F")
+    coefs = np.zeros((X.shape[1], grid.size), order="F")
     for column, solution in zip(coefs.T, solutions, strict=True):
         column[:] = solution.coef.coef
     return grid, coefs, np.array([solution.gap for solution in solutions])

@@ -14,6 +14,8 @@ from .products import read_only
 _BLOCK_ENTRIES = 1 << 19  # Copies are made in blocks that stay in cache.
 _WORK_PER_CALL = 1 << 33  # BLAS returns this often, to let Ctrl-C through.
 
+Storage: TypeAlias = tuple[Array, Array, Array]  # Compressed columns: data, row indices, starts.
+
 
 class DenseDesign:
     """A float32 or float64 matrix, contiguous in either order."""
@@ -22,7 +24,7 @@ class DenseDesign:
         self.matrix = read_only(matrix)
         self.shape = matrix.shape
         self.by_columns = matrix.flags.f_contiguous
-        self._storage: tuple[Array, Array, Array] | None = None
+        self._storage: Storage | None = None
 
     def forward(self, coef: Array) -> Array:
         """Return ``X @ coef``, with targets first if there are several."""
@@ -96,13 +98,13 @@ class DenseDesign:
         split(fill, self.shape[0], 8 * out.size)
         return DenseDesign(out)
 
-    def storage(self) -> tuple[Array, Array, Array]:
-        """Return the compressed-column arrays. Row indices are implied, and so left empty."""
+    def stored(self, columns: Array) -> tuple[Storage, Array]:
+        """Return storage that holds `columns`, and where. Row indices are implied, so left empty."""
         if self._storage is None:
             self.matrix, self.by_columns = read_only(np.asfortranarray(self.matrix)), True
             starts = np.arange(self.shape[1] + 1) * self.shape[0]
             self._storage = self.matrix.T.reshape(-1), read_only(np.empty(0, np.uint32)), starts
-        return self._storage
+        return self._storage, columns
 
     def _sum_over_blocks(
         self, part: Callable[[slice], Array], width: int, in_place: bool = True
@@ -132,11 +134,11 @@ class SparseDesign:
 
     def forward(self, coef: Array) -> Array:
         out, used = np.zeros(self.shape[0]), np.flatnonzero(coef != 0)
-        products.add_sparse_columns(*self.storage(), used, coef[used], out)
+        products.add_sparse_columns(*self._storage, used, coef[used], out)
         return out
 
     def adjoint(self, scores: Array) -> Array:
-        out, (data, indices, starts) = np.empty(self.shape[1]), self.storage()
+        out, (data, indices, starts) = np.empty(self.shape[1]), self._storage
 
         def fill(start: int, stop: int) -> None:
             products.dot_sparse_columns(data, indices, starts[start:], scores, out[start:stop])
@@ -149,8 +151,9 @@ class SparseDesign:
         picked.data *= np.sqrt(weights)[picked.indices]
         return np.ascontiguousarray((picked.T @ picked).toarray())
 
-    def storage(self) -> tuple[Array, Array, Array]:
-        return self._storage
+    def stored(self, columns: Array) -> tuple[Storage, Array]:
+        """Pack `columns` together: fetching a short column costs more than its arithmetic."""
+        return SparseDesign(self.matrix[:, columns])._storage, np.arange(columns.size)
 
 
 Design: TypeAlias = DenseDesign | SparseDesign

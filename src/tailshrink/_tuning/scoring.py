@@ -93,7 +93,7 @@ def efficient_tau(
         clipped = np.cumsum(squares)[:-1] / total + (1 - inliers) * grid**2
         variance += np.maximum(clipped, grid[0] ** 2) / np.maximum(inliers, 1e-9) ** 2
         shares.append(inliers)
-    now = variance[min(np.searchsorted(grid, current * 0.99), grid.size - 1)]
+    now = variance[min(int(np.searchsorted(grid, current * 0.99)), grid.size - 1)]
     too_small = (np.mean(shares, axis=0) < 0.5) | (np.min(shares, axis=0) < 0.15)
     variance[:-1][too_small[:-1]] = np.inf
     # Of thresholds that are nearly as good, the largest is the least biased.

@@ -8,39 +8,42 @@ import numpy as np
 from ..._jit import clip, kernel
 from ..._shrinkage.summaries import huber_location
 from ..._types import Array
+from ..designs import Storage
 from .penalty import Levels, proximal
 
-Storage = tuple[Array, Array, Array]
+
+# These two take plain arrays and make no views, which spares a short column the cost of
+# reference counting. Unsigned positions spare it a test for negative ones.
 
 
 @kernel
-def _subtract_column(storage: Storage, j: int, factor: float, out: Array) -> None:
-    data, indices, starts = storage
+def _subtract_column(
+    data: Array, indices: Array, start: int, stop: int, factor: float, out: Array
+) -> None:
+    first = np.uint64(start)
     if indices.size:
-        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+        for k in range(first, np.uint64(stop)):
             out[indices[k]] -= factor * data[k]
     else:
-        column = data[starts[j] : starts[j + 1]]
-        for i in range(column.size):
-            out[i] -= factor * column[i]
+        for i in range(np.uint64(out.size)):
+            out[i] -= factor * data[first + i]
 
 
 @kernel
 def _slope(
-    storage: Storage, j: int, residuals: Array, weights: Array, tau: float
+    data: Array, indices: Array, start: int, stop: int, residuals: Array, weights: Array, tau: float
 ) -> tuple[float, float]:
     """Return the negative gradient along one column, and the curvature that its inliers give."""
-    data, indices, starts = storage
-    pull = curvature = 0.0
+    first, pull, curvature = np.uint64(start), 0.0, 0.0
     if indices.size:
-        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-            weighted, residual = weights[indices[k]] * data[k], residuals[indices[k]]
+        for k in range(first, np.uint64(stop)):
+            value, residual = data[k], residuals[indices[k]]
+            weighted = weights[indices[k]] * value
             pull += weighted * clip(residual, tau)
-            curvature += weighted * data[k] * (abs(residual) <= tau)
+            curvature += weighted * (value if abs(residual) <= tau else 0.0)
     else:
-        column = data[starts[j] : starts[j + 1]]
-        for i in range(column.size):
-            value, residual = column[i], residuals[i]
+        for i in range(np.uint64(residuals.size)):
+            value, residual = data[first + i], residuals[i]
             weighted = weights[i] * value
             pull += weighted * clip(residual, tau)
             curvature += weighted * (value if abs(residual) <= tau else 0.0)
@@ -52,15 +55,19 @@ def slopes(
     storage: Storage, features: Array, residuals: Array, weights: Array, tau: float, out: Array
 ) -> None:
     """Write each feature's negative gradient to ``out[0]`` and its curvature to ``out[1]``."""
+    data, indices, starts = storage
     for at in range(features.size):
-        out[0, at], out[1, at] = _slope(storage, features[at], residuals, weights, tau)
+        start, stop = starts[features[at]], starts[features[at] + 1]
+        out[0, at], out[1, at] = _slope(data, indices, start, stop, residuals, weights, tau)
 
 
 @kernel
 def subtract_fit(storage: Storage, features: Array, coef: Array, out: Array) -> None:
+    data, indices, starts = storage
     for at in range(features.size):
         if coef[at] != 0:
-            _subtract_column(storage, features[at], coef[at], out)
+            j = features[at]
+            _subtract_column(data, indices, starts[j], starts[j + 1], coef[at], out)
 
 
 @kernel
@@ -79,19 +86,22 @@ def sweep(
 
     `residuals` are kept up to date, with the best intercept taken out.
     """
+    data, indices, starts = storage
+    penalty_weights, l1_level, l2_level, positive = levels
     for turn in range(1, len(history)):
         before, coef = history[turn - 1], history[turn]
         for at in range(features.size):
             coef[at] = before[at]
             if curvature[at] == 0:
                 continue
-            pull, local = _slope(storage, features[at], residuals, weights, tau)
+            start, stop = starts[features[at]], starts[features[at] + 1]
+            pull, local = _slope(data, indices, start, stop, residuals, weights, tau)
             # Any step shorter than twice the cautious one still goes downhill.
             local = max(local, 0.55 * curvature[at])
-            l1, l2 = levels.l1 * levels.weights[at], levels.l2 * levels.weights[at]
-            coef[at] = proximal(pull + local * before[at], local, l1, l2, levels.positive)
+            l1, l2 = l1_level * penalty_weights[at], l2_level * penalty_weights[at]
+            coef[at] = proximal(pull + local * before[at], local, l1, l2, positive)
             if coef[at] != before[at]:
-                _subtract_column(storage, features[at], coef[at] - before[at], residuals)
+                _subtract_column(data, indices, start, stop, coef[at] - before[at], residuals)
         if fit_intercept:
             shift = huber_location(residuals, weights, tau, 0.0)
             for i in range(residuals.size):

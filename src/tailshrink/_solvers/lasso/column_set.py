@@ -22,12 +22,11 @@ _MOST_REFIT_STEPS = 15
 
 
 class ColumnSet:
-    """Features whose columns stay where they are in the design."""
+    """Features, and the residuals of their coefficients."""
 
     def __init__(self, loss: RowLoss) -> None:
         self.loss = loss
-        self.features, self.curvature = np.empty(0, np.int64), np.empty(0)
-        self._norms = np.full(loss.shape[0], -1.0)
+        self._select(np.empty(0, np.int64))
         self._residuals = np.empty(0)
         self._gram, self._damping = _RunningGram(loss), 0.03
         self._crawls = False
@@ -36,7 +35,7 @@ class ColumnSet:
         self._select(np.sort(np.concatenate([self.features[needed], new])))
 
     def minimise(self, coef: Array, levels: Levels, goal: float, max_sweeps: int) -> int:
-        loss, storage = self.loss, self.loss.design.storage()
+        loss = self.loss
         self._start_at(coef)
         patience = self._sweeps_per_newton()
         sweeps, until_newton = 0, patience // 4 if self._crawls else patience
@@ -46,7 +45,7 @@ class ColumnSet:
             count = min(_MEMORY, max_sweeps - sweeps, max(until_newton, 1))
             history = np.empty((count + 1, coef.size))
             history[0] = coef
-            kernels.sweep(storage, self.features, *settings, self._residuals, history)
+            kernels.sweep(*self._columns, *settings, self._residuals, history)
             coef[:] = history[-1]
             sweeps, until_newton = sweeps + count, until_newton - count
             if count == _MEMORY:
@@ -63,7 +62,8 @@ class ColumnSet:
     def refit(self, fit: Fit) -> Fit:
         """Return the fit without a penalty on the support of `fit`, to statistical accuracy."""
         support = ColumnSet(self.loss)
-        support.features, support._gram = np.flatnonzero(fit.coef), self._gram
+        support._select(np.flatnonzero(fit.coef))
+        support._gram = self._gram
         coef = fit.coef[support.features]
         free = Levels(np.zeros(coef.size), 0.0, 0.0, False)
         support._start_at(coef)
@@ -83,13 +83,12 @@ class ColumnSet:
         return Fit(whole, np.array([intercept]))
 
     def _select(self, features: Array) -> None:
-        self.features = unknown = features[self._norms[features] < 0]
-        self._norms[unknown] = self._pull(np.inf, np.zeros(self.loss.weights.size))[1]
-        self.features, self.curvature = features, self._norms[features]
+        self.features, self._columns = features, self.loss.design.stored(features)
+        self.curvature = self._pull(np.inf, self.loss.weights)[1]
 
     def _start_at(self, coef: Array) -> float:
         self._residuals = self.loss.targets[0].copy()
-        kernels.subtract_fit(self.loss.design.storage(), self.features, coef, self._residuals)
+        kernels.subtract_fit(*self._columns, coef, self._residuals)
         return self._centre(float(self.loss.intercept[0]))
 
     def _centre(self, guess: float) -> float:
@@ -100,9 +99,9 @@ class ColumnSet:
         return shift
 
     def _pull(self, tau: float, residuals: Array, weights: Array | None = None) -> Array:
-        out, storage = np.empty((2, self.features.size)), self.loss.design.storage()
+        out = np.empty((2, self.features.size))
         weights = self.loss.weights if weights is None else weights
-        kernels.slopes(storage, self.features, residuals, weights, tau, out)
+        kernels.slopes(*self._columns, residuals, weights, tau, out)
         return out
 
     def _pull_and_gap(self, coef: Array, levels: Levels) -> tuple[Array, float]:
@@ -121,7 +120,7 @@ class ColumnSet:
         if levels.positive:
             step = np.maximum(step, -coef)
         move = np.zeros(loss.weights.size)
-        kernels.subtract_fit(loss.design.storage(), self.features, step, move)
+        kernels.subtract_fit(*self._columns, step, move)
         if loss.fit_intercept:
             move += -(loss.weights @ move) if mean is None else mean @ step
         before = levels.value(coef)
@@ -163,8 +162,8 @@ class ColumnSet:
         m = self.features.size
         if m > _LARGEST_NEWTON:
             return np.iinfo(np.int64).max
-        starts = self.loss.design.storage()[2]
-        entries = max(1, int((starts[self.features + 1] - starts[self.features]).sum()))
+        (_, _, starts), positions = self._columns
+        entries = max(1, int((starts[positions + 1] - starts[positions]).sum()))
         return int(min(10 + m / 8 + m**3 / (4 * entries), 1e6))
 
 
