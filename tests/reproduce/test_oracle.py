@@ -15,6 +15,13 @@ def test_the_search_follows_a_slanted_valley():
     assert lattice_minimum(valley, (0.0, 0.0), 0.25) == ((-4.75, -6.0), 0.0)
 
 
+def test_the_search_finds_a_dip_at_the_edge_of_a_plateau():
+    def dip(points):
+        return np.interp(np.ravel(points), [0, 0.625, 0.9], [3, 0.9, 1])
+
+    assert lattice_minimum(dip, (0.0,), 1 / 16) == ((0.625,), 0.9)
+
+
 def test_the_search_is_as_good_as_a_full_grid():
     draw = Draw("sparse", "cauchy", 100, 40, (0,))
     case, constants = draw.case(), 2 ** np.arange(-3, 2.1, 0.5)

@@ -2,19 +2,15 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 
 from .. import __version__
-from .._io.problems import import_extra
 
 Task: TypeAlias = tuple[Any, ...]  # Arguments that JSON can hold, and that decide the result.
-
-_CONNECT_SECONDS = 10
 
 
 class Journal:
@@ -56,18 +52,3 @@ class Journal:
 
 def _line(function: Callable[..., Any], key: str, task: Task) -> str:
     return json.dumps({key: function(*task)})
-
-
-@contextmanager
-def workers(scheduler: str | None) -> Iterator[None]:
-    """Send joblib's work to the Dask cluster at `scheduler`, if there is one."""
-    if scheduler is None:
-        yield
-        return
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    with client, parallel_config(backend="dask"):
-        yield

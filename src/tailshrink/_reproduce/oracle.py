@@ -94,8 +94,10 @@ def lattice_minimum(
             point for point in dict.fromkeys(map(tuple, around.tolist())) if point not in known
         ]
         known.update(zip(fresh, values_at(fresh).tolist(), strict=True))
-        leader = min(known, key=known.__getitem__)
+        # Huge constants all give the same error. Moving down that plateau finds a dip at its edge.
+        leader = min(known, key=lambda point: (round(known[point], 9), sum(point)))
         if known[leader] > known[best] - _REAL_GAIN:
             step /= 2
         best = leader
-    return best, known[best]
+    # With no dip, the middle of the plateau is safer on fresh data than its edge.
+    return min(known.items(), key=lambda item: item[1])

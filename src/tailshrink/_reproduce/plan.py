@@ -65,6 +65,8 @@ def curves(studies: list[str], full: bool, replications: int | None, seed: int) 
         count = (_FULL_REPLICATIONS if full else _QUICK_REPLICATIONS)[study == "covariance"]
         counts = (replications or count, replications or (count if full else _QUICK_DEFAULT_FITS))
         pilots, finest = (6, 0.25) if full else (2, 0.5)
+        if study == "covariance":  # Row norms concentrate, so the best threshold is a narrow dip.
+            pilots, finest = 4 * pilots, 1 / 16
         for level, sizes in (_FULL_SIZES if full else _QUICK_SIZES)[study].items():
             for noise in STUDIES[study].noises:
                 yield Curve(study, noise, level, sizes, *counts, pilots, finest, seed)
