@@ -38,9 +38,8 @@ class Request:
     @classmethod
     def of(cls, estimator: object) -> "Request":
         """Read the parameters of an estimator, which need not have them all."""
-        return cls(
-            **{each.name: getattr(estimator, each.name, each.default) for each in fields(cls)}
-        )
+        names = [each.name for each in fields(cls) if hasattr(estimator, each.name)]
+        return cls(**{name: getattr(estimator, name) for name in names})
 
 
 def tune(problem: Problem, request: Request) -> Choice:

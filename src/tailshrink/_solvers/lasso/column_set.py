@@ -9,6 +9,7 @@ import numpy as np
 from ..._shrinkage.operators import kept_share
 from ..._shrinkage.summaries import huber_location
 from ..._types import Array
+from ..designs import Storage
 from ..gram import centred
 from ..losses import RowLoss, clip_into
 from ..result import Fit
@@ -26,6 +27,7 @@ class ColumnSet:
 
     def __init__(self, loss: RowLoss) -> None:
         self.loss = loss
+        self._columns: tuple[Storage, Array]
         self._select(np.empty(0, np.int64))
         self._residuals = np.empty(0)
         self._gram, self._damping = _RunningGram(loss), 0.03

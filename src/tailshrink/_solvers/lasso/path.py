@@ -27,7 +27,7 @@ def follow_path(solver: LassoSolver, alphas: Array, goal: Goal) -> list[Solution
     pressure = solver.penalty.pressure(solver.evaluation.pull)
     while len(solutions) < alphas.size:
         remaining = alphas[len(solutions) :]
-        size = _LEAST_SCREENED + _SCREENED_PER_ACTIVE * np.count_nonzero(solver.coef)
+        size = _LEAST_SCREENED + _SCREENED_PER_ACTIVE * int(np.count_nonzero(solver.coef))
         if (
             isinstance(solver.working, WideGramSet)
             and 2 * size < pressure.size
