@@ -1,5 +1,7 @@
 """The commands' names, flags and help. Each imports its work only when it runs."""
 
+from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import click
@@ -9,6 +11,7 @@ from .flags import FITTING, LONG, READING, WRITING, Command, flag, given, read_o
 from .request import Request
 
 _input = click.argument("file", metavar="FILE")
+_inputs = f.together(_input, click.argument("more_files", nargs=-1, metavar=""))
 
 
 def _request(flags: dict[str, Any]) -> Request:
@@ -20,8 +23,23 @@ def _request(flags: dict[str, Any]) -> Request:
         reading=read_options(flags),
         long=(names["row"], names["col"], names["value"]) if names else None,
         parameters=given(FITTING, flags),
+        more_files=flags.get("more_files", ()),
+        scheduler=flags.get("scheduler"),
         **given(WRITING, flags),
     )
+
+
+def _run(name: str, request: Request, *arguments: Any) -> None:
+    """Run a command on one file in memory, or on many in pieces."""
+    from .._distributed.cluster import connected
+    from .folders.listing import is_partitioned
+
+    with connected(request.scheduler):
+        if is_partitioned(request):
+            getattr(import_module(".folders.commands", __package__), name)(request, *arguments)
+        else:
+            request = replace(request, spreads_folds=request.scheduler is not None)
+            import_module(f".{name}", __package__).run(request, *arguments)
 
 
 @click.command(cls=Command)
@@ -41,7 +59,7 @@ def inspect(**flags: Any) -> None:
 
 
 @click.command(cls=Command)
-@_input
+@_inputs
 @f.output_flag("The filled table, in the format of its extension; - is standard output.")
 @flag(WRITING, "--intervals", metavar="FILE", help="Write an interval for each filled cell.")
 @flag(
@@ -58,10 +76,12 @@ def inspect(**flags: Any) -> None:
     flag(FITTING, "--max-abs", type=f.POSITIVE, metavar="NUMBER", help="A bound on every entry."),
     paper_solver="admm",
 )
+@f.scheduler_flag
 def complete(**flags: Any) -> None:
     """Fill the missing cells of a table.
 
     Labels and observed values pass through unchanged. FILE may be - for standard input.
+    A folder or pattern of Parquet or CSV files is read in pieces.
 
     \b
     tailshrink complete sensors.csv --missing -200 -o filled.xlsx
@@ -69,13 +89,11 @@ def complete(**flags: Any) -> None:
     """
     if flags["coverage"] is not None and flags["intervals"] is None:
         raise click.UsageError("--coverage needs --intervals FILE.")
-    from .complete import run
-
-    run(_request(flags))
+    _run("complete", _request(flags))
 
 
 @click.command(cls=Command)
-@_input
+@_inputs
 @flag(
     "Model",
     "--target",
@@ -106,45 +124,46 @@ def complete(**flags: Any) -> None:
     flag(FITTING, "--positive", is_flag=True, help="No negative coefficient (one target)."),
     paper_solver="prsm",
 )
+@f.scheduler_flag
 def regress(**flags: Any) -> None:
     """Predict one or several columns from the others.
 
     One target gives a lasso, several a low-rank multi-task fit, and a 3-D .npy or .npz a trace
     regression. Text columns become 0/1 columns. FILE may be - for standard input.
+    A folder or pattern of Parquet or CSV files is read in pieces.
 
     \b
     tailshrink regress claims.csv --target loss --save model.zip
     tailshrink regress x.csv --target y.csv -o coefficients.csv
     """
-    from .regress import run
-
-    run(_request(flags), flags["target"], flags["incomplete"])
+    _run("regress", _request(flags), flags["target"], flags["incomplete"])
 
 
 @click.command(cls=Command)
-@_input
+@_inputs
 @f.output_flag("The covariance matrix.")
 @f.keeping_flags
 @f.long_flags
 @f.reading_flags
 @f.covariance_flags
+@f.scheduler_flag
 def covariance(**flags: Any) -> None:
     """Estimate the covariance of a table's columns.
 
     Missing cells are allowed. FILE may be - for standard input.
+    A folder or pattern of Parquet or CSV files is read in pieces.
     """
-    from .covariance import run
-
-    run(_request(flags))
+    _run("covariance", _request(flags))
 
 
 @click.command(cls=Command)
 @click.argument("model")
-@_input
+@_inputs
 @f.output_flag("The table with its predictions; - is standard output.")
 @f.json_flag
 @f.long_flags
 @f.reading_flags
+@f.scheduler_flag
 def predict(**flags: Any) -> None:
     """Apply a saved model to a new file.
 
@@ -153,6 +172,4 @@ def predict(**flags: Any) -> None:
     """
     if flags["row"] and not flags["value"]:  # A list of cells to predict need not have values.
         flags["value"] = "value"
-    from .predict import run
-
-    run(_request(flags), flags["model"])
+    _run("predict", _request(flags), flags["model"])

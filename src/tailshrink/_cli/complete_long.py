@@ -81,6 +81,16 @@ def predict_cells(model: Any, description: Description, long: LongTable) -> Arra
     return np.asarray(model.predict_entries(*asked))
 
 
+def check_lines_to_add(source: str, n_cells: int, n_observed: int) -> None:
+    """Refuse to add a line for every cell of a large matrix."""
+    if n_cells - n_observed > _MOST_LINES_ADDED:
+        raise InputError(
+            f"Filling every cell of {source} would write {n_cells:,} lines. List "
+            "the cells you need, with no value, in the file; or fit with --save MODEL and no "
+            "-o, and give such a list to tailshrink predict."
+        )
+
+
 def _known_ids(model: Any, description: Description) -> list[list[str]]:
     """Return the text of each of the model's row ids and column ids."""
     columns = getattr(model, "feature_names_in_", model.col_ids_)
@@ -97,12 +107,7 @@ def _positions(ids: Ids, known: list[str]) -> Array:
 def _lines_to_write(request: Request, terminal: Terminal, long: LongTable) -> LongTable:
     n_cells = long.shape[0] * long.shape[1]
     if long.observed.size == long.table.n_rows:
-        if n_cells - long.observed.size > _MOST_LINES_ADDED:
-            raise InputError(
-                f"Filling every cell of {long.table.source} would write {n_cells:,} lines. List "
-                "the cells you need, with no value, in the file; or fit with --save MODEL and no "
-                "-o, and give such a list to tailshrink predict."
-            )
+        check_lines_to_add(long.table.source, n_cells, long.observed.size)
         n_lines, long = long.table.n_rows, long.with_every_cell()
         added = counted(long.table.n_rows - n_lines, "line")
         terminal.note([f"No line lacks a value, so the cells with no line were added: {added}."])

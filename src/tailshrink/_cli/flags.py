@@ -120,6 +120,10 @@ keeping_flags = together(
     json_flag,
 )
 
+scheduler_flag = flag(
+    "Cluster", "--scheduler", metavar="ADDRESS", help="Work on this running Dask cluster."
+)
+
 long_flags = together(
     flag(LONG, "--row", metavar="COLUMN", help="The column that names each value's row."),
     flag(LONG, "--col", metavar="COLUMN", help="The column that names each value's column."),

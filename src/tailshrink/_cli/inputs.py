@@ -11,11 +11,13 @@ from .._io.table import Table
 from .request import Request
 from .terminal import Terminal
 
+LONG_ROLES = ("text", "text", "number")  # Of the row ids, the column ids and the values.
+
 
 def read_contents(request: Request, terminal: Terminal, options: ReadOptions) -> Contents:
     """Read the file as whatever it is."""
     terminal.step(f"Reading {request.file}")
-    contents = read_file(request.file, options)
+    contents: Contents = request.read(options) if request.read else read_file(request.file, options)
     terminal.note(contents.notes)
     return contents
 
@@ -24,7 +26,7 @@ def read_long(
     request: Request, terminal: Terminal, names: Sequence[str], needs_values: bool = True
 ) -> LongTable:
     """Read a table with one value a line. Its other columns are never looked into."""
-    roles = dict(zip(names, ("text", "text", "number"), strict=True))
+    roles = dict(zip(names, LONG_ROLES, strict=True))
     options = replace(request.reading, roles=roles)
     table = as_table(read_contents(request, terminal, options), options)
     row, col, value = names

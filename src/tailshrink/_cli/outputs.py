@@ -1,14 +1,14 @@
 """Checking a command's outputs before the work, and writing all or none of them after it."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from .._io.atomic import atomic_write, check_writable
-from .._io.problems import InputError, listed
+from .._io.problems import InputError, counted, listed
 from .._io.table import Table
 from .._io.writer import check_output, write_table
 from .description import Description
@@ -27,6 +27,13 @@ class Fit:
     row_labels: Callable[[], list[str]]  # Built only if a report is asked for.
     column_names: list[str] | None = None
     target_names: list[str] | None = None
+    sampled: Callable[[], "Fit"] | None = None  # For a report, when `data` is too large to hold.
+
+
+class Stream(Protocol):
+    """A table too large to hold, which writes itself."""
+
+    def write(self, path: str, into: Path | None) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Result:
     """What a command has to deliver."""
 
     summary: Summary
-    tables: dict[str, Table]  # By the name of the flag that asks for each.
+    tables: Mapping[str, Table | Stream]  # By the name of the flag that asks for each.
     fit: Fit | None = None
 
 
@@ -70,16 +77,23 @@ def deliver(request: Request, terminal: Terminal, result: Result) -> None:
             terminal.step(f"Writing {path}")
             temporary = stack.enter_context(atomic_write(path))
             if flag in tables:
-                write_table(tables[flag], path, temporary)
+                _write(tables[flag], path, temporary)
             elif fit is not None and flag == "save":
                 _save(fit, temporary)
             elif fit is not None:
                 _report(fit, temporary, terminal.remarks)
     if request.output == "-":
         terminal.pause()
-        write_table(tables["output"], "-")
+        _write(tables["output"], "-", None)
     summary.add(*([f"Wrote {listed(list(files.values()))}"] if files else []), outputs=files)
     terminal.show(summary)
+
+
+def _write(table: Table | Stream, path: str, into: Path | None) -> None:
+    if isinstance(table, Table):
+        write_table(table, path, into)
+    else:
+        table.write(path, into)
 
 
 def _save(fit: Fit, path: Path) -> None:
@@ -91,6 +105,13 @@ def _save(fit: Fit, path: Path) -> None:
 def _report(fit: Fit, path: Path, notes: list[str]) -> None:
     from .._report import write_report
 
+    if fit.sampled is not None:
+        fit = fit.sampled()
+        rows = counted(len(fit.data[0]), "row")
+        notes = [
+            *notes,
+            f"The charts of the data, and the held-out errors, use a sample of {rows}.",
+        ]
     write_report(
         path,
         fit.model,

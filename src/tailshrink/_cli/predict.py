@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._io.names import unique_names
+from .._io.options import ReadOptions
 from .._io.predictors import Predictor, encode
 from .._io.problems import InputError, counted, listed, warn
 from .._io.reader import Contents, Matrices, Sparse
@@ -17,7 +18,7 @@ from .._types import Array
 from .complete import fill, frame_with_gaps, require_room_to_fill, warn_of_empty_lines
 from .complete_long import predict_cells
 from .description import Description, read_description
-from .inputs import read_contents, read_long, spelled_out
+from .inputs import LONG_ROLES, read_contents, read_long, spelled_out
 from .outputs import Result, check_outputs, deliver
 from .request import Request
 from .summaries import describe_fill
@@ -29,19 +30,36 @@ def run(request: Request, model_path: str) -> None:
     request = request.or_standard_output()
     with open_terminal(request) as terminal:
         check_outputs(request, keep=[model_path])
-        terminal.step(f"Loading {model_path}")
-        model, saved = read_model(model_path)
-        description = read_description(saved, model, model_path)
-        missing = (*description.missing, *request.reading.missing)
-        request = replace(request, reading=replace(request.reading, missing=missing))
-        summary = Summary({"command": "predict", "estimator": type(model).__name__})
-        summary.add(model=model_path, input=request.file)
-        table = _Application(request, terminal, model, description, summary).table()
+        request, model, description, summary = load(request, terminal, model_path)
+        table = Application(request, terminal, model, description, summary).table()
         summary.add(n_rows=table.n_rows)
         deliver(request, terminal, Result(summary, {"output": table}))
 
 
-class _Application:
+def load(
+    request: Request, terminal: Terminal, model_path: str
+) -> tuple[Request, Any, Description, Summary]:
+    """Read the model, and extend the request with how the model's own file was read."""
+    terminal.step(f"Loading {model_path}")
+    model, saved = read_model(model_path)
+    description = read_description(saved, model, model_path)
+    missing = (*description.missing, *request.reading.missing)
+    request = replace(request, reading=replace(request.reading, missing=missing))
+    summary = Summary({"command": "predict", "estimator": type(model).__name__})
+    summary.add(model=model_path, input=request.file)
+    return request, model, description, summary
+
+
+def reading_options(request: Request, description: Description) -> ReadOptions:
+    """Return options under which only the model's columns are looked into."""
+    if names := request.long or description.long:
+        return replace(request.reading, roles=dict(zip(names, LONG_ROLES, strict=True)))
+    columns = description.columns if description.named else []
+    roles = {column.name: "text" if column.levels else "number" for column in columns}
+    return replace(request.reading, roles=roles)
+
+
+class Application:
     """One model applied to one file."""
 
     def __init__(
@@ -61,11 +79,8 @@ class _Application:
     def table(self) -> Table:
         if names := self.request.long or self.description.long:
             return self._cells(list(names))
-        columns = self.description.columns if self.description.named else []
-        roles = {column.name: "text" if column.levels else "number" for column in columns}
-        contents = read_contents(
-            self.request, self.terminal, replace(self.request.reading, roles=roles)
-        )
+        options = reading_options(self.request, self.description)
+        contents = read_contents(self.request, self.terminal, options)
         self.terminal.step("Predicting")
         if np.ndim(getattr(self.model, "coef_", 0)) == 2 and not np.ndim(self.model.intercept_):
             return self._matrices(contents)

@@ -102,11 +102,12 @@ def _summary(data: RegressionData, fit: Fit) -> Summary:
     )
     summary.add(intercept=model.intercept_, coefficients=model.coef_)
     if fit.column_names is not None and model.coef_.ndim == 1:
-        _describe_coefficients(summary, model, fit.column_names, data.X)
+        describe_coefficients(summary, model, fit.column_names, data.X)
     return summary
 
 
-def _describe_coefficients(summary: Summary, model: Any, terms: list[str], X: Any) -> None:
+def describe_coefficients(summary: Summary, model: Any, terms: list[str], X: Any) -> None:
+    """List the coefficients that move the prediction most over the rows of `X`."""
     kept = np.flatnonzero(model.coef_)
     sample = (
         X[:2000][:, kept].toarray()

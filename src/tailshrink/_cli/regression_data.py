@@ -98,7 +98,7 @@ def _read_both(
         stem = targets[0]
     else:
         contents = read_source(source, replace(options, numeric=(*options.numeric, *targets)))
-        return contents, _own_targets(contents, targets, arrays), list(contents.notes)
+        return contents, choose_targets(contents, targets, arrays), list(contents.notes)
     notes = [*contents.notes, *(f"{other.source}: {note}" for note in other.notes)]
     columns = other.select(targets[1:]) if targets[1:] else other.variables()
     if not other.has_header:
@@ -121,7 +121,8 @@ def _refuse_twins(table: Table, targets: list[Column]) -> None:
             )
 
 
-def _own_targets(contents: Contents, targets: tuple[str, ...], arrays: list[str]) -> list[Column]:
+def choose_targets(contents: Contents, targets: tuple[str, ...], arrays: list[str]) -> list[Column]:
+    """Return the targets among the file's own columns, or say how to name some."""
     if isinstance(contents, Table) and targets:
         return contents.select(targets)
     if isinstance(contents, Table):
@@ -170,20 +171,9 @@ def _encoded(
     gaps = {c.name: np.isnan(c.numbers()[rows]) for c in candidates if c.kind == "number"}
     gaps = {name: lacks for name, lacks in gaps.items() if lacks.any() and not lacks.all()}
     is_incomplete = np.any([np.zeros(len(rows), dtype=bool), *gaps.values()], axis=0)
-    n_incomplete, n_filled = int(is_incomplete.sum()), 0
-    where = listed(list(gaps), 4)
-    what = f"{counted(n_incomplete, 'incomplete row')} of {len(rows):,} (gaps in {where})"
-    should_drop = incomplete == "drop" or (
-        incomplete == "auto" and is_incomplete.mean() <= _MOST_TO_DROP
-    )
-    if n_incomplete and should_drop:
-        if is_incomplete.all():
-            raise InputError(f"There are {what}. Use --incomplete fill, or --exclude some columns.")
-        rows = rows[~is_incomplete]
-        notes.append(f"Dropped {what}; --incomplete fill keeps them.")
-    elif n_incomplete:
-        n_filled = n_incomplete
-        notes.append(f"Filled {what} with medians; --incomplete drop leaves them out.")
+    n_filled = int(is_incomplete.sum())
+    if should_drop_incomplete(incomplete, n_filled, len(rows), list(gaps), notes):
+        rows, n_filled = rows[~is_incomplete], 0
 
     predictors, columns, left_out = [], [], defaultdict(list)
     for column in candidates:
@@ -193,16 +183,41 @@ def _encoded(
         else:
             predictors.append(learned)
             columns.append(column)
-    reasons = "; ".join(f"{listed(names, 4)} ({why})" for why, names in left_out.items())
-    if not predictors:
-        raise InputError(
-            f"{data.contents.source} has no column left to predict from"
-            f"{reasons and ': '}{reasons}. "
-            "To use a label, give --numeric COLUMN or --categorical COLUMN."
-        )
-    notes += [f"Not predictors: {reasons}."] if reasons else []
-    if coded := [f"{p.name} ({len(p.levels)} values)" for p in predictors if p.levels]:
-        notes.append(f"Encoded as 0/1 columns, against the commonest value: {listed(coded)}.")
+    notes += notes_on_predictors(data.contents.source, predictors, left_out)
     matrix = encode(predictors, columns, options.missing, rows)
     X = pd.DataFrame(matrix, columns=term_names(predictors), copy=False)
     return replace(data, X=X, y=data.y[rows], rows=rows, predictors=predictors, n_filled=n_filled)
+
+
+def should_drop_incomplete(
+    incomplete: str, n_incomplete: int, n_rows: int, with_gaps: list[str], notes: list[str]
+) -> bool:
+    """Decide between dropping incomplete rows and filling them, and add a note that says which."""
+    if n_incomplete == 0:
+        return False
+    where = listed(with_gaps, 4)
+    what = f"{counted(n_incomplete, 'incomplete row')} of {n_rows:,} (gaps in {where})"
+    if incomplete == "fill" or (incomplete == "auto" and n_incomplete / n_rows > _MOST_TO_DROP):
+        notes.append(f"Filled {what} with medians; --incomplete drop leaves them out.")
+        return False
+    if n_incomplete == n_rows:
+        raise InputError(f"There are {what}. Use --incomplete fill, or --exclude some columns.")
+    notes.append(f"Dropped {what}; --incomplete fill keeps them.")
+    return True
+
+
+def notes_on_predictors(
+    source: str, predictors: list[Predictor], left_out: dict[str, list[str]]
+) -> list[str]:
+    """Say which columns were encoded or, by reason, left out. Some predictor must remain."""
+    reasons = "; ".join(f"{listed(names, 4)} ({why})" for why, names in left_out.items())
+    if not predictors:
+        raise InputError(
+            f"{source} has no column left to predict from"
+            f"{reasons and ': '}{reasons}. "
+            "To use a label, give --numeric COLUMN or --categorical COLUMN."
+        )
+    notes = [f"Not predictors: {reasons}."] if reasons else []
+    if coded := [f"{p.name} ({len(p.levels)} values)" for p in predictors if p.levels]:
+        notes.append(f"Encoded as 0/1 columns, against the commonest value: {listed(coded)}.")
+    return notes

@@ -54,7 +54,8 @@ def reproduce(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from .._reproduce import journal, plan, run
+    from .._distributed.cluster import connected
+    from .._reproduce import plan, run
 
     if scheduler is not None and jobs is not None:
         raise click.UsageError("--jobs sets local workers, so it cannot go with --scheduler.")
@@ -68,7 +69,7 @@ def reproduce(
     def stage(name: str, total: int) -> partial[None]:
         return partial(progress.advance, progress.add_task(name, total=total))
 
-    with journal.workers(scheduler), progress:
+    with connected(scheduler), progress:
         overview, n_reused = run.reproduce(curves, output, jobs or -1, stage)
     click.echo("Ratios of errors, and the paper's estimator's slope of log error against log n:")
     click.echo(overview.to_string(index=False, float_format="{:.2f}".format))

@@ -1,6 +1,7 @@
 """What the user asked a command to do."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +25,10 @@ class Request:
     save: str | None = None
     report: str | None = None
     as_json: bool = False
+    more_files: tuple[str, ...] = ()  # The rest of a pattern that the shell expanded.
+    scheduler: str | None = None
+    spreads_folds: bool = False  # Over the cluster, when it does not hold the data.
+    read: Callable[[ReadOptions], Any] | None = None  # Reads one piece, in place of `file`.
 
     @property
     def outputs(self) -> dict[str, str]:
@@ -36,6 +41,8 @@ class Request:
         parameters = self.parameters
         if parameters.get("structure") == "none":
             parameters = {**parameters, "structure": None}
+        if self.spreads_folds:
+            parameters = {"n_jobs": -1, **parameters}
         return getattr(tailshrink, name)(**parameters)
 
     def or_standard_output(self) -> "Request":

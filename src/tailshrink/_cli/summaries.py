@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._distributed.shrunk import MOST_SHRUNK
 from .._io.problems import counted, listed
 from .._io.table import Column, Table
 from .terminal import Listing, Summary, number
 
-_MOST_SHOWN, _MOST_IN_JSON = 3, 20
+_MOST_SHOWN, MOST_IN_JSON = 3, 20
 _SETTINGS = ("alpha", "shrink", "tau", "tau_x", "refit", "rank", "structure", "n_factors")
 _CERTIFICATE = ("dual_gap", "n_iter")
 _WHAT_IS_SHRUNK = {
@@ -26,15 +27,17 @@ def note_labels(table: Table, variables: Sequence[Column]) -> list[str]:
     return [f"Labels, not variables: {listed(labels, 8)}."] if labels else []
 
 
-def describe_table(summary: Summary, table: Table, variables: Sequence[Column]) -> None:
-    """Say what was read."""
+def describe_table(
+    summary: Summary, table: Table, variables: Sequence[Column], n_rows: int = 0
+) -> None:
+    """Say what was read; `n_rows` counts all the rows if `table` is only the first piece."""
+    n_rows = n_rows or table.n_rows
     names = [column.name for column in variables]
     used = set(names)
     summary.add(
-        f"Read {counted(table.n_rows, 'row')} of {counted(len(names), 'variable')} "
-        f"from {table.source}.",
+        f"Read {counted(n_rows, 'row')} of {counted(len(names), 'variable')} from {table.source}.",
         input=table.source,
-        n_rows=table.n_rows,
+        n_rows=n_rows,
         columns=names,
         labels=[column.name for column in table.columns if column.name not in used],
     )
@@ -75,7 +78,11 @@ def describe_fill(summary: Summary, n_filled: int, n_cells: int) -> None:
 
 
 def describe_shrunk(
-    summary: Summary, model: Any, row_name: Callable[[int], str], column_names: Sequence[Any]
+    summary: Summary,
+    model: Any,
+    row_name: Callable[[int], str],
+    column_names: Sequence[Any],
+    is_capped: bool = False,
 ) -> None:
     """Say how many observations were pulled in, and name the hardest pulled."""
     shrunk = model.shrunk_
@@ -87,7 +94,7 @@ def describe_shrunk(
             "column": None if are_rows else str(column_names[max(shrunk["col"][i], 0)]),
             **{key: float(shrunk[key][i]) for key in ("value", "pulled_to", "weight")},
         }
-        for i in range(min(count, _MOST_IN_JSON))
+        for i in range(min(count, MOST_IN_JSON))
     ]
     summary.add(n_shrunk=count, most_shrunk=most)
     if count == 0:
@@ -98,7 +105,8 @@ def describe_shrunk(
     else:
         keys = ["row", "column", "value", "pulled_to"]
         headings = ["row", "column", "value", "pulled to"]
+    at_least = "at least " if is_capped and count == MOST_SHRUNK else ""
     summary.add(
-        f"Shrunk {counted(count, 'row' if are_rows else 'value')}; the hardest pulled:",
+        f"Shrunk {at_least}{counted(count, 'row' if are_rows else 'value')}; the hardest pulled:",
         Listing(headings, [[entry[key] for key in keys] for entry in most[:_MOST_SHOWN]]),
     )

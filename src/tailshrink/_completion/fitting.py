@@ -84,6 +84,12 @@ def refuse_overflow(standardised: Entries, observed: Entries) -> None:
         )
 
 
+def without_gross_errors(entries: Entries, limits: Array) -> Entries:
+    """The tail's share of the mean counts, but codes such as 9999 and gross errors do not."""
+    errors = np.abs(entries.values) > _LIMITS_IN_THE_MEAN * limits[entries.cols]
+    return without(entries, np.flatnonzero(errors))
+
+
 class CompletionFit:
     """The steps of one fit, and what they share."""
 
@@ -188,10 +194,7 @@ class CompletionFit:
         return self._residual_shifts(fit)
 
     def _residual_shifts(self, fit: Factors) -> Array:
-        # The tail's share of the mean counts, but codes such as 9999 and gross errors do not.
-        largest = _LIMITS_IN_THE_MEAN * self.limits
-        errors = np.abs(self.entries.values) > largest[self.entries.cols]
-        entries = without(self.entries, np.flatnonzero(errors))
+        entries = without_gross_errors(self.entries, self.limits)
         residuals = entries.values - fit.predict(entries.rows, entries.cols)
         return shifts_to_mean(residuals, entries.cols, entries.shape[1], not self.scaling.shared)
 
@@ -202,8 +205,9 @@ class CompletionFit:
         # A constant column's residuals of 0 say nothing about the others.
         informative = self.scaling.scales[held_out.cols] > 0
         informative |= not informative.any()
-        empty = np.bincount(self.entries.cols, minlength=self.entries.shape[1]) == 0
-        unknown = empty & (not self.scaling.shared)
+        unknown = np.zeros(self.entries.shape[1], bool)
+        if not self.scaling.shared:
+            unknown = np.bincount(self.entries.cols, minlength=unknown.size) == 0
         calibration = calibrate(
             held_out.residuals[informative], held_out.cols[informative], unknown
         )

@@ -26,12 +26,14 @@ class Block:
     groups: Array | None = None
 
     def taken(self, rows: Array | slice) -> "Block":
-        return Block(*(None if part is None else part[rows] for part in vars(self).values()))
+        parts: Any = (None if part is None else part[rows] for part in vars(self).values())
+        return Block(*parts)
 
     @classmethod
     def joined(cls, *blocks: "Block") -> "Block":
         columns = zip(*(vars(block).values() for block in blocks), strict=True)
-        return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))
+        parts: Any = (None if each[0] is None else np.concatenate(each) for each in columns)
+        return cls(*parts)
 
 
 def row_shape(name: str, data: Any) -> tuple[int, ...]:

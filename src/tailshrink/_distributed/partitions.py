@@ -10,6 +10,7 @@ from typing import Any
 import dask
 from dask.delayed import Delayed
 
+from .._io.problems import InputError
 from .._threads import borrowed_threads
 
 _FAN_IN = 4
@@ -30,8 +31,9 @@ class _Sealed:
 class Partitions:
     """Lazy pieces of data. A pass computes them afresh, so few are in memory at a time."""
 
-    pieces: Sequence[Sequence[Delayed]]  # For each partition, the arguments of `load`.
+    pieces: Sequence[Sequence[Any]]  # For each partition, the arguments of `load`.
     load: Callable[..., Any]
+    names: Sequence[str] = ()  # For messages; by default partitions are numbered.
 
     def __len__(self) -> int:
         return len(self.pieces)
@@ -58,7 +60,7 @@ class Partitions:
         """If the block fails because a partition cannot even be read, say which."""
         try:
             yield
-        except PartitionError:
+        except (PartitionError, InputError):
             raise
         except Exception as error:
             if (index := self._unreadable()) is None:
@@ -66,6 +68,8 @@ class Partitions:
             raise PartitionError(f"{self._name(index)} cannot be read: {error}") from error
 
     def _name(self, index: int) -> str:
+        if self.names:
+            return self.names[index]
         return f"Partition {index} (of {len(self)}, counting from 0)"
 
     def _unreadable(self) -> int | None:
@@ -112,6 +116,8 @@ def _run(job: _Sealed, own: _Sealed, *pieces: Any) -> Any:
     name, arguments = own.value
     try:
         return job.value(pieces, arguments)
+    except InputError:  # It names the file and the line.
+        raise
     except (ValueError, TypeError) as error:
         raise PartitionError(f"{name}: {error}") from error
 

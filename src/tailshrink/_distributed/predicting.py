@@ -24,7 +24,7 @@ def by_row(estimator: Any, method: str, X: Any, shape: tuple[int, ...] = ()) -> 
 
 def stacked(tasks: list[Any], lengths: list[int] | None, shape: tuple[int, ...]) -> Any:
     """Join lazy arrays of floats, one below the other."""
-    sizes = lengths or [np.nan] * len(tasks)
+    sizes: Any = lengths or [np.nan] * len(tasks)
     parts = [da.from_delayed(t, (n, *shape), float) for t, n in zip(tasks, sizes, strict=True)]
     return da.concatenate(parts)
 

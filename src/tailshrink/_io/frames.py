@@ -30,6 +30,13 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
         raise
     except Exception as error:  # pyarrow's errors have no common base among the built-in ones.
         raise source.damaged("Parquet", error) from None
+    return table_from_frame(source.name, frame, options)
+
+
+def table_from_frame(
+    name: str, frame: pd.DataFrame, options: ReadOptions, first_row: int = 0
+) -> Table:
+    """Make a table of a frame, which messages take to start after `first_row` rows of its file."""
     index = frame.index
     is_a_count = isinstance(index, pd.RangeIndex) and index.name is None
     levels = [] if is_a_count else [index.get_level_values(i) for i in range(index.nlevels)]
@@ -37,7 +44,7 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
     headings = [text_of(column.name) for column in series]
     excluded = (*options.exclude, *unique_names(headings)[: len(levels)])
     cells = [_cells_of(column) for column in series]
-    table = table_from_cells(source.name, headings, cells, replace(options, exclude=excluded))
+    table = table_from_cells(name, headings, cells, replace(options, exclude=excluded), first_row)
     return replace(table, n_index_columns=len(levels))
 
 
@@ -53,7 +60,11 @@ def table_from_array(name: str, array: Array, options: ReadOptions) -> Table:
 
 
 def table_from_cells(
-    name: str, headings: Sequence[str] | None, cells: Sequence[Array], options: ReadOptions
+    name: str,
+    headings: Sequence[str] | None,
+    cells: Sequence[Array],
+    options: ReadOptions,
+    first_row: int = 0,
 ) -> Table:
     """Make a table of columns of equal length."""
     if len(cells) == 0 or len(cells[0]) == 0:
@@ -61,7 +72,7 @@ def table_from_cells(
     texts = [""] * len(cells) if headings is None else headings
     triples = zip(unique_names(texts), texts, cells, strict=True)
     columns = [Column(unique, heading, "text", values) for unique, heading, values in triples]
-    table = Table(name, columns, has_header=headings is not None)
+    table = Table(name, columns, headings is not None, place=lambda i: f"row {first_row + i + 1}")
     context = Context(name, options, table.place, table.has_header, notes=table.notes)
     return replace(table, columns=classify(columns, context))
 

@@ -43,7 +43,11 @@ def learn_predictor(column: Column, rows: Array, missing: Collection[str]) -> Pr
         seen = column.numbers()[rows]
         seen = seen[~np.isnan(seen)]
         return Predictor(column.name, fill=float(np.median(seen))) if seen.size else "empty"
-    counts = Counter(categories(column, missing)[rows])
+    return learn_categories(column, Counter(categories(column, missing)[rows]))
+
+
+def learn_categories(column: Column, counts: Counter[str]) -> Predictor | str:
+    """Do as `learn_predictor` for a column of text, given how often each value occurs."""
     if len(counts) == 1:
         return "constant"
     if not column.reason and len(counts) > min(counts.total() / 2, _MOST_CATEGORIES):

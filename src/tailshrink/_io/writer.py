@@ -41,7 +41,7 @@ def check_output(path: str, shape: tuple[int, int] = (0, 0)) -> None:
     if path == "-":
         return
     check_writable(path)
-    kind = _format_of(path)
+    kind = format_of(path)
     if kind == "excel":
         import_extra("openpyxl", "excel", "Writing Excel files")
         check_fits_a_sheet(path, *shape)
@@ -51,7 +51,7 @@ def check_output(path: str, shape: tuple[int, int] = (0, 0)) -> None:
 
 def holds_only_numbers(path: str) -> bool:
     """Whether the output is a bare matrix, with no room for names or labels."""
-    return path != "-" and _format_of(path) in ("npy", "npz", "mtx")
+    return path != "-" and format_of(path) in ("npy", "npz", "mtx")
 
 
 def write_table(table: Table, path: str, into: Path | None = None) -> None:
@@ -64,22 +64,27 @@ def write_table(table: Table, path: str, into: Path | None = None) -> None:
         write_text(table, sys.stdout.buffer, ",", for_terminal=sys.stdout.isatty())
         sys.stdout.buffer.flush()
         return
-    kind = _format_of(path)
+    kind = format_of(path)
     if kind not in ("csv", "tsv", "excel") and (n_rows := len(table.above) + len(table.below)):
         warn(f"{path} has no place for {counted(n_rows, 'row')} of units or totals; left out.")
-    opener = _PACKERS.get(Path(path).suffix.lower(), open)
-    with atomic_write(into or path) as temporary, opener(temporary, "wb") as stream:
+    with atomic_write(into or path) as temporary, open_output(path, temporary) as stream:
         if kind in ("csv", "tsv"):
             write_text(table, stream, "," if kind == "csv" else "\t")
         elif kind == "excel":
             write_excel(table, stream)
         elif kind == "parquet":
-            _write_parquet(table, stream)
+            write_parquet(table, stream)
         else:
             _write_matrix(_numbers_of(table, path), stream, kind)
 
 
-def _format_of(path: str) -> str:
+def open_output(path: str, into: Path) -> Any:
+    """Open `into` for bytes, which are packed if the extension of `path` says so."""
+    return _PACKERS.get(Path(path).suffix.lower(), open)(into, "wb")
+
+
+def format_of(path: str) -> str:
+    """Return the format that the extension names."""
     name = Path(path.lower())
     is_packed = name.suffix in _PACKERS
     kind = _FORMATS.get((name.with_suffix("") if is_packed else name).suffix)
@@ -91,7 +96,8 @@ def _format_of(path: str) -> str:
     return kind
 
 
-def _write_parquet(table: Table, stream: Any) -> None:
+def write_parquet(table: Table, stream: Any) -> None:
+    """Write `table` to an open file."""
     frame = pd.DataFrame({column.name: _one_type(column) for column in table.columns})
     if index := table.columns[: table.n_index_columns]:
         frame = frame.set_index([column.name for column in index])

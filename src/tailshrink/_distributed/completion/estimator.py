@@ -105,7 +105,8 @@ def fit_frame(estimator: Any, X: Any, groups: Any) -> None:
     if len(row_shape("X", X)) != 1:
         raise ValueError("X must be 2-D: a frame of triplets, or a table with gaps.")
     if _holds_triplets(X):
-        fit_entries(estimator, *(X[name] for name in X.columns), groups)
+        rows, cols, values = (X[name] for name in X.columns)
+        fit_entries(estimator, rows, cols, values, groups)
         return
     estimator._settings()
     validate_data(estimator, stand_in(X), skip_check_array=True)

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._completion.fitting import CompletionFit, Data, Outcome, Settings, refuse_overflow
+from ..._completion.fitting import (
+    CompletionFit,
+    Data,
+    Outcome,
+    Settings,
+    refuse_overflow,
+    without_gross_errors,
+)
 from ..._completion.folds import Fold
-from ..._completion.intervals import calibrate
-from ..._completion.model import Model
 from ..._completion.problem import CompletionProblem
 from ..._completion.scaling import Scaling
 from ..._completion.screening import TYPICAL_SIZES, common_limit, wild_entries, without
 from ..._shrinkage.summaries import median, robust_scale
 from ..._solvers.completion import Entries, Factors
-from ..._tuning.problem import Choice
 from ..._tuning.scoring import large_tau, mean_shift
 from ..._types import Array
 from ..hashing import scrambled
@@ -120,22 +124,19 @@ class ShardedFit(CompletionFit):
             return np.full(n_cols, np.inf)
         values = self.entries.quantiles
         limit = common_limit(values.values, values.weights, self.entries.shape)
-        large, seen = self.entries.total(partial(_count_beyond, limit / TYPICAL_SIZES))
-        # A column whose values are mostly large has a level of its own.
-        return np.where((2 * large > seen) & (seen > 1), np.inf, limit)
+        if np.isinf(limit):
+            return np.full(n_cols, limit)
+        logs, seen, beyond = self.entries.total(partial(_column_sizes, limit))
+        # A column whose values are all large has a level of its own. Medians would not merge.
+        own = TYPICAL_SIZES * np.exp(logs / np.maximum(seen, 1))
+        return np.where((beyond > 0) & (seen > 1), np.maximum(limit, own), limit)
 
     def _residual_shifts(self, fit: Factors) -> Array:
         fits, tail_count = self.entries.local_fits(fit), np.log(self.entries.size)
-        found = self.entries.total(lambda *own: Extremes.of(_residuals(*own), None), fits)
+        found = self.entries.total(partial(_residual_extremes, self.limits), fits)
         tau = large_tau(found.values, found.weights, tail_count)
         shift = mean_shift(found.values, found.weights, tau) if np.isfinite(tau) else 0.0
         return np.full(self.entries.shape[1], shift)
-
-    def _blended_and_calibrated(self, model: Model, choice: Choice) -> Model:
-        if not choice.held_out and self.settings.cv is None:
-            return model
-        unknown = np.zeros(self.entries.shape[1], bool)
-        return replace(model, calibration=calibrate(*self._held_out(choice, model.shifts), unknown))
 
 
 def _scaling(observed: ShardedEntries, settings: Settings) -> Scaling:
@@ -146,12 +147,18 @@ def _scaling(observed: ShardedEntries, settings: Settings) -> Scaling:
 
 
 def _peak(part: Entries) -> Array:
-    return np.abs(part.values).argmax(keepdims=True)
+    return np.array([np.abs(part.values).argmax()])
 
 
-def _count_beyond(size: float, part: Entries) -> Array:
-    large = part.cols[np.abs(part.values) > size]
-    return np.array([np.bincount(cols, minlength=part.shape[1]) for cols in (large, part.cols)])
+def _column_sizes(limit: float, part: Entries) -> Array:
+    """Return each column's sum of log sizes, its count, and its count beyond `limit`."""
+    sizes = np.abs(part.values)
+    terms = np.log(np.maximum(sizes, 1e-3 * limit)), None, sizes > limit
+    return np.array([np.bincount(part.cols, each, part.shape[1]) for each in terms])
+
+
+def _residual_extremes(limits: Array, part: Entries, fit: Factors) -> Extremes:
+    return Extremes.of(_residuals(without_gross_errors(part, limits), fit), None)
 
 
 def _residuals(part: Entries, fit: Factors) -> Array:

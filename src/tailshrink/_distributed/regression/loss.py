@@ -120,16 +120,17 @@ def _score(units: Units, pilot: Pilot, fit: Fit, block: Block, start: int) -> _P
     assert block.y is not None
     shrinkage, height = pilot.choice.shrinkage, max(256, _BATCH_ENTRIES // len(fit.coef))
     response = flat(units.response(block.y).values)
-    fitted, parts = np.empty(response.shape), []
+    fitted, total = np.empty(response.shape), None
     for first in range(0, max(len(response), 1), height):  # No rows still give zeros.
         rows = slice(first, first + height)
         batch = block.taken(rows)
         X = units.design(batch, shrinkage.tau_x)
         fitted[rows] = X @ flat(fit.coef) + fit.intercept
         part = _scores(X, response[rows] - fitted[rows], units.counts(batch), pilot)
-        parts = [parts[0] + part if parts else part]
+        total = part if total is None else total + part
+    assert total is not None
     around = fitted.reshape(block.y.shape)
-    return _Pass(parts[0], hardest_responses(units, shrinkage, block.y, around, start))
+    return _Pass(total, hardest_responses(units, shrinkage, block.y, around, start))
 
 
 def _scores(X: Array, residuals: Array, counts: Array, pilot: Pilot) -> _Scores:

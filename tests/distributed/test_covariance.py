@@ -1,0 +1,53 @@
+"""The covariance on Dask's local threads."""
+
+from collections import Counter
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from dask_cases import assert_same_attributes, distance, regression, uneven, watched
+from sklearn.model_selection import TimeSeriesSplit
+
+import tailshrink as ts
+
+LONG = 100_000  # More rows than the sample of six columns holds.
+
+
+@pytest.mark.parametrize("n", [200, LONG])
+def test_a_frame_gives_the_in_memory_estimate(n):
+    frame = pd.DataFrame(regression(n=n)[0], columns=list("abcdef"))
+    expected = ts.RobustCovariance().fit(frame)
+    found = ts.RobustCovariance().fit(dd.from_pandas(frame, 3))
+    assert distance(found.precision_, expected.precision_) < 1e-9
+    assert_same_attributes(found, expected)
+
+
+def test_an_array_is_read_twice():
+    reads = Counter()
+    ts.RobustCovariance().fit(watched(regression(n=LONG)[0], lambda index: reads.update([index])))
+    assert list(reads.values()) == [2] * 4
+
+
+def test_a_splitter_divides_the_sample():
+    X = regression(n=LONG)[0]
+    found = ts.RobustCovariance(cv=TimeSeriesSplit(2)).fit(uneven(X))
+    assert distance(found.covariance_, np.cov(X.T)) < 0.05
+
+
+def test_distances_and_score():
+    X = regression(n=300)[0]
+    X[::9, 1] = np.nan
+    model = ts.RobustCovariance().fit(X)
+    np.testing.assert_allclose(model.mahalanobis(uneven(X)).compute(), model.mahalanobis(X))
+    assert model.score(uneven(X)) == pytest.approx(model.score(X))
+
+
+def test_a_bad_partition_is_named():
+    X = regression(n=LONG)[0]
+    X[-1, 0] = -np.inf
+    with pytest.raises(ValueError, match=r"Partition 4 .*infinity"):
+        ts.RobustCovariance().fit(uneven(X))
+    frame = pd.DataFrame({"a": np.arange(9.0), "b": [*"1234567", "oops", "9"]})
+    with pytest.raises(ValueError, match=r"Partition 2 .*oops"):
+        ts.RobustCovariance().fit(dd.from_pandas(frame, 3))
