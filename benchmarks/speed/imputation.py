@@ -18,7 +18,7 @@ def measure(imputer, train, truth, hidden, repeats):
     """Return the best time and the error; with repeats, a first run warms the imputer up."""
     filled, seconds = harness.timed(lambda: imputer.fit_transform(train))
     if repeats:
-        seconds = harness.best_time(lambda: imputer.fit_transform(train), repeats)
+        seconds = harness.best_time(lambda: imputer.fit_transform(train), repeats, budget=8.0)
     error = np.abs(filled - truth)[hidden].mean()
     return {"case": "fred_md", "solver": type(imputer).__name__, "seconds": seconds, "mae": error}
 
@@ -27,7 +27,7 @@ def main():
     options = harness.parser(__doc__, data=True).parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     case = hide(datasets.fred_md(options.data), np.random.default_rng(0), noisy=False)
-    rows = [measure(imputer, *case, 5) for imputer in (RobustMatrixCompletion(), KNNImputer())]
+    rows = [measure(imputer, *case, 10) for imputer in (RobustMatrixCompletion(), KNNImputer())]
     # Its many small decompositions run several times faster on one thread than on two.
     with threadpool_limits(1):
         rows.append(measure(IterativeImputer(), *case, 0))

@@ -14,6 +14,7 @@ _FEWEST_ENTRIES = 8
 _MOST_FOLDS = 5
 _ENOUGH_HELD_OUT = 3_600
 _ENOUGH_FOR_TENTHS, _ENOUGH_IN_SHORT_ROWS = 12_000, 1_500
+_SHORT_ROW = 30
 _MOST_HELD_OUT = 200_000
 _HIDDEN_IN_NEW_ROWS = 0.2
 _LEVELS_PER_SCALE = 16
@@ -63,7 +64,7 @@ def _cell_folds(entries: Entries, draws: Array, cv: int | None) -> list[Fold]:
         return []
     else:
         # The less is held out, the more a fold resembles the final fit; short rows feel it most.
-        enough = _ENOUGH_IN_SHORT_ROWS if entries.shape[1] < 10 else _ENOUGH_FOR_TENTHS
+        enough = _ENOUGH_IN_SHORT_ROWS if entries.shape[1] < _SHORT_ROW else _ENOUGH_FOR_TENTHS
         share = min(0.1 if n > enough else 0.2, _MOST_HELD_OUT / n)
         n_folds = min(_MOST_FOLDS, int(np.ceil(_ENOUGH_HELD_OUT / (share * n))))
     tests = ((draws >= fold * share) & (draws < (fold + 1) * share) for fold in range(n_folds))
