@@ -32,11 +32,25 @@ def shrunk_table(
     a whole row is described by its standardised norm. `weight` is the share of the deviation
     that was kept.
     """
-    order = np.argsort(weight)
+    order = _ascending(weight)
     return {
-        "row": row[order],
-        "col": np.full(row.size, -1) if col is None else col[order],
-        "value": value[order],
-        "pulled_to": pulled_to[order],
-        "weight": weight[order],
+        "row": row.take(order),
+        "col": np.full(row.size, -1) if col is None else col.take(order),
+        "value": value.take(order),
+        "pulled_to": pulled_to.take(order),
+        "weight": weight.take(order),
     }
+
+
+def _ascending(weights: Array) -> Array:
+    """Return `argsort` of non-negative weights, which may be a fifth of all the observations.
+
+    Such floats order as their bits do, so positions ride in the lowest bits through a plain sort,
+    which is several times faster. A stable sort then mends the few that those bits decided.
+    """
+    positions = np.uint64((1 << weights.size.bit_length()) - 1)
+    keys = weights.astype(np.float64).view(np.uint64) & ~positions
+    keys |= np.arange(weights.size, dtype=np.uint64)
+    keys.sort()
+    order = (keys & positions).astype(np.intp)
+    return order[np.argsort(weights.take(order), kind="stable")]

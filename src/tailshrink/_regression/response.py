@@ -17,6 +17,7 @@ class Response:
         columns = np.atleast_2d(y.T)
         self.centre, self.scale = np.zeros(len(columns)), np.ones(len(columns))
         for k, column in enumerate(columns if centred or standardize else []):
+            column = np.ascontiguousarray(column)
             self.centre[k] = median(column, counts) if centred else 0.0
             if standardize:
                 self.scale[k] = robust_scale(column - self.centre[k], counts) or 1.0
