@@ -11,7 +11,7 @@ from scipy import sparse
 
 import tailshrink as ts
 from tailshrink._report import write_report
-from tailshrink._report.text import number, printable
+from tailshrink._report.text import number, one_line
 
 AWKWARD = ["<script>x</script>", r"$a_$ \frac", "東京 вес", "bell\x07 \udc80"]
 
@@ -141,4 +141,4 @@ def test_data_with_nothing_to_show_still_give_a_page(data, report):
 def test_numbers_and_labels_are_short():
     values = [0.012345, -0.0, 999.7, -12345.6, 1e30, np.inf, np.nan]
     assert [number(v) for v in values] == ["0.0123", "0", "1,000", "−12,346", "1e+30", "∞", "n/a"]
-    assert printable("abcdefghijk\n", 7) == "abc…jk "
+    assert one_line("abcdefghijk\n", 7) == "abc…jk "

@@ -37,7 +37,7 @@ def write_excel(table: Table, stream: IO[bytes]) -> None:
     def cell_of(value: Any, percent: bool) -> Any:
         value = _storable(value)
         if isinstance(value, str):
-            text = _NOT_XML.sub(lambda match: printable(match[0]).strip("\ufffe\uffff"), value)
+            text = _NOT_XML.sub(lambda match: printable(match[0]), value)
             if text[:_LONGEST_TEXT] != value:
                 altered.append(value)
             cell = openpyxl.cell.WriteOnlyCell(sheet, text)

@@ -15,7 +15,7 @@ from .._estimators.completion import RobustMatrixCompletion
 from .._estimators.covariance import RobustCovariance
 from .._estimators.regression import PenalisedRegression
 from .._types import Array
-from .text import printable
+from .text import one_line
 
 Labels = Sequence[Any] | Array | None
 
@@ -60,7 +60,7 @@ class Names:
 def name_at(labels: Labels, position: int, noun: str, longest: int | None = None) -> str:
     """Return the label at `position`; a bare number, or no label, reads like 'row 7'."""
     label = position if labels is None else labels[position]
-    return f"{noun} {label}" if isinstance(label, Integral) else printable(label, longest)
+    return f"{noun} {label}" if isinstance(label, Integral) else one_line(label, longest)
 
 
 def check_fitted(model: Any) -> None:

@@ -9,7 +9,7 @@ from .._shrinkage.summaries import median, robust_scale
 from .._types import Array
 from .axes import BLUE, INK, LONGEST_LABEL, ORANGE, drawable, finish, label_rows, log_axis, say
 from .data import Labels, Names, Regression, name_at
-from .text import printable
+from .text import one_line
 
 _MOST_BARS = 15
 MOST_HEAT_COLUMNS = 32
@@ -93,9 +93,9 @@ def draw_matrix(ax: Any, matrix: Array, label: str, rows: Labels, columns: Label
     ax.tick_params(length=0)
     plain = {"parse_math": False, "usetex": False, "fontsize": "small"}
     if rows is not None and len(rows) <= MOST_HEAT_COLUMNS // 2:
-        ax.set_yticks(range(len(rows)), [printable(row, 16) for row in rows], **plain)
+        ax.set_yticks(range(len(rows)), [one_line(row, 16) for row in rows], **plain)
     if columns is not None and len(columns) <= MOST_HEAT_COLUMNS:
-        labels = [printable(column, 14) for column in columns]
+        labels = [one_line(column, 14) for column in columns]
         ax.set_xticks(range(len(labels)), labels, rotation=90, **plain)
 
 

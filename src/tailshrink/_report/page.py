@@ -15,7 +15,7 @@ from .extras import require_plot_extra
 from .held_out import Comparison, NoComparison, compare
 from .overview import subtitle, tiles
 from .sections import sections
-from .text import printable
+from .text import one_line
 
 _CHART_INCHES = (6.0, 3.1)
 _CHART_STYLE: dict[Any, Any] = {
@@ -57,10 +57,10 @@ def write_report(
     except NoComparison as reason:
         comparison = reason
     page = _template().render(
-        title=printable(title),
+        title=one_line(title),
         subtitle=subtitle(model, arrays),
         tiles=tiles(model, arrays, comparison),
-        notes=[printable(note) for note in notes],
+        notes=[one_line(note) for note in notes],
         sections=sections(model, arrays, names, comparison),
         version=__version__,
     )

@@ -12,7 +12,7 @@ from .._diagnostics import diagnose
 from . import data_charts, model_charts, tuning_chart
 from .data import Cells, Data, Entries, Labels, Names, Regression, name_at
 from .held_out import Comparison, NoComparison
-from .text import count, number, printable
+from .text import count, number, one_line
 
 _MOST_TABLE_ROWS = 50
 _MOST_POOLED_ENTRIES = 4_000_000
@@ -60,7 +60,7 @@ def sections(
 def _held_out(model: Any, result: Comparison | NoComparison) -> Section:
     heading = "Held-out error, with and without shrinkage"
     if isinstance(result, NoComparison):
-        return Section(heading, f"Not measured. {printable(result)}")
+        return Section(heading, f"Not measured. {one_line(result)}")
     if result.n_hidden >= result.n_total:
         hidden = f"Each fifth of the {count(result.n_total, result.unit)} was hidden in turn"
     else:
@@ -271,4 +271,4 @@ def _settings(model: Any) -> Section:
 
 
 def _setting(value: Any) -> str:
-    return number(value, 5) if isinstance(value, float) else printable(value, 60)
+    return number(value, 5) if isinstance(value, float) else one_line(value, 60)

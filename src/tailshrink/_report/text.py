@@ -1,7 +1,8 @@
 """Numbers and users' labels as short, printable text."""
 
 import math
-import unicodedata
+
+from .._io.printable import printable
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -22,15 +23,10 @@ def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def printable(label: object, longest: int | None = None) -> str:
-    """Return a label on one line, without characters that XML forbids or that reorder text."""
-    text = "".join(" " if _is_unprintable(char) else char for char in str(label))
+def one_line(label: object, longest: int | None = None) -> str:
+    """Return any label as one printable line, of at most `longest` characters."""
+    text = printable(str(label).replace("\n", " "))
     if longest is not None and len(text) > longest:
         # Long names tend to differ at their ends, so the middle gives way.
         text = f"{text[: longest // 2]}…{text[-(longest - longest // 2 - 1) :]}"
     return text
-
-
-def _is_unprintable(char: str) -> bool:
-    is_reordering = "\u202a" <= char <= "\u202e" or "\u2066" <= char <= "\u2069"
-    return is_reordering or char in "\ufffe\uffff" or unicodedata.category(char) in ("Cc", "Cs")
