@@ -18,6 +18,7 @@ _FEWEST_FOR_A_VERDICT = 20
 _FEWEST_IN_A_TAIL = 5
 _COLUMNS_A_BLOCK = 16
 _WITHOUT_TAILS = ("empty", "constant", "two values")
+_SCALE_OF_ONE = robust_scale(np.ones(1))
 _LARGEST = float(np.finfo(float).max)
 
 
@@ -73,7 +74,8 @@ def diagnose(table: ArrayLike, n_extremes: int = 10) -> Diagnosis:
         if n_extremes and tails.verdict not in _WITHOUT_TAILS:
             bar = abs(extremes[-1].scales) if len(extremes) == n_extremes else 0.0
             # Once the list is full, most columns have nothing to add to it.
-            if np.abs(_scores(ordered[[0, -1]], tails)).max() > bar:
+            reach = max(tails.median - float(ordered[0]), float(ordered[-1]) - tails.median)
+            if reach / tails.scale > bar:
                 found = _furthest(cells, position, tails, n_extremes)
                 extremes = nlargest(n_extremes, extremes + found, key=lambda c: abs(c.scales))
     return Diagnosis(columns, extremes)
@@ -103,12 +105,18 @@ def _describe(ordered: Array, n_missing: int) -> ColumnTails:
     centre = float(ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2)
     deviations = ordered / unit - centre / unit
     sizes = np.sort(np.abs(deviations))
-    scale = min(max(robust_scale(sizes) * unit, math.ulp(0.0)), _LARGEST)
+    scale = min(max(_scale_of(sizes) * unit, math.ulp(0.0)), _LARGEST)
     kurtosis = _kurtosis(deviations / sizes[-1])
     if _is_a_flag(ordered):
         return ColumnTails(n, n_missing, centre, scale, kurtosis, nan, "two values")
     index = _hill_index(sizes[sizes.searchsorted(0.0, "right") :])
     return ColumnTails(n, n_missing, centre, scale, kurtosis, index, _verdict(n, kurtosis, index))
+
+
+def _scale_of(sizes: Array) -> float:
+    """Return the robust scale of rising distances, without sorting them again."""
+    low, high = float(sizes[(sizes.size - 1) // 2]), float(sizes[sizes.size // 2])
+    return _SCALE_OF_ONE * (low / 2 + high / 2) if low > 0 else robust_scale(sizes)
 
 
 def _is_a_flag(ordered: Array) -> bool:
