@@ -39,8 +39,11 @@ def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bo
     spelling = table.spelling() if table.spelling else iter(())
     step = max(_FEWEST_ROWS_A_BLOCK, _CELLS_A_BLOCK // len(table.columns))
     for start in range(0, table.n_rows, step):
-        typed = list(zip_longest(*islice(spelling, step), fillvalue=""))
-        rows = slice(start, start + step)
+        lines, rows = list(islice(spelling, step)), slice(start, start + step)
+        if _can_be_patched(lines, table.columns):
+            write(_patched(lines, table.columns, rows, guard))
+            continue
+        typed = list(zip_longest(*lines, fillvalue=""))
         write(zip(*(_spell(column, rows, typed, guard) for column in table.columns), strict=True))
     write_extra(table.below)
     guard.report()
@@ -80,6 +83,46 @@ class _Guard:
             )
 
 
+def _can_be_patched(lines: list[list[str]], columns: list[Column]) -> bool:
+    """Whether the typed rows line up with the columns, and need no trimming."""
+    copied = [j for j, column in enumerate(columns) if _is_copied(column)]
+    if 2 * len(copied) <= len(columns) or any(columns[j].spelled_at != j for j in copied):
+        return False
+    if set(map(len, lines)) != {len(columns)}:
+        return False
+    joined = "".join(["".join(line[copied[0] : copied[-1] + 1]) for line in lines])
+    return " " not in joined and joined.isprintable()
+
+
+def _is_copied(column: Column) -> bool:
+    return column.cells.dtype != object and column.spelled_at is not None
+
+
+def _patched(
+    lines: list[list[str]], columns: list[Column], rows: slice, guard: _Guard
+) -> list[list[str]]:
+    """Change only the cells that differ, which is quicker than taking the rows apart."""
+    for j, column in enumerate(columns):
+        if _is_copied(column):
+            changes: Iterable[tuple[int, str]] = _changes(column, rows)
+        else:
+            changes = enumerate(_spell(column, rows, [], guard))
+        for row, text in changes:
+            lines[row][j] = text
+    return lines
+
+
+def _changes(column: Column, rows: slice) -> Iterable[tuple[int, str]]:
+    """Return the place and the text of each cell that is not to be written as it was typed."""
+    cells = column.cells[rows]
+    # A word given to --missing is the user's text too, so it is not copied.
+    differs = np.isnan(cells) & (column.kind != "label")
+    if column.filled is not None:
+        differs |= column.filled[rows]
+    places = differs.nonzero()[0]
+    return zip(places.tolist(), _numbers(cells[places], False), strict=True)
+
+
 def _spell(column: Column, rows: slice, typed: list[tuple[str, ...]], guard: _Guard) -> list[str]:
     cells = column.cells[rows]
     if cells.dtype == object:
@@ -89,13 +132,8 @@ def _spell(column: Column, rows: slice, typed: list[tuple[str, ...]], guard: _Gu
     texts = list(typed[column.spelled_at])
     if " " in (joined := "".join(texts)) or not joined.isprintable():
         texts = [text.strip() for text in texts]
-    if column.filled is not None:
-        gaps = np.flatnonzero(column.filled[rows])
-        for row, text in zip(gaps.tolist(), _numbers(cells[gaps], False), strict=True):
-            texts[row] = text
-    if column.kind != "label":  # A word given to --missing is the user's text too.
-        for row in np.flatnonzero(np.isnan(cells)).tolist():
-            texts[row] = ""
+    for row, text in _changes(column, rows):
+        texts[row] = text
     return texts
 
 
