@@ -18,6 +18,7 @@ _MARKS = {mark.lower() for mark in USUAL_MARKS} | _OTHER_MARKS | _DASHES
 SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv"}
 
 _CURRENCY = r"(?:(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫฿₴₱₦]|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|kr\.?|zł) ?)?"
+_CURRENCY_SIGN = re.compile(_CURRENCY.removesuffix("?"))
 _DECORATED = re.compile(
     rf"{_CURRENCY}(?P<open>\()?(?P<sign>[-+])? ?{_CURRENCY}(?P<late_sign>-)?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?:[eE](?P<exponent>[-+]?\d{1,4}))? ?"
@@ -86,6 +87,11 @@ def any_number(text: str) -> float | None:
     """Read trimmed text as a number under either decimal mark."""
     number = parse_number(text, ".") or parse_number(text, ",")
     return None if number is None or math.isnan(number.value) else number.value
+
+
+def currency_of(text: str) -> str:
+    """Return the currency sign or code in a number, or "" if it has none."""
+    return "".join(_CURRENCY_SIGN.findall(text)).strip()
 
 
 def is_mark(text: str) -> bool:

@@ -20,6 +20,7 @@ from .problems import InputError, counted, listed, quoted, warn
 from .table import Column
 
 _SAMPLE = 500
+_FEW_VALUES = 30  # Enough for chromosomes, which run from 1 to 22, X and Y.
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -178,6 +179,8 @@ class _Reader:
         for i in sorted(set(range(len(distinct.cells))).difference(distinct.present)):
             if distinct.texts[i] not in cell_reader.USUAL_MARKS:
                 self._marks[distinct.texts[i]] += int(distinct.counts[i])
+        if not plain:
+            self._warn_of_mixed_units(column, distinct, values)
         if percent:
             self._respelled["Percentages were read as fractions (12% is 0.12)"].append(column.name)
         elif not plain:
@@ -191,6 +194,23 @@ class _Reader:
             percent=column.percent or percent,
             spelled_at=column.spelled_at if plain else None,
         )
+
+    def _warn_of_mixed_units(self, column: Column, distinct: _Distinct, values: Array) -> None:
+        units: dict[str, int] = {}  # The first cell with each. A zero is the same in any unit.
+        for i in distinct.present:
+            text = distinct.texts[i]
+            if values[i] and isinstance(distinct.cells[i], str):
+                is_percent = "%" in text or "％" in text
+                units.setdefault("%" if is_percent else cell_reader.currency_of(text), i)
+        if "%" not in units:
+            units.pop("", None)  # Accounts often put the currency on their first line alone.
+        if len(units) > 1:
+            first, other = list(units.values())[:2]
+            warn(
+                f"{self._where(column, distinct, other)}: {quoted(distinct.texts[other])} is not "
+                f"in the unit of {quoted(distinct.texts[first])}. They were read as "
+                f"{values[other]:g} and {values[first]:g}; if that is wrong, write them alike."
+            )
 
     def _decimal(self, column: Column, distinct: _Distinct) -> str:
         """Take the mark that the column shows, else the one the file shows; never a blind guess."""
@@ -245,7 +265,9 @@ class _Reader:
         ways = [f"treat it as missing with --missing {quote(text[:60])}"]
         if not is_forced:
             ways.append(f"leave the column out with --exclude {quote(column.name)}")
-        if np.argmax(distinct.codes == strays[0]) < 3:
+        if not is_forced and len(distinct.present) <= _FEW_VALUES:
+            ways.append(f"give regress --categorical {quote(column.name)}")
+        if np.isin(distinct.codes[:3], strays).sum() > others:
             ways.append("say where the header is with --skip LINES and --header")
         return InputError(f"{message}. Correct it, or {', or '.join(ways)}")
 

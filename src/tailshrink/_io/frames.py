@@ -38,14 +38,18 @@ def table_from_frame(
 ) -> Table:
     """Make a table of a frame, which messages take to start after `first_row` rows of its file."""
     index = frame.index
-    is_a_count = isinstance(index, pd.RangeIndex) and index.name is None
+    is_a_count = isinstance(index, pd.RangeIndex) and index.name is None and index.step == 1
     levels = [] if is_a_count else [index.get_level_values(i) for i in range(index.nlevels)]
     series = [*levels, *(column for _, column in frame.items())]
     headings = [text_of(column.name) for column in series]
     excluded = (*options.exclude, *unique_names(headings)[: len(levels)])
     cells = [_cells_of(column) for column in series]
     table = table_from_cells(name, headings, cells, replace(options, exclude=excluded), first_row)
-    return replace(table, n_index_columns=len(levels))
+    columns = [
+        replace(column, reason="index") if j < len(levels) and column.kind == "label" else column
+        for j, column in enumerate(table.columns)
+    ]
+    return replace(table, columns=columns, n_index_columns=len(levels))
 
 
 def table_from_array(name: str, array: Array, options: ReadOptions) -> Table:

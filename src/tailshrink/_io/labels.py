@@ -10,7 +10,8 @@ from .cells import is_date
 from .table import Kind
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "identifier"}
-_CODE_WORDS = {"code", "key", "zip", "zipcode", "postcode", "fips", "isbn", "sku"}
+_CODE_WORDS = {"code", "key", "zip", "zipcode", "postcode", "plz", "fips", "isbn", "sku"}
+_CODE_WORDS |= {"permno", "permco", "gvkey", "cusip", "cik", "entrez", "entrezid", "geneid"}
 # These also name quantities (a price index, NO gas, a number of rooms), so the values must agree.
 _COUNTER = re.compile(
     r"(|#|n[or]|num|number|index|idx|row|obs|observation|case|record|sample|subject|patient"

@@ -10,8 +10,18 @@ from .cells import any_number, is_date, is_mark
 
 _MOST_ROWS_OF_ANNOTATION = 3
 _COLUMNS_JUDGED = 200
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|合计|合計):?", re.I)
-_FOOTNOTE = re.compile(r"```|#[ #]|\*|©|(source|note|copyright)s?\b|\(\d+ rows?\)", re.I)
+_TOTAL = re.compile(
+    r"((grand |sub-?)?totals?|sum|(zwischen|gesamt)?summe|(ins)?gesamt|totaal|totale"
+    r"|итого|合计|合計|mean|average|avg|median|mittelwert|durchschnitt|moyenne|promedio|平均) ?:?",
+    re.I,
+)
+# Max is also a name and SD a state, so these count only below a row that is surely a summary.
+_STATISTIC = re.compile(r"(min(imum)?|max(imum)?|sd|se|sem|std?\.? ?(dev\.?)?|count|n):?", re.I)
+_FOOTNOTE = re.compile(
+    r"```|#[ #]|[*©†‡¹²³]|(source|note|copyright)s?\b|\(\d+ rows?\)"
+    r"|(quellen?|anmerkung(en)?|fuente|fonte|nota|bron) ?:|[(\[]?(\d\d?|[a-z])[)\]] +\w",
+    re.I,
+)
 
 Row = list[str]
 
@@ -65,17 +75,29 @@ def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set
 
 def find_footer(row: Callable[[int], Row], n_rows: int) -> tuple[int, list[int]]:
     """Return where the observations end, and which of the rows after that are totals."""
-    end, totals = n_rows, []
+    end, summaries = n_rows, []
+    is_in_doubt = False  # A row that may be data is given up only if a total stands above it.
     for i in range(n_rows - 1, max(n_rows - 30, 0), -1):
         cells = [cell for cell in row(i) if cell]
         if not cells:
             continue
-        if len(cells) > 1 and _TOTAL.fullmatch(cells[0]):
-            totals.append(i)
-        elif len(cells) > 1 or not _is_footnote(cells[0], after_a_gap=_follows_a_gap(row, i)):
+        if len(cells) > 1 and (is_a_total(cells[0]) or _STATISTIC.fullmatch(cells[0])):
+            summaries.append(i)
+            is_in_doubt = not is_a_total(cells[0])
+        elif len(cells) > 1:
             break
-        end = i
-    return end, totals[::-1]
+        elif not _is_footnote(cells[0], after_a_gap=_follows_a_gap(row, i)):
+            if any_number(cells[0]) is not None or is_date(cells[0]):
+                break
+            is_in_doubt = True
+        if not is_in_doubt:
+            end = i
+    return end, [i for i in reversed(summaries) if i >= end]
+
+
+def is_a_total(caption: str) -> bool:
+    """Whether a row's label says that it sums or averages other rows."""
+    return _TOTAL.fullmatch(caption) is not None
 
 
 class _Kinds:

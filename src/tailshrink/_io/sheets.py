@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 from itertools import compress, islice
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from .cells import any_number, text_of
 from .columns import Context, classify
 from .grid import Body, Grid
-from .layout import Layout, find_footer, find_layout
+from .layout import Layout, find_footer, find_layout, is_a_total
 from .names import unique_names
 from .options import ReadOptions
 from .problems import InputError, counted, listed, quoted, warn
@@ -45,9 +46,11 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
         notes.append("Numbers were read with a decimal comma.")
     has_header = layout.header is not None
     context = Context(grid.name, options, place, has_header, grid.separator, body.decimal, notes)
+    columns = classify(columns, context)
+    _warn_of_inner_totals(columns, context)
     return Table(
         grid.name,
-        classify(columns, context),
+        columns,
         has_header,
         notes,
         above=[_pick(grid.row(i), used) for i in layout.annotations],
@@ -56,6 +59,22 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
         spelling=_kept(body.spelling, keep) if body.spelling else None,
         wants_bom=grid.wants_bom,
     )
+
+
+def _warn_of_inner_totals(columns: list[Column], context: Context) -> None:
+    """Totals among the rows are kept, since only the user knows whether they are observations."""
+    for column in (c for c in columns[:2] if c.cells.dtype == object):
+        distinct = pd.unique(column.cells)
+        captions = [cell for cell in distinct if isinstance(cell, str) and is_a_total(cell.strip())]
+        rows = np.flatnonzero(pd.Series(column.cells, dtype=object).isin(captions))
+        # Among a few values, "average" is a grade.
+        if rows.size and len(distinct) > 5:
+            warn(
+                f"{context.source}, {context.place(rows[0])}: {quoted(captions[0])} looks like a "
+                f"summary of other rows ({counted(rows.size, 'row')} in all), but was read as "
+                "data. If it is one, delete it or move it to the end."
+            )
+            return
 
 
 def _notes_on_top(grid: Grid, layout: Layout, options: ReadOptions) -> Iterator[str]:
