@@ -158,3 +158,12 @@ def test_with_nothing_missing_zeros_are_pointed_out():
     TABLE.fillna(0).to_csv("zeros.csv", index=False)
     assert "--missing 0" in run("complete", "zeros.csv", "-o", "out.csv", *FIXED).stderr
     assert Path("out.csv").read_text("utf-8") == Path("zeros.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["book.xlsx", "arrays.npz"])
+def test_a_file_that_holds_more_than_the_table_is_not_written_over(folder, name):
+    gappy_table().to_excel("book.xlsx", index=False)
+    np.savez("arrays.npz", X=gappy_table().iloc[:, 1:], y=np.arange(40))
+    before = (folder / name).read_bytes()
+    assert "Name another file" in fail("complete", name, "-o", name)
+    assert (folder / name).read_bytes() == before

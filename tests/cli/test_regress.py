@@ -102,3 +102,15 @@ def test_numbers_can_be_categories_and_names_are_not():
 )
 def test_mistakes_are_named(flags, words):
     assert words in fail("regress", "claims.csv", *flags)
+
+
+def test_a_target_that_is_the_sum_of_two_predictors_is_pointed_out():
+    CLAIMS.assign(both=CLAIMS["age"] + CLAIMS["size"]).to_csv("sum.csv", index=False)
+    assert "reproduces both almost exactly" in run("regress", "sum.csv", "--target", "both").stdout
+
+
+def test_exclude_is_suggested_until_it_is_used():
+    noise = np.random.default_rng(0).normal(size=len(CLAIMS))
+    CLAIMS.assign(cost=CLAIMS["cost"] + noise).to_csv("noisy.csv", index=False)
+    assert "outcomes too" in run("regress", "noisy.csv", "--target", "cost", *FIXED).stdout
+    assert "--exclude" not in run("regress", "noisy.csv", *COST, *FIXED).stdout

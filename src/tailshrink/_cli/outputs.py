@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from .._io.arrays import array_names
 from .._io.atomic import atomic_write, check_writable
 from .._io.problems import InputError, counted, listed
+from .._io.source import open_source
 from .._io.table import Table
 from .._io.writer import check_output, write_table
 from .description import Description
@@ -59,12 +61,23 @@ def check_outputs(request: Request, keep: Sequence[str] = (), in_place: bool = F
         is_allowed = in_place and flag == "output" and real == os.path.realpath(request.file)
         if real in taken and not is_allowed and not Path(path).is_char_device():
             raise InputError(f"--{flag} {path} would overwrite {taken[real]}. Name another file.")
+        if is_allowed and path != "-" and _holds_more_than_a_table(request):
+            raise InputError(
+                f"--output {path} would replace the input with this one table, and lose any other "
+                "sheets, arrays, formulas and formatting. Name another file."
+            )
         taken[real] = f"the file of --{flag}"
         (check_output if is_a_table else check_writable)(path)
     if request.report:
         from .._report import require_plot_extra
 
         require_plot_extra()
+
+
+def _holds_more_than_a_table(request: Request) -> bool:
+    if Path(request.file).suffix.lower() == ".npz":
+        return len(array_names(open_source(request.file, request.reading.unpack_limit))) > 1
+    return Path(request.file).suffix.lower() == ".xlsx"
 
 
 def deliver(request: Request, terminal: Terminal, result: Result) -> None:

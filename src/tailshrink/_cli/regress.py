@@ -18,6 +18,7 @@ from .summaries import describe_choice, describe_shrunk
 from .terminal import Listing, Summary, number, open_terminal
 
 _MOST_SHOWN = 8
+_NEARLY_EXACT = 0.03  # The mean absolute error, as a share of that of the median.
 
 
 def run(request: Request, targets: tuple[str, ...], incomplete: str) -> None:
@@ -31,7 +32,10 @@ def run(request: Request, targets: tuple[str, ...], incomplete: str) -> None:
         fit = _fit(request, data)
         is_bare = holds_only_numbers(request.output or "-")
         table = coefficient_table(fit.model, fit.column_names, data.targets, is_bare)
-        deliver(request, terminal, Result(_summary(data, fit), {"output": table}, fit))
+        summary = _summary(data, fit)
+        if isinstance(data.contents, Table) and not (targets and names_a_file(targets[0])):
+            summary.add(*_hints_of_leakage(data, fit.model, bool(request.reading.exclude)))
+        deliver(request, terminal, Result(summary, {"output": table}, fit))
 
 
 def new_estimator(request: Request, n_targets: int, are_matrices: bool) -> Any:
@@ -104,6 +108,24 @@ def _summary(data: RegressionData, fit: Fit) -> Summary:
     if fit.column_names is not None and model.coef_.ndim == 1:
         describe_coefficients(summary, model, fit.column_names, data.X)
     return summary
+
+
+def _hints_of_leakage(data: RegressionData, model: Any, has_excluded: bool) -> list[str]:
+    """Only the user knows which columns are outcomes too, but a near-perfect fit is a sign."""
+    step = 1 + len(data.y) // 2000
+    y = data.y[::step]
+    errors = np.abs(y - model.predict(data.X.iloc[::step]).reshape(y.shape)).mean(axis=0)
+    # Any target is reproduced by as many terms as there are rows.
+    has_spare_rows = len(data.y) > 2 * np.count_nonzero(np.atleast_2d(model.coef_).any(axis=0))
+    is_exact = has_spare_rows & (errors < _NEARLY_EXACT * _spread(y))
+    if exact := [data.targets[j] for j in np.flatnonzero(is_exact)]:
+        return [
+            f"The fit reproduces {listed(exact, 4)} almost exactly. If a predictor is a part of "
+            "the target, or computed from it, leave it out with --exclude."
+        ]
+    if has_excluded:
+        return []
+    return ["If some predictors are outcomes too, leave them out with --exclude."]
 
 
 def describe_coefficients(summary: Summary, model: Any, terms: list[str], X: Any) -> None:
