@@ -124,3 +124,22 @@ def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"tailshrink\[excel\]"):
         read(path)
+
+
+@pytest.mark.parametrize("last", [2**62 + 3, None])
+def test_integers_that_a_float_would_change_are_ids(tmp_path, last):
+    accounts = pd.array([2**62 + 1, 2**62 + 2, last], dtype="Int64" if last is None else "int64")
+    pd.DataFrame({"account": accounts, "a": [1.5, 2, 3]}).to_parquet(tmp_path / "t.parquet")
+    account, _ = read(tmp_path / "t.parquet").columns
+    assert (account.kind, account.cells[0]) == ("label", 2**62 + 1)
+
+
+def test_arrays_of_unusual_types(tmp_path):
+    path = tmp_path / "array.npy"
+    np.save(path, VALUES.astype(np.longdouble))
+    assert read(path).columns[0].cells.dtype == np.float64
+    np.save(path, np.array([["Sète".encode(), b"1.5"]] * 3))
+    assert read(path).columns[0].cells[0] == "Sète"
+    np.save(path, np.zeros(3, [("pair", "f8", 2), ("b", "f8")]))
+    with pytest.raises(InputError, match="several values in each cell of pair"):
+        read(path)

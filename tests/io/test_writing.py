@@ -129,3 +129,11 @@ def test_a_link_and_permissions_survive(tmp_path):
         temporary.write_text("new")
     assert link.is_symlink()
     assert (real.read_text(), real.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+def test_parquet_keeps_categories_and_their_order(tmp_path):
+    dose = pd.Categorical(["low", None, "high"], ["low", "middle", "high"], ordered=True)
+    frame = pd.DataFrame({"dose": dose, "a": [1.5, 2, 3]})
+    frame.to_parquet(tmp_path / "in.parquet")
+    write_table(read_file(str(tmp_path / "in.parquet"), ReadOptions()), str(tmp_path / "o.parquet"))
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "o.parquet"), frame)

@@ -119,6 +119,8 @@ class _Reader:
             return replace(column, kind="text", reason="categories")
         if position in self._excluded and not is_forced:
             return replace(column, kind="label", reason="excluded")
+        if not is_forced and labels.are_long_integers(column.cells):
+            return replace(column, kind="label", reason="ids", cells=column.cells.astype(object))
         heading = column.heading if self._context.has_header else None
         distinct = self._distinct.get(position)
         if distinct is None:

@@ -30,7 +30,13 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
         raise
     except Exception as error:  # pyarrow's errors have no common base among the built-in ones.
         raise source.damaged("Parquet", error) from None
-    return table_from_frame(source.name, frame, options)
+    table = table_from_frame(source.name, frame, options)
+    categorical = [
+        replace(column, stored_as=dtype)
+        for column, dtype in zip(table.columns[table.n_index_columns :], frame.dtypes, strict=True)
+        if isinstance(dtype, pd.CategoricalDtype)
+    ]
+    return table.with_columns(categorical)
 
 
 def table_from_frame(
@@ -56,6 +62,8 @@ def table_from_array(name: str, array: Array, options: ReadOptions) -> Table:
     """Make a table of a vector, a matrix or an array of records."""
     if array.dtype.names and array.ndim == 1:
         fields = list(array.dtype.names)
+        for field in (field for field in fields if array[field].ndim > 1):
+            raise InputError(f"{name} holds several values in each cell of {field}, not one.")
         return table_from_cells(name, fields, [_plain(name, array[f]) for f in fields], options)
     if array.ndim not in (1, 2):
         raise InputError(f"{name} has shape {array.shape}, where a table has rows and columns.")
@@ -90,6 +98,10 @@ def _plain(name: str, array: Array) -> Array:
     """Return an array as numbers or as Python objects."""
     if array.dtype.kind in "cV":
         raise InputError(f"{name} holds {array.dtype} values, where real numbers are needed.")
+    if array.dtype.kind == "f" and array.dtype.itemsize > 8:
+        return array.astype(np.float64)
+    if array.dtype.kind == "S":
+        return np.char.decode(array, errors="backslashreplace").astype(object)
     if array.dtype.kind in "biuf":
         return array.astype(
             np.int8 if array.dtype == bool else array.dtype.newbyteorder("="), copy=False

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
-from .cells import is_date
+from .cells import is_absent, is_date
 from .table import Kind
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "identifier"}
@@ -43,6 +43,14 @@ def are_codes(texts: Sequence[str]) -> bool:
     if not codes or any("." in text or "," in text for text in texts):
         return False
     return any(code[0] == "0" for code in codes) or 2 * len(codes) >= len(texts)
+
+
+def are_long_integers(cells: Array) -> bool:
+    """Do as `are_codes` for a column that is stored as integers."""
+    if cells.dtype.kind not in "iuO":
+        return False
+    sample = [cell for cell in cells[:50].tolist() if not is_absent(cell)]
+    return 2 * sum(type(cell) is int and abs(cell) > 2**53 for cell in sample) > len(sample)
 
 
 def kind_of_numbers(heading: str | None, values: Array) -> tuple[Kind, str]:

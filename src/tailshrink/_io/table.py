@@ -30,6 +30,7 @@ class Column:
     percent: bool = False
     spelled_at: int | None = None  # Its place in `Table.spelling`, if that text can be copied.
     filled: Array | None = None  # The cells that were missing, once they have been filled.
+    stored_as: pd.CategoricalDtype | None = None  # Its categories in a Parquet file, in order.
 
     @classmethod
     def of(cls, name: str, cells: Sequence[object] | Array) -> "Column":

@@ -109,6 +109,10 @@ def _one_type(column: Column) -> Any:
     """A Parquet column has one type, so labels of several become text."""
     if column.cells.dtype != object:
         return column.cells
+    if column.stored_as is not None:
+        codes = column.stored_as.categories.get_indexer(column.cells)
+        if pd.isna(column.cells[codes < 0]).all():  # Otherwise a new value would be lost.
+            return pd.Categorical.from_codes(codes, dtype=column.stored_as)
     types = {type(cell) for cell in column.cells if not is_absent(cell)}
     spell = text_of if len(types) > 1 else lambda cell: cell
     cells = [None if is_absent(cell) else spell(cell) for cell in column.cells]
