@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dask_cases import (
+    N_ROWS,
     REGRESSIONS,
     SAMPLE_ROWS,
     assert_same_attributes,
@@ -22,6 +23,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GroupKFold, KFold
 
 import tailshrink as ts
+from tailshrink._covariance.calibration import fair_positions
 
 HUBER = {"alpha": 0.01, "shrink": "residual", "tau": 0.3, "tau_x": np.inf, "tol": 1e-7}
 
@@ -110,6 +112,18 @@ def test_a_wild_value_outside_the_sample_does_no_harm(estimator, where):
         wild = {"X": X.copy(), "y": y.copy()}
         wild[where][row] = 1e30
         assert distance(estimator().fit(*map(uneven, wild.values())).coef_, expected) < 0.03
+
+
+@pytest.mark.parametrize("estimator", [ts.RobustLasso, ts.RobustMultiTaskRegression])
+def test_a_rare_strong_column_outside_the_sample_is_found(estimator):
+    rng = np.random.default_rng(4)
+    X = rng.normal(size=(N_ROWS, 4))
+    X[:, 3] = 0
+    X[np.setdiff1d(np.arange(0, N_ROWS, 1000), fair_positions(N_ROWS, SAMPLE_ROWS, 0)), 3] = 1
+    y = X @ [2, 0, 0, 500] + rng.standard_t(2, N_ROWS)
+    model = estimator().fit(uneven(X), uneven(y))
+    np.testing.assert_allclose(model.coef_, [2, 0, 0, 500], rtol=0.02, atol=0.05)
+    assert model.n_iter_ < 30
 
 
 def test_the_intercept_follows_the_mean_of_skewed_noise():

@@ -1,4 +1,4 @@
-"""Data no larger than the sample would be are fitted as they are, by one worker."""
+"""Data no larger than their sample or their moments are fitted as they are, by one worker."""
 
 import warnings
 from collections.abc import Callable

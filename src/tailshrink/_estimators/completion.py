@@ -145,7 +145,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         ----------
         X : array-like or sparse matrix of shape (n_rows, n_cols)
             NaN, null and masked cells are missing. In a sparse matrix the stored entries, zeros
-            too, are the observed ones, and duplicates are repeated observations.
+            too, are the observed ones, and duplicates are repeated observations. A Dask frame of
+            two columns of ids (not floats) and one of values goes to `fit_entries`.
         y : ignored
         groups : array-like of shape (n_rows,), optional
             Passed to the splitter in `cv`.
@@ -166,7 +167,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         Parameters
         ----------
         rows, cols : array-like of shape (n_entries,)
-            Ids of any kind: numbers, text, dates.
+            Ids of any kind: numbers, text, dates. Dask series stay on their workers.
         values : array-like of shape (n_entries,)
         groups : array-like of shape (n_entries,), optional
             Passed to the splitter in `cv`.

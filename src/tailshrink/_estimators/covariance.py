@@ -124,7 +124,7 @@ class RobustCovariance(BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            NaN marks a missing cell.
+            NaN marks a missing cell. A Dask collection is fitted a partition at a time.
         y, groups : array-like of shape (n_samples,), optional
             Only passed on to the splitter in `cv`.
 

@@ -133,6 +133,7 @@ class RobustLasso(PenalisedRegression):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            A Dask collection is fitted a partition at a time.
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
             Whole numbers count as repeats of a row; other weights are relative.

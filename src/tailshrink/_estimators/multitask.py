@@ -125,6 +125,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
+            A Dask collection is fitted a partition at a time.
         y : array-like of shape (n_samples, n_targets) or (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
             Whole numbers count as repeats of a row; other weights are relative.

@@ -120,6 +120,7 @@ class RobustTraceRegression(PenalisedRegression):
         Parameters
         ----------
         X : array-like of shape (n_samples, d1, d2)
+            A Dask collection is fitted a partition at a time.
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
             Whole numbers count as repeats of a row; other weights are relative.

@@ -18,10 +18,9 @@ from ..._types import Array
 from .loss import PartitionedLoss, PassEvaluation
 
 _MOST_PASSES = 200
-# The models are so close that momentum only overshoots, unless this many passes did not suffice.
-_PASSES_WITHOUT_MOMENTUM = 10
-_RUN_WITH_MOMENTUM = 12
-_MODEL_STEPS = 2000
+_PASSES_WITHOUT_MOMENTUM, _RUN_WITH_MOMENTUM = 20, 8
+_SLOW = 0.1  # A run that leaves more of the gap than this renews the model.
+_MODEL_STEPS, _FINER = 2000, 1e-3
 _PATIENCE = 5
 
 
@@ -39,50 +38,53 @@ class _Solved:
 
 
 class Descent:
-    """Steps at one alpha. `curvatures` holds each target's, relative to the Gram matrix."""
+    """Steps at one alpha, until the duality gap is closed."""
 
-    def __init__(
-        self, loss: PartitionedLoss, model: Model, curvatures: Array, goal: Goal, verbose: int
-    ) -> None:
-        self.loss, self.model, self.curvatures, self.verbose = loss, model, curvatures, verbose
+    def __init__(self, loss: PartitionedLoss, model: Model, goal: Goal, verbose: int) -> None:
+        self.loss, self.model, self.verbose = loss, model, verbose
         self.target, self.most = goal.tol * loss.at_zero, min(goal.max_iter, _MOST_PASSES)
-        # A model costs no pass, so each is solved far beyond the accuracy asked of the whole.
-        self.exact = Goal(max(1e-3 * min(goal.tol, 1e-4), 1e-14), _MODEL_STEPS)
         self.alpha, self._reported = 0.0, 0
 
     def run(self, choice: Choice) -> tuple[Solution[Fit], PassEvaluation]:
         """Return the certified fit, or its refit, and the evaluation of what is returned."""
         self.alpha = choice.alpha
-        near_pilot = self._minimise(self.loss.moments(), 1.0, None)
-        now = self._descend(near_pilot)
+        now = self._descend(self._minimise(self.loss.moments(), 1.0, None))
         fit, evaluation = now.point.fit, cast(PassEvaluation, now.evaluation)
-        if choice.refit != PLAIN:  # A refit lands near the pilot, where the first model holds.
-            near_pilot.solver.start_from(now.point.solver)
-            fit = near_pilot.solver.refits()[choice.refit]
+        if choice.refit != PLAIN:  # It needs only statistical accuracy, which the moments give.
+            solver = self._minimise(self.loss.moments(), 1.0, None).solver
+            solver.start_from(now.point.solver)
+            fit = solver.refits()[choice.refit]
             evaluation = self.loss.evaluate(fit.coef)
         fit = replace(fit, intercept=evaluation.intercept)
         return Solution(fit, now.gap, self.target, self.loss.n_passes), evaluation
 
     def _descend(self, start: _Solved) -> Progress[_Solved]:
-        loss = self.loss
+        loss, stalls = self.loss, 0
         now = Progress(start, loss.evaluate(start.coef), 1.0)
-        steps = _TargetSteps(loss.gram(), self._minimise, self._is_done, self.curvatures)
-        stalls = 0
         while not self._is_done(now) and loss.n_passes < self.most and stalls < _PATIENCE:
+            # The models are so close that momentum, which starts at the third step, overshoots.
             run = 2 if loss.n_passes < _PASSES_WITHOUT_MOMENTUM else _RUN_WITH_MOMENTUM
+            steps = _TargetSteps(loss.gram(), self._minimise, self._is_done, loss.target_curvatures)
             before = replace(now)
             accelerate(loss, steps, now, min(run, self.most - loss.n_passes))
-            if now.evaluation is before.evaluation and loss.n_passes < self.most:
+            if now.gap <= self.target or loss.n_passes >= self.most:
+                break
+            if now.evaluation is before.evaluation:
                 now.evaluation = loss.evaluate(now.point.coef)  # The intercept may still move.
-            is_stuck = now.point is before.point and before.gap < np.inf
-            stalls = stalls + 1 if is_stuck else 0
+            stalls = stalls + 1 if now.point is before.point and before.gap < np.inf else 0
+            if now.gap > _SLOW * before.gap:  # As when the sample missed a rare, strong column.
+                loss.expand_around(Fit(now.point.coef, now.evaluation.intercept))
+                now.curvature = 1.0
         return now
 
     def _minimise(self, quadratic: Any, scale: float, start: _Solved | None) -> _Solved:
         solver: Any = self.model.make_solver(quadratic)
         if start is not None and not isinstance(solver, LassoSolver):  # Its Newton steps are exact.
             solver.start_from(start.solver)
-        return _Solved(solver, solver.solve(self.alpha * scale, self.exact).coef)
+        # A model costs no pass, so it is solved far beyond the accuracy asked of the whole.
+        tol = _FINER * self.target * scale / (quadratic.at_zero or 1.0)
+        goal = Goal(float(np.clip(tol, 1e-15, 1e-7)), _MODEL_STEPS)
+        return _Solved(solver, solver.solve(self.alpha * scale, goal).coef)
 
     def _is_done(self, now: Progress[_Solved]) -> bool:
         at, solver = cast(PassEvaluation, now.evaluation), now.point.solver
@@ -111,7 +113,9 @@ class _TargetSteps(ReshrinkSteps[_Solved]):
         if isinstance(now.point.solver, LassoSolver):
             return super().take(anchor, pull, now)
         scale = 1 / now.curvature
-        energy = scale**2 * now.evaluation.energy / self._curvatures.min()
+        # Least squares cannot explain more energy than there is.
+        explained = float(np.vdot(pull, self._gram.least_squares(pull) / self._curvatures))
+        energy = scale**2 * max(now.evaluation.energy / self._curvatures.min(), 2 * explained)
         # With the excess in it, the model's gap is as demanding as the one that must close.
         excess = scale * now.evaluation.excess
         at_anchor = Evaluation(scale * pull, energy, excess, now.evaluation.intercept)

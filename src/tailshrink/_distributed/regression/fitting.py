@@ -27,7 +27,7 @@ from ..sample import cv_on_sample, first_rows, rows_at
 from ..shrunk import Hardest
 from .descent import Descent
 from .loss import PartitionedLoss
-from .moments import Expansion, FoldPaths, fold_sums
+from .moments import Expansion, FoldPaths, MomentPass
 from .pilot import Pilot, run_pilot
 from .units import Survey, Units
 
@@ -35,8 +35,9 @@ SAMPLE_ROWS, SAMPLE_CELLS = 50_000, 8_000_000
 _FEWEST_SAMPLE_ROWS = 1_000
 _USUAL_FOLDS = 5
 _MATRICES_A_FOLD = 4
-# The best alpha falls like one over the root of the rows. The path starts this much above that.
-_HEADROOM = 3.0
+# This far above the noise level, no noise is fitted. A larger alpha would only lead the fit away
+# from the pilot, where the moments no longer hold and the descent takes more passes.
+_ABOVE_NOISE = 5.0
 
 
 def fit_regression(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
@@ -55,7 +56,7 @@ def fit_regression(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: A
         raise ValueError("sample_weight is zero for every row; at least one must be positive.")
     cells = len(survey.features) + len(survey.targets)
     size = max(min(SAMPLE_ROWS, SAMPLE_CELLS // cells), min(SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS))
-    if n_rows <= size:
+    if n_rows <= max(size, _USUAL_FOLDS * cells):  # Wide rows are smaller than their moments.
         everything = rows_at(rows, survey.lengths, np.arange(n_rows))
         fit_on_one_worker(estimator, _fit_block, everything, rows)
         return
@@ -98,7 +99,7 @@ class _Fit:
         pilot, units = self._pilot(sample_size), self.units
         report(f"summing {sum(self.lengths):,} rows", self.request.verbose)
         settings = units, pilot.choice.shrinkage, pilot.fit, self.n_folds, self.seed
-        sums = self.rows.total(partial(fold_sums, *settings), self.starts)
+        sums = self.rows.total(MomentPass(*settings), self.starts)
         expansion = Expansion(sums.folds, pilot.fit, units.centred)
         with borrowed_threads():
             choice = self._with_alpha(pilot, expansion)
@@ -126,8 +127,9 @@ class _Fit:
         if n_folds < 2:
             return replace(choice, alpha=choice.alpha / pilot.growth)
         top = self.model.make_solver(expansion.loss()).largest_alpha()
-        if np.isfinite(choice.shrinkage.loss_tau):  # The expansion holds only near the pilot.
-            top = min(top, choice.alpha * (1 if simplest else min(1, _HEADROOM / pilot.growth)))
+        if np.isfinite(choice.shrinkage.loss_tau):
+            near = np.inf if simplest else _ABOVE_NOISE * expansion.noise_level(self.model)
+            top = min(top, choice.alpha, max(near, 1e-6 * top))
         problem = cast(Problem, FoldPaths(self.model, expansion, top))
         scorer = Scorer(np.ones(n_folds), np.inf, np.inf)
         search = PathSearch(problem, n_folds, None, scorer, self.request.n_jobs, simplest)
@@ -142,10 +144,9 @@ class _Fit:
         self, pilot: Pilot, choice: Choice, expansion: Expansion
     ) -> tuple[Solution[Fit], Hardest | None]:
         goal = Goal(self.estimator.tol, self.estimator.max_iter)
-        loss = PartitionedLoss(self.rows, self.starts, self.units, pilot, expansion.loss())
+        loss = PartitionedLoss(self.rows, self.starts, self.units, pilot, expansion)
         if np.isfinite(loss.tau):
-            settings = expansion.target_curvatures, goal, self.request.verbose
-            solution, last = Descent(loss, self.model, *settings).run(choice)
+            solution, last = Descent(loss, self.model, goal, self.request.verbose).run(choice)
             return _shifted(solution, solution.coef, last.mean_shifts), last.hardest
         solver = self.model.make_solver(loss.moments())
         solution = solver.solve(choice.alpha, replace(goal, of_penalty=1e-6))  # It costs no pass.

@@ -15,6 +15,7 @@ from ..inputs import Block
 from ..partitions import Partitions
 from ..shrunk import Hardest
 from ..sums import Sums
+from .moments import Expansion, MomentPass
 from .pilot import Pilot
 from .shrunk import hardest_responses
 from .units import Units, flat
@@ -61,11 +62,13 @@ class PartitionedLoss:
     """
 
     def __init__(
-        self, rows: Partitions, starts: list[int], units: Units, pilot: Pilot, model: MomentLoss
+        self, rows: Partitions, starts: list[int], units: Units, pilot: Pilot, expansion: Expansion
     ) -> None:
         self.rows, self.starts, self.units, self.pilot = rows, starts, units, pilot
+        self._model = model = expansion.loss()
+        self.target_curvatures = expansion.target_curvatures
         self.shape, self.at_zero, self.n_rows = model.shape, pilot.at_zero, units.n_rows
-        self.tau, self._model = pilot.choice.shrinkage.loss_tau, model
+        self.tau = pilot.choice.shrinkage.loss_tau
         # The best intercept is nearly linear in the coefficients; each pass renews the line.
         self._offset, self._slopes = model.y_mean, model.x_mean[:, None]
         self.n_passes = 0
@@ -94,6 +97,13 @@ class PartitionedLoss:
     def mean_shifts(self, fit: Fit) -> Array:
         """Make a pass for no more than the way from the intercept of `fit` to the mean."""
         return self._mean_shifts(self._pass(fit)[0], np.zeros(fit.intercept.size))
+
+    def expand_around(self, fit: Fit) -> None:
+        """Make a pass to renew `gram` and `moments`, in a cautious form that suits long moves."""
+        self.n_passes += 1
+        job = MomentPass(self.units, self.pilot.choice.shrinkage, fit, outlier_curvature=1.0)
+        expansion = Expansion(self.rows.total(job, self.starts).folds, fit, self.units.centred)
+        self._model, self.target_curvatures = expansion.loss(), expansion.target_curvatures
 
     def gram(self) -> Gram:
         return self._model.curvature

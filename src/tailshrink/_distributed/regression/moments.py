@@ -4,8 +4,9 @@ Under data shrinkage they give the loss exactly. Under residual shrinkage they g
 second-order expansion around the pilot fit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,6 @@ from ..sums import Sums
 from .shrunk import hardest_responses
 from .units import Units, flat
 
-# Rows beyond tau have no curvature. A little keeps a column that only they hold from running off.
-_OUTLIER_CURVATURE = 0.2
 _CAP_IN_TAUS = 20.0  # On a residual in the loss at the pilot, which is the same for every alpha.
 _IN_FOLDS = Goal(tol=1e-6, max_iter=1000, of_penalty=1e-3)
 _BATCH_ENTRIES = 1 << 19
@@ -52,48 +51,55 @@ class FoldSums(Sums):
     hardest: Hardest
 
 
-def fold_sums(
-    units: Units,
-    shrinkage: Shrinkage,
-    pilot: Fit,
-    n_folds: int,
-    seed: int,
-    block: Block,
-    start: int,
-) -> FoldSums:
-    """Sum one partition, whose first row is row `start` of all."""
-    assert block.y is not None
-    width, n_targets = len(pilot.coef) + 1, pilot.intercept.size
-    zero = Quadratic(
-        np.zeros((width, width)), np.zeros((width, n_targets)), 0.0, 0.0, np.zeros(n_targets)
-    )
-    folds, height = [zero] * n_folds, n_folds * max(_BATCH_ENTRIES // width, 2 * width)
-    for first in range(0, len(block.X), height):
-        batch = block.taken(slice(first, first + height))
-        X, counts = units.design(batch, shrinkage.tau_x), units.counts(batch)
-        response = flat(units.response(block.y[first : first + height]).seen_by_solver(shrinkage))
-        residuals = response - X @ flat(pilot.coef) - pilot.intercept
+@dataclass(frozen=True)
+class MomentPass:
+    """Sums the expansion around `anchor`, by fold."""
+
+    units: Units
+    shrinkage: Shrinkage
+    anchor: Fit
+    n_folds: int = 1
+    seed: int = 0
+    # Rows beyond tau have no curvature. They get this share of the one that bounds their loss,
+    # or a column that only they hold would run off.
+    outlier_curvature: float = 0.2
+
+    def __call__(self, block: Block, start: int) -> FoldSums:
+        """Sum one partition, whose first row is row `start` of all."""
+        assert block.y is not None
+        width, n_targets = len(self.anchor.coef) + 1, self.anchor.intercept.size
+        gram, pull = np.zeros((width, width)), np.zeros((width, n_targets))
+        folds = [Quadratic(gram, pull, 0.0, 0.0, np.zeros(n_targets))] * self.n_folds
+        height = self.n_folds * max(_BATCH_ENTRIES // width, 2 * width)
+        for first in range(0, len(block.X), height):
+            parts = self._batch(block.taken(slice(first, first + height)), start + first)
+            folds = [total + part for total, part in zip(folds, parts, strict=True)]
+        in_data = self.shrinkage if self.shrinkage.kind == "data" else Shrinkage()
+        return FoldSums(tuple(folds), hardest_responses(self.units, in_data, block.y, None, start))
+
+    def _batch(self, batch: Block, start: int) -> Iterator[Quadratic]:
+        assert batch.y is not None
+        X, counts = self.units.design(batch, self.shrinkage.tau_x), self.units.counts(batch)
+        response = flat(self.units.response(batch.y).seen_by_solver(self.shrinkage))
+        residuals = response - X @ flat(self.anchor.coef) - self.anchor.intercept
         # By a hash of each row's position, so that sorted rows still give like folds.
-        labels = scrambled(start + first + np.arange(len(X)), seed) % np.uint64(n_folds)
-        for fold in range(n_folds):
+        labels = scrambled(start + np.arange(len(X)), self.seed) % np.uint64(self.n_folds)
+        for fold in range(self.n_folds):
             rows = np.flatnonzero(labels == fold)
-            folds[fold] += _quadratic(X[rows], residuals[rows], counts[rows], shrinkage.loss_tau)
-    in_data = shrinkage if shrinkage.kind == "data" else Shrinkage()
-    return FoldSums(tuple(folds), hardest_responses(units, in_data, block.y, None, start))
+            yield self._quadratic(X[rows], residuals[rows], counts[rows])
 
-
-def _quadratic(X: Array, residuals: Array, counts: Array, tau: float) -> Quadratic:
-    """Expand the loss of these rows. `X` is overwritten."""
-    sizes = np.abs(residuals)
-    scores = np.clip(residuals, -tau, tau) * counts[:, None]
-    pull = np.vstack([X.T @ scores, scores.sum(axis=0)])
-    curvatures = np.where(sizes <= tau, 1.0, _OUTLIER_CURVATURE * kept_share(sizes, tau))
-    roots = np.sqrt(counts * curvatures.mean(axis=1))
-    X *= roots[:, None]
-    edge = roots @ X
-    gram = np.block([[X.T @ X, edge[:, None]], [edge, roots @ roots]])
-    value = counts @ huber_loss(np.minimum(sizes, _CAP_IN_TAUS * tau), tau).sum(axis=1)
-    return Quadratic(gram, pull, float(value), float(counts.sum()), counts @ (sizes <= tau))
+    def _quadratic(self, X: Array, residuals: Array, counts: Array) -> Quadratic:
+        """Expand the loss of these rows. `X` is overwritten."""
+        sizes, tau = np.abs(residuals), self.shrinkage.loss_tau
+        scores = np.clip(residuals, -tau, tau) * counts[:, None]
+        pull = np.vstack([X.T @ scores, scores.sum(axis=0)])
+        curvatures = np.where(sizes <= tau, 1.0, self.outlier_curvature * kept_share(sizes, tau))
+        roots = np.sqrt(counts * curvatures.mean(axis=1))
+        X *= roots[:, None]
+        edge = roots @ X
+        gram = np.block([[X.T @ X, edge[:, None]], [edge, roots @ roots]])
+        value = counts @ huber_loss(np.minimum(sizes, _CAP_IN_TAUS * tau), tau).sum(axis=1)
+        return Quadratic(gram, pull, float(value), float(counts.sum()), counts @ (sizes <= tau))
 
 
 class Expansion:
@@ -122,13 +128,20 @@ class Expansion:
         energy = 2 * total.at(-self.anchor) / total.mass
         weight = gram[-1, -1]
         x_mean, y_mean = (row / weight * self.fit_intercept for row in (gram[-1, :-1], cross[-1]))
-        return MomentLoss(
-            Gram(centred(gram[:-1, :-1].copy(), x_mean, weight), x_mean),
-            (cross[:-1] - weight * np.outer(x_mean, y_mean)).reshape(self.shape),
-            max(energy - weight * float(y_mean @ y_mean), 0.0),
-            x_mean,
-            y_mean,
-        )
+        matrix = centred(gram[:-1, :-1].copy(), x_mean, weight)
+        cross = cross[:-1] - weight * np.outer(x_mean, y_mean)
+        # An expansion may dip below zero, but has at least the energy that one feature explains.
+        varies = matrix.diagonal() > 0
+        least = (np.square(cross[varies]).sum(axis=1) / matrix.diagonal()[varies]).max(initial=0.0)
+        energy = max(energy - weight * float(y_mean @ y_mean), float(least))
+        return MomentLoss(Gram(matrix, x_mean), cross.reshape(self.shape), energy, x_mean, y_mean)
+
+    def noise_level(self, model: Model) -> float:
+        """Return the alpha that noise alone would reach, from how the folds' pulls differ."""
+        loss, pulls = self.loss(), [fold.pull[:-1] / fold.mass for fold in self.folds]
+        noises = ((a - b).reshape(self.shape) for a, b in pairwise(pulls))
+        levels = [model.make_solver(replace(loss, cross=each)).largest_alpha() for each in noises]
+        return float(np.mean(levels) / np.sqrt(2 * len(pulls)))
 
     def held_out_loss(self, fold: int, fit: Fit) -> float:
         """Return the mean loss of one response of `fold`."""
