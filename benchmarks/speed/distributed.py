@@ -24,7 +24,7 @@ CASES = {
     "lasso-2GB": ("lasso", 0.25, 2),
     "lasso-4GB": ("lasso", 0.5, 2),
     "lasso-8GB": ("lasso", 1.0, 2),
-    "covariance-8GB": ("covariance", 1.0, 2),
+    "covariance-2GB": ("covariance", 0.25, 2),
 }
 
 
@@ -67,7 +67,10 @@ def main():
     paths = write_files(arguments.folder, round(arguments.scale * N_FILES))
     for case in arguments.only or CASES:
         row = run(case, paths)
-        publish("speed_distributed", [row]) if arguments.scale == 1 else print(row)
+        if arguments.scale == 1:
+            publish("speed_distributed", [row])
+        else:
+            print(row)
 
 
 if __name__ == "__main__":

@@ -75,7 +75,10 @@ def main():
         "dual_gap": model.dual_gap_,
         "rmse_of_truth": np.sqrt(np.mean((model.predict_entries(rows, cols) - truth) ** 2)),
     }
-    publish("speed_distributed_completion", [row]) if arguments.scale == 1 else print(row)
+    if arguments.scale == 1:
+        publish("speed_distributed_completion", [row])
+    else:
+        print(row)
 
 
 if __name__ == "__main__":
