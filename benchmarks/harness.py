@@ -81,17 +81,20 @@ def race(solve, settings, distance, within, bisect=False):
         if bisect:
             first = bisect_left(settings, True, key=lambda each: distance(solve(each)) <= within)
             settings = settings[min(first, len(settings) - 1) :]
+        runs = []
         for setting in settings:
-            reached = distance(solve(setting))
+            peak = peak_megabytes(lambda each=setting: runs.append(timed(lambda: solve(each))))
+            reached, seconds = distance(runs[-1][0]), runs[-1][1]
+            runs[-1] = None
             if reached <= within:
                 break
-        return {
-            "setting": setting,
-            "distance": reached,
-            "reached": bool(reached <= within),
-            "seconds": best_time(lambda: solve(setting)),
-            "peak_mb": peak_megabytes(lambda: solve(setting)),
-        }
+        # A first run may compile, and a short one is noisy.
+        if len(runs) == 1 or seconds < 5:
+            seconds = min(seconds, best_time(lambda: solve(setting)))
+        if len(runs) == 1:
+            peak = peak_megabytes(lambda: solve(setting))
+    measured = {"seconds": seconds, "peak_mb": peak}
+    return {"setting": setting, "distance": reached, "reached": bool(reached <= within)} | measured
 
 
 def one_pass_seconds(array):

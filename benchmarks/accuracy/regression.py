@@ -43,7 +43,7 @@ def fred_forecast(folder):
 
 # Name: loader, number of splits. Small sets need more splits for a steady mean.
 CASES = {
-    "crime, violent rate": (partial(crime, target="ViolentCrimesPerPop"), 4),
+    "crime, violent rate": (partial(crime, target="ViolentCrimesPerPop"), 8),
     "crime, burglaries": (partial(crime, target="burglaries"), 8),
     "injury claims": (datasets.injury_claims, 20),
     "beijing": (datasets.beijing, 2),
@@ -147,7 +147,13 @@ def main():
             seeds = range(options.seed, options.seed + n_splits)
             errors = compare(X, y, seeds, noisy, predict_peer, not options.first_peer)
             ours = errors.pop("tailshrink")
-            common = {"case": case, "noisy": noisy, "splits": n_splits, "our_rmse": ours}
+            common = {
+                "case": case,
+                "noisy": noisy,
+                "splits": n_splits,
+                "first_seed": options.seed,
+                "our_rmse": ours,
+            }
             rows += [
                 common | {"peer": p, "peer_rmse": e, "ratio": ours / e} for p, e in errors.items()
             ]

@@ -72,7 +72,7 @@ def race_adelie(python, X, y, alphas, distance):
     """adelie needs NumPy 1, so it runs under another interpreter and times itself there."""
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder) / "in.npz", X=X, y=y, alphas=alphas)
-        for tol in TOLERANCES[4:]:
+        for tol in TOLERANCES[6:]:
             script = Path(__file__).with_name("adelie_path.py")
             subprocess.run([python, script, folder, str(tol)], check=True)
             coefs, seconds = pickle.loads((Path(folder) / "out.pickle").read_bytes())
@@ -100,6 +100,7 @@ def race_paths(case, X, y, solvers, options, tau=np.inf):
         if name == "tailshrink" or not options.peers or name in options.peers:
             result = harness.race(partial(solve, X, y, alphas), TOLERANCES[1:], distance, 1e-6)
             rows.append({"solver": name} | result)
+            print(rows[-1], flush=True)
     if options.adelie and case == "wide path":
         rows.append({"solver": "adelie"} | race_adelie(options.adelie, X, y, alphas, distance))
     return rows

@@ -189,7 +189,9 @@ class _Tuner:
         if above_all_rungs and judge.tau < self.response_tau / 2:
             rivals.append(self._try(Shrinkage("residual", judge.tau, self.tau_x)))
         # The more variance the small threshold saves, the more evidence it takes to give it up.
-        evidence = min(3.0, np.log(self._efficient(lowest, judge.tau)[1]))
+        # Up to a twofold saving it takes none, and from twentyfold three standard errors.
+        gain = self._efficient(lowest, judge.tau)[1]
+        evidence = float(np.interp(np.log(gain), np.log([2, 20]), [0, 3]))
         counts = self.problem.counts
         if np.average(self.problem.response == 0, axis=0, weights=counts).mean() > 0.3:
             evidence = 0.0  # Ties, as in counts and labels, only make the median look precise.
@@ -235,11 +237,11 @@ class _Tuner:
         """Say whether `rival` is clearly better on typical rows and no worse for the mean."""
         typical = self.scorer.at(self._efficient(holder, np.inf)[0], self.recentres)
         pair = rival.residuals, holder.residuals
-        if typical.lead(*pair) <= 1:
-            return False
+        on_typical, on_mean = typical.lead(*pair), self._mean_judge(holder).lead(*pair)
         if self._tails_are_signal(rival, holder):
-            return self.scorer.lead(*pair) > 2
-        return self._mean_judge(holder).lead(*pair) > -1
+            return on_typical > 1 and self.scorer.lead(*pair) > 2
+        # Clipping data misleads on the rare far-out rows, which validation has too few of.
+        return (on_typical > 3 and on_mean > -1) or (on_typical > 1 and on_mean > 2)
 
     def _efficient(self, candidate: Candidate, current: float) -> tuple[float, float]:
         return efficient_tau(

@@ -75,7 +75,7 @@ class PathSearch:
         )
         winner = min(leaders.values(), key=_loss)
         # A refit trades bias for variance, and its curve is rough: ask for evidence.
-        helps = paired_lead(winner.losses, leaders[PLAIN].losses, scorer.weights) > 1
+        helps = paired_lead(winner.losses, leaders[PLAIN].losses, scorer.weights) > 1.5
         return winner if helps else leaders[PLAIN]
 
     def simplest_within_one_error(self, winner: Candidate) -> Candidate:
