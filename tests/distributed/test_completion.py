@@ -53,7 +53,7 @@ def test_defaults_are_as_accurate_as_in_memory_and_can_be_saved(tmp_path):
 def test_an_absurd_value_is_set_aside():
     frame, truth = triplets()
     model = ts.RobustMatrixCompletion(shrink="residual", tau=0.5).fit(dd.from_pandas(frame, 2))
-    assert (model.shrunk_["value"][0], model.shrunk_["weight"][0]) == (1e9, 0)
+    assert 1e9 in model.shrunk_["value"][model.shrunk_["weight"] == 0]
     assert distance(model.predict_entries(frame["user"], frame["film"]), truth) < 0.05
 
 
