@@ -21,6 +21,7 @@ from benchmarks import harness
 
 TOLERANCES = 10.0 ** -np.arange(1, 13)
 TAU = 1.345
+CASES = ("wide path", "tall path", "tall path, row order", "sparse path", "huber path", "tuned")
 
 
 def correlated(n, p, n_nonzero, heavy=False):
@@ -123,7 +124,7 @@ def run(case, options):
     solvers, tau = {"tailshrink": ours, "celer": celer, "skglm": skglm}, np.inf
     if case == "wide path":
         (X, y), solvers["scikit-learn"] = correlated(500, 20_000, 50), scikit_learn
-    elif case == "tall path":
+    elif case.startswith("tall path"):
         (X, y), solvers = (
             correlated(50_000, 500, 50),
             {"tailshrink": ours, "scikit-learn": scikit_learn},
@@ -137,7 +138,7 @@ def run(case, options):
             "skglm": partial(skglm, tau=tau),
         }
     # Column order is what the peers want, and spares them a copy.
-    X = X if sparse.issparse(X) else np.asfortranarray(X)
+    X = X if sparse.issparse(X) or case.endswith("row order") else np.asfortranarray(X)
     return X, race_paths(case, X, y, solvers, options, tau)
 
 
@@ -146,7 +147,7 @@ def main():
     parser.add_argument("--adelie", help="a Python interpreter that has adelie")
     parser.add_argument("--peers", nargs="*", help="run just these peers")
     options = parser.parse_args()
-    for case in options.only or ("wide path", "tall path", "sparse path", "huber path", "tuned"):
+    for case in options.only or CASES:
         X, rows = run(case, options)
         harness.publish(
             "speed_lasso", harness.with_ratios(case, rows, X.data if sparse.issparse(X) else X)

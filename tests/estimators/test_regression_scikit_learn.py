@@ -99,3 +99,12 @@ def test_frames(estimator, data, frame):
     np.testing.assert_allclose(model.predict(frame(columns)), estimator().fit(X, y).predict(X))
     with pytest.raises(ValueError, match="feature names"):
         model.predict(frame(dict(reversed(columns.items()))))
+
+
+@pytest.mark.parametrize(
+    "estimator", [ts.RobustLasso, ts.RobustMultiTaskRegression, ts.RobustCovariance]
+)
+def test_a_column_of_text_is_named(estimator):
+    frame = pd.DataFrame({"x": [1.0, 2.0, 4.0], "quarter": ["Q1", "Q2", "Q3"]})
+    with pytest.raises(ValueError, match="Column 'quarter'"):
+        estimator().fit(frame, [1, 2, 3])

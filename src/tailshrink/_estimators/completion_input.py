@@ -13,6 +13,7 @@ from .._completion.ids import encode, id_array
 from .._memory import require_memory
 from .._solvers.completion import Entries
 from .._types import Array
+from .inputs import frame_values
 
 _MOST_NAMED = 5
 _MOST_LINES = np.iinfo(np.int32).max
@@ -74,9 +75,9 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
 
 def _dense_table(estimator: Any, X: Any) -> Array:
     if isinstance(X, pd.DataFrame):
-        X = _frame_values(X)
+        X = frame_values(X)
     elif _is_polars_frame(X):
-        X = _frame_values(pd.DataFrame({each.name: each.to_numpy() for each in X.iter_columns()}))
+        X = frame_values(pd.DataFrame({each.name: each.to_numpy() for each in X.iter_columns()}))
     elif isinstance(X, np.ma.MaskedArray):
         X = np.where(np.ma.getmaskarray(X), np.nan, X.data)
     if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
@@ -93,23 +94,6 @@ def _dense_table(estimator: Any, X: Any) -> Array:
 def _is_polars_frame(X: Any) -> bool:
     polars = sys.modules.get("polars")  # A caller who has such a frame has imported it.
     return polars is not None and isinstance(X, polars.DataFrame)
-
-
-def _frame_values(frame: pd.DataFrame) -> Array:
-    """Return the cells of a frame, with NaN for each of pandas's ways to say missing."""
-    single = all(dtype == np.float32 for dtype in frame.dtypes)
-    values = np.empty(frame.shape, np.float32 if single else np.float64, order="F")
-    for position, (name, column) in enumerate(frame.items()):
-        try:
-            if column.dtype.kind in "mMc":
-                raise TypeError(f"it has dtype {column.dtype}")
-            values[:, position] = column.to_numpy(values.dtype, na_value=np.nan)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"Column {name!r} of X does not hold real numbers ({error}). "
-                "Drop it, encode it or make it the index."
-            ) from None
-    return values
 
 
 def _stored_entries(X: Any) -> Entries:

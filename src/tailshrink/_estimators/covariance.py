@@ -21,6 +21,7 @@ from .._memory import require_memory
 from .._tuning.folds import is_splitter
 from .._types import Array
 from .fitted import shrunk_table
+from .inputs import require_numeric_columns
 from .parameters import (
     check_flag,
     check_number,
@@ -138,6 +139,7 @@ class RobustCovariance(BaseEstimator):
 
             fit_covariance(self, request, X, y, groups)
             return self
+        require_numeric_columns(X)
         rows = validate_data(self, X, **_ARRAY_RULES)
         n_rows, n_columns = rows.shape
         self._require_room()

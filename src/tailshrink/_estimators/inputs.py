@@ -14,7 +14,7 @@ FLOATS = (np.float64, np.float32)
 
 
 def require_finite(X: Any, name: str = "X") -> None:
-    """Raise scikit-learn's usual error for NaN or infinity, after a quicker look than its own."""
+    """Refuse NaN and infinity. A sum of squares is the quickest way to see that there are none."""
     values = X.data if sparse.issparse(X) else X
     if values.flags.forc:
         flat = values.reshape(-1, order="A")
@@ -23,7 +23,35 @@ def require_finite(X: Any, name: str = "X") -> None:
         ).all():
             return
     with np.errstate(invalid="ignore"):
-        assert_all_finite(X, input_name=name)
+        assert_all_finite(X, allow_nan=True, input_name=name)
+    if np.isnan(values).any():
+        remedy = "Drop those rows" + (
+            ", or fill them with RobustMatrixCompletion" if name == "X" else ""
+        )
+        raise ValueError(f"Input {name} contains NaN. {remedy}.")
+
+
+def frame_values(frame: Any) -> Array:
+    """Return the cells of a pandas frame, with NaN for each of pandas's ways to say missing."""
+    single = all(dtype == np.float32 for dtype in frame.dtypes)
+    values = np.empty(frame.shape, np.float32 if single else np.float64, order="F")
+    for position, (name, column) in enumerate(frame.items()):
+        try:
+            if column.dtype.kind in "mMc":
+                raise TypeError(f"it has dtype {column.dtype}")
+            values[:, position] = column.to_numpy(values.dtype, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"Column {name!r} of X does not hold real numbers ({error}). "
+                "Drop it, encode it or make it the index."
+            ) from None
+    return values
+
+
+def require_numeric_columns(X: Any) -> None:
+    """Name the column of a pandas frame that is not numbers; scikit-learn names only a value."""
+    if hasattr(X, "select_dtypes"):
+        frame_values(X.select_dtypes(exclude=["number", "bool"]))
 
 
 def canonical(X: Any) -> Any:

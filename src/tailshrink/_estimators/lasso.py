@@ -10,7 +10,7 @@ from .._dask_input import is_dask
 from .._regression.models import Model, sparse_model
 from .._solvers.lasso import ElasticNet
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response
+from .inputs import FLOATS, checked_response, require_numeric_columns
 from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
 from .regression import PenalisedRegression
 
@@ -147,6 +147,7 @@ class RobustLasso(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto",))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
+        require_numeric_columns(X)
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
         model = self._model(X.shape[1:], ())
         self._publish(*self._fit(model, X, checked_response(y), sample_weight, groups))

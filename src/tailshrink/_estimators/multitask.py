@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._dask_input import is_dask
 from .._regression.models import Model, multi_task_model
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response
+from .inputs import FLOATS, checked_response, require_numeric_columns
 from .parameters import check_penalised_parameters
 from .regression import PenalisedRegression
 
@@ -139,6 +139,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto", "prsm"))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
+        require_numeric_columns(X)
         X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
         response = checked_response(y)
         Y = response.reshape(len(response), -1)

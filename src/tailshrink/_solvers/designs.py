@@ -99,7 +99,7 @@ class DenseDesign:
         return DenseDesign(out)
 
     def stored(self, columns: Array) -> tuple[Storage, Array]:
-        """Return storage that holds `columns`, and where. Row indices are implied, so left empty."""
+        """Return storage that holds `columns`, and where. Its row indices are implied."""
         if self._storage is None:
             self.matrix, self.by_columns = read_only(np.asfortranarray(self.matrix)), True
             starts = np.arange(self.shape[1] + 1) * self.shape[0]

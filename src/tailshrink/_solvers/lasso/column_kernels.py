@@ -11,7 +11,6 @@ from ..._types import Array
 from ..designs import Storage
 from .penalty import Levels, proximal
 
-
 # These two take plain arrays and make no views, which spares a short column the cost of
 # reference counting. Unsigned positions spare it a test for negative ones.
 

@@ -28,6 +28,7 @@ class ColumnSet:
     def __init__(self, loss: RowLoss) -> None:
         self.loss = loss
         self._columns: tuple[Storage, Array]
+        self.curvature: Array
         self._select(np.empty(0, np.int64))
         self._residuals = np.empty(0)
         self._gram, self._damping = _RunningGram(loss), 0.03
@@ -140,7 +141,8 @@ class ColumnSet:
         gram, mean = self._local_gram(self._damping)
         cross, proposal = pull + gram @ coef, coef.copy()
         energy = float(coef @ (cross + pull)) + self.loss.at_zero
-        minimise_quadratic(gram, cross, energy, proposal, levels, 0.1 * goal, 200, Factor())
+        factor = Factor.of_support(gram, coef, levels)
+        minimise_quadratic(gram, cross, energy, proposal, levels, 0.1 * goal, 200, factor)
         length = self._try_step(coef, proposal - coef, levels, halvings=10, mean=mean)
         self._damping = float(np.clip(self._damping * (0.1 if length == 1 else 5), 1e-6, 1))
 
@@ -166,7 +168,7 @@ class ColumnSet:
             return np.iinfo(np.int64).max
         (_, _, starts), positions = self._columns
         entries = max(1, int((starts[positions + 1] - starts[positions]).sum()))
-        return int(min(10 + m / 8 + m**3 / (4 * entries), 1e6))
+        return int(min(10 + m / 12 + m**3 / (16 * entries), 1e6))
 
 
 class _RunningGram:

@@ -4,6 +4,8 @@ Descent alone crawls when the support is nearly as large as the sample. The Chol
 the support is kept between calls and updated, so along a path a Newton step costs a few sweeps.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..._jit import kernel
@@ -22,6 +24,19 @@ class Factor:
     def __init__(self) -> None:
         self.lower, self.members = np.empty((0, 0)), np.empty(0, np.int64)
         self.size, self.l2 = 0, 0.0
+
+    @classmethod
+    def of_support(cls, gram: Array, coef: Array, levels: Levels) -> "Factor":
+        """Factor a whole support at once, which LAPACK does far faster than updates would."""
+        factor, support = cls(), np.flatnonzero(coef * gram.diagonal())
+        factor.prepare(len(gram), levels.l2)
+        block = gram[support].take(support, axis=1)
+        ridge = _RIDGE * block.diagonal() + levels.l2 * levels.weights[support]
+        block.flat[:: support.size + 1] += ridge
+        with suppress(np.linalg.LinAlgError):  # Updates cope with what rounding made indefinite.
+            factor.lower[: support.size, : support.size] = np.linalg.cholesky(block)
+            factor.members[: support.size], factor.size = support, support.size
+        return factor
 
     def prepare(self, capacity: int, l2: float) -> None:
         if l2 != self.l2:

@@ -102,7 +102,9 @@ class LassoSolver:
 
     def is_saturated(self) -> bool:
         """Say whether the fit all but interpolates, so that smaller alphas change little."""
-        return self.penalty.l1_ratio == 1 and int(np.count_nonzero(self.coef)) >= 0.95 * self._n_rows
+        return (
+            self.penalty.l1_ratio == 1 and int(np.count_nonzero(self.coef)) >= 0.95 * self._n_rows
+        )
 
     def gap(self, coef: Array, at: Evaluation, levels: Levels) -> float:
         return lasso_gap(at.pull, coef, self._curvature, levels, at.energy, at.excess)
