@@ -38,7 +38,7 @@ class ColumnSet:
         self._select(np.sort(np.concatenate([self.features[needed], new])))
 
     def minimise(self, coef: Array, levels: Levels, goal: float, max_sweeps: int) -> int:
-        loss = self.loss
+        loss, (storage, positions) = self.loss, self._columns
         self._start_at(coef)
         patience = self._sweeps_per_newton()
         sweeps, until_newton = 0, patience // 4 if self._crawls else patience
@@ -48,7 +48,7 @@ class ColumnSet:
             count = min(_MEMORY, max_sweeps - sweeps, max(until_newton, 1))
             history = np.empty((count + 1, coef.size))
             history[0] = coef
-            kernels.sweep(*self._columns, *settings, self._residuals, history)
+            kernels.sweep(storage, positions, *settings, self._residuals, history)
             coef[:] = history[-1]
             sweeps, until_newton = sweeps + count, until_newton - count
             if count == _MEMORY:
