@@ -164,7 +164,7 @@ def _recut(name: str, data: Any, leader: str, lengths: list[int]) -> list[Delaye
         )
     ends, starts = np.cumsum(own), np.cumsum(own) - own
     cut = []
-    for stop, length in zip(np.cumsum(lengths), lengths, strict=True):
+    for stop, length in zip(np.cumsum(lengths).tolist(), lengths, strict=True):
         if not is_dask(data):
             cut.append(dask.delayed(_rows(data, stop - length, stop), traverse=False))
             continue
