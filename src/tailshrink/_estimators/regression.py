@@ -24,6 +24,39 @@ from .parameters import seed_from
 class PenalisedRegression(RegressorMixin, BaseEstimator):
     """Subclasses check the shapes of X and y, and say which `Model` to fit."""
 
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        shrink: str = "auto",
+        tau: float | str = "auto",
+        tau_x: float | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        solver: str = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        cv: Any = None,
+        cv_rule: str = "min",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.shrink = shrink
+        self.tau = tau
+        self.tau_x = tau_x
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.cv = cv
+        self.cv_rule = cv_rule
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the coefficient of determination of `predict`, averaged over the targets."""
         if not is_dask(X):

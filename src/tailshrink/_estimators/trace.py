@@ -81,39 +81,6 @@ class RobustTraceRegression(PenalisedRegression):
     2.0
     """
 
-    def __init__(
-        self,
-        alpha: float | str = "auto",
-        *,
-        shrink: str = "auto",
-        tau: float | str = "auto",
-        tau_x: float | str = "auto",
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        solver: str = "auto",
-        tol: float = 1e-4,
-        max_iter: int = 10_000,
-        cv: Any = None,
-        cv_rule: str = "min",
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        self.alpha = alpha
-        self.shrink = shrink
-        self.tau = tau
-        self.tau_x = tau_x
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.solver = solver
-        self.tol = tol
-        self.max_iter = max_iter
-        self.cv = cv
-        self.cv_rule = cv_rule
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
-
     def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, groups: Any = None) -> Self:
         """Choose whatever is "auto", and fit.
 
