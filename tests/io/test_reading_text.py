@@ -248,7 +248,7 @@ def test_a_stray_word_far_down_is_placed_by_line_and_column(read):
         ("a;b\n1,234;5\n2,345;6\n", "--decimal"),
         ("a;b\n1.234;5\n2.345;6\n", "--decimal"),
         (bytes(range(256)) * 4, "is not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), r"\.xls"),
     ],
 )
