@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from ._fingerprint import fingerprint
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reassociation lets sums vectorise. NaN and infinity keep their meaning: tau may be infinite.
@@ -20,8 +22,10 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile `function` with Numba, cached on disk wherever a cache can be written."""
     try:
+        # Numba watches only the kernel's own file, but it names cache files after `__qualname__`.
+        function.__qualname__ += f"_{fingerprint(function.__module__)}"
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+    except (RuntimeError, OSError):  # No cache folder is writable, or there is no source to read.
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
 

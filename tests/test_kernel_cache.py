@@ -1,0 +1,61 @@
+"""Numba's cache must serve a kernel only while all that it was compiled from is unchanged."""
+
+import os
+import subprocess
+import sys
+
+SOURCES = {
+    "__init__": "",
+    "settings": "STEP = 1",
+    "unrelated": "",
+    "inner": "from tailshrink._jit import kernel\n@kernel\ndef base(): return 10",
+    "middle": (
+        "from tailshrink._jit import kernel\nfrom . import inner\nfrom .settings import STEP\n"
+        "@kernel\ndef stepped(): return inner.base() + STEP"
+    ),
+    "outer": (
+        "from tailshrink._jit import kernel\nfrom .middle import stepped\n"
+        "@kernel\ndef doubled(): return 2 * stepped()"
+    ),
+}
+
+
+def test_a_kernel_is_compiled_again_exactly_when_what_it_uses_has_changed(tmp_path):
+    def write(name, source):
+        (tmp_path / "kernels" / f"{name}.py").write_text(source)
+
+    def value_and_hits(release="1"):
+        script = (
+            f"import tailshrink; tailshrink.__version__ = '{release}'\n"
+            "import kernels.unrelated\nfrom kernels.outer import doubled\n"
+            "print(doubled(), len(doubled.stats.cache_hits))"
+        )
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        printed = subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path, env=env)
+        return tuple(map(int, printed.split()))
+
+    (tmp_path / "kernels").mkdir()
+    for name, source in SOURCES.items():
+        write(name, source)
+    assert value_and_hits() == (22, 0)
+    write("unrelated", "LIMIT = 3")
+    assert value_and_hits() == (22, 1)
+    write("inner", SOURCES["inner"].replace("10", "20"))
+    assert value_and_hits() == (42, 0)
+    write("settings", "STEP = 2")
+    assert value_and_hits() == (44, 0)
+    assert value_and_hits(release="2") == (44, 0)
+
+
+def test_the_key_of_a_kernel_does_not_depend_on_what_was_imported_first():
+    script = (
+        "import importlib, pkgutil, sys, numba, tailshrink\n"
+        "names = [m.name for m in pkgutil.walk_packages(tailshrink.__path__, 'tailshrink.')]\n"
+        "modules = [importlib.import_module(n) for n in names[::{}] if '__main__' not in n]\n"
+        "values = [value for module in modules for value in vars(module).values()]\n"
+        "print(*sorted({{v.__qualname__ for v in values if numba.extending.is_jitted(v)}}))"
+    )
+    forwards, backwards = (
+        subprocess.check_output([sys.executable, "-c", script.format(step)]) for step in (1, -1)
+    )
+    assert forwards.split() == backwards.split() != []
