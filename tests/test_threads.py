@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -32,3 +34,38 @@ def test_an_interrupt_in_a_part_gives_the_threads_back():
         with pytest.raises(KeyboardInterrupt), borrowed_threads():
             split(interrupted, 10, 1e9)
         assert (blas_threads(), thread_count()) == (2, 1)
+
+
+def printed_by(script):
+    """Run in a new process: which thread controls BLAS is state of the whole process."""
+    setup = (
+        "import threading, numpy as np, threadpoolctl\n"
+        "from concurrent.futures import ThreadPoolExecutor\n"
+        "from tailshrink._threads import borrowed_threads, spread\n"
+        "def blas(): return max(each['num_threads'] for each in threadpoolctl.threadpool_info())\n"
+        "with ThreadPoolExecutor() as own: own.submit(threadpoolctl.threadpool_limits, 2, 'blas')\n"
+    )
+    done = subprocess.run([sys.executable, "-c", setup + script], capture_output=True, text=True)
+    assert done.stderr == ""
+    return done.stdout.split()
+
+
+def test_blas_gets_its_threads_back_when_the_first_of_two_fits_ends_first():
+    script = (
+        "first, second, other = borrowed_threads(), borrowed_threads(), ThreadPoolExecutor(1)\n"
+        "first.__enter__(), other.submit(second.__enter__).result(), print(blas())\n"
+        "first.__exit__(None, None, None)\n"
+        "other.submit(second.__exit__, None, None, None).result(), print(blas())\n"
+        "other.submit(threadpoolctl.threadpool_limits, 1).result(), print(blas())"
+    )
+    assert printed_by(script) == ["1", "2", "1"]
+
+
+def test_a_thread_that_outlives_the_main_one_finishes_its_work():
+    script = (
+        "def late():\n"
+        "    threading.main_thread().join()\n"
+        "    with borrowed_threads(): print(*spread(abs, [-1, -2, -3]))\n"
+        "threading.Thread(target=late).start()"
+    )
+    assert printed_by(script) == ["1", "2", "3"]

@@ -8,8 +8,8 @@ worker's share) therefore applies to the kernels too.
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -25,8 +25,6 @@ _WORTH_A_THREAD = 400_000
 
 _local = threading.local()
 _lock = threading.Lock()
-_borrowers = 0
-_limiter: Any = None
 
 
 @cache
@@ -51,24 +49,24 @@ def _allowed_threads() -> int:
 @contextmanager
 def borrowed_threads() -> Iterator[None]:
     """Hand BLAS's threads to `spread` and `split` for the length of the block. May be nested."""
-    global _borrowers, _limiter
     if hasattr(_local, "count"):
         yield
         return
-    with _lock:
-        # A concurrent fit finds BLAS already at one thread, and so takes no extra ones.
-        _local.count = _allowed_threads()
-        if _borrowers == 0:
-            _limiter = _blas().limit(limits=1)
-        _borrowers += 1
+    # Only the thread that set a limit can lift it, so each borrower gives back what it took.
+    # A concurrent fit finds BLAS already at one thread: it takes none, and has none to give back.
+    loan = ExitStack()
     try:
+        with _lock:
+            _local.count = _allowed_threads()
+            if _local.count > 1:
+                loan.enter_context(_blas().limit(limits=1))
+                if _allowed_threads() > 1:  # Another thread controls BLAS, and may yet change it.
+                    loan.close()
         yield
     finally:
-        del _local.count
+        vars(_local).pop("count", None)
         with _lock:
-            _borrowers -= 1
-            if _borrowers == 0:
-                _limiter.restore_original_limits()
+            loan.close()
 
 
 def thread_count() -> int:
@@ -92,7 +90,7 @@ def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
                 return
             results[position] = function(item)
 
-    others = [_pool(os.getpid()).submit(drain) for _ in range(min(count, len(queue)) - 1)]
+    others = _start(drain, min(count, len(queue)) - 1)
     _local.count = 1
     try:
         drain()
@@ -104,6 +102,18 @@ def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     for other in others:
         other.result()
     return results
+
+
+def _start(work: Callable[[], None], n_threads: int) -> list[Future[None]]:
+    started = []
+    try:
+        for _ in range(n_threads):
+            started.append(_pool(os.getpid()).submit(work))
+    except RuntimeError as error:
+        # Pools close when the main thread ends. A thread that outlives it does the work itself.
+        if "shutdown" not in str(error):
+            raise
+    return started
 
 
 def split(function: Callable[[int, int], Result], length: int, work: float) -> list[Result]:
