@@ -1,19 +1,19 @@
-"""From Dask arrays, frames and series to partitions whose rows line up."""
+"""From Dask arrays, frames and series to partitions of numbers."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
-from dask.delayed import Delayed
 from scipy import sparse
 
-from .._dask_input import is_dask
+from .._dask_input import held, is_dask
 from .._types import Array
-from .partitions import Partitions, on_worker
+from .pairing import Pairing
+from .partitions import Partitions
+from .source import known_lengths as known_lengths
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,15 @@ class Block:
 
 def row_shape(name: str, data: Any) -> tuple[int, ...]:
     """Return the shape of one row, with nothing computed."""
+    data = held(data)
     if hasattr(data, "columns") and getattr(data, "ndim", 2) == 2:
         return (len(data.columns),)
     if is_dask(data) and not isinstance(data, da.Array):
         if not hasattr(data, "npartitions") or not hasattr(data, "dtype"):
-            raise TypeError(f"{name} must be a Dask array, frame or series; got {type(data)}.")
+            raise TypeError(
+                f"{name} must be a Dask array, frame or series, or an xarray DataArray; "
+                f"got {type(data)}."
+            )
         return ()
     shape = (data.shape if is_dask(data) else np.shape(data))[1:]
     if np.isnan(shape).any():
@@ -55,40 +59,16 @@ def row_shape(name: str, data: Any) -> tuple[int, ...]:
 def stand_in(X: Any) -> Any:
     """Return no rows with the columns of `X`, for scikit-learn to take or check their names."""
     empty = np.empty((0, *row_shape("X", X)))
-    return pd.DataFrame(empty, columns=X.columns) if hasattr(X, "columns") else empty
+    return pd.DataFrame(empty, columns=X.columns) if hasattr(held(X), "columns") else empty
 
 
 def row_partitions(X: Any, y: Any = None, weights: Any = None, groups: Any = None) -> Partitions:
     """Return partitions that load as a `Block`."""
+    inputs = {"X": X, "y": y, "sample_weight": weights, "groups": groups}
     if weights is not None and not is_dask(weights) and np.ndim(weights) == 0:
-        scale = float(weights)
-        pieces = aligned({"X": X, "y": y, "sample_weight": None, "groups": groups})
-        return Partitions(pieces, lambda X, y, _, g: _block(X, y, np.full(len(X), scale), g))
-    return Partitions(aligned({"X": X, "y": y, "sample_weight": weights, "groups": groups}), _block)
-
-
-def aligned(inputs: Mapping[str, Any]) -> list[tuple[Any, ...]]:
-    """Cut every input that is not None into the partitions of the first Dask collection."""
-    name, leader = next((name, data) for name, data in inputs.items() if is_dask(data))
-    own, lengths = _pieces(leader), known_lengths(leader)
-    columns: list[list[Any]] = []
-    for other_name, other in inputs.items():
-        if other is None or other is leader:
-            columns.append([None] * len(own) if other is None else own)
-            continue
-        pieces = _pieces(other) if is_dask(other) else []
-        if len(pieces) != len(own) or known_lengths(other) != lengths:
-            lengths = lengths or _count(own)
-            pieces = _recut(other_name, other, name, lengths)
-        columns.append(pieces)
-    return list(zip(*columns, strict=True))
-
-
-def known_lengths(data: Any) -> list[int] | None:
-    """Return the rows in each partition, if that takes no pass."""
-    if isinstance(data, da.Array) and not np.isnan(data.chunks[0]).any():
-        return list(map(int, data.chunks[0]))
-    return None
+        load = partial(_evenly_weighted, float(weights))
+        return Pairing(inputs | {"sample_weight": None}).partitions(load)
+    return Pairing(inputs).partitions(_block)
 
 
 def numbers(name: str, part: Any) -> Array:
@@ -115,73 +95,14 @@ def numbers(name: str, part: Any) -> Array:
         raise ValueError(f"{name} must hold numbers: {error}") from None
 
 
-def require_equal_lengths(parts: Mapping[str, Any]) -> None:
-    """Refuse a partition whose inputs differ in length."""
-    lengths = {name: len(part) for name, part in parts.items() if part is not None}
-    if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
-        raise ValueError(
-            f"the numbers of rows are inconsistent ({found}). Take the inputs from one frame, "
-            "or use to_dask_array(lengths=True)."
-        )
-
-
 def _block(X: Any, y: Any, weights: Any, groups: Any) -> Block:
-    X = numbers("X", X)
-    require_equal_lengths({"X": X, "y": y, "sample_weight": weights, "groups": groups})
     return Block(
-        X,
+        numbers("X", X),
         None if y is None else numbers("y", y),
         None if weights is None else numbers("sample_weight", weights),
         None if groups is None else np.asarray(groups),
     )
 
 
-def _pieces(data: Any) -> list[Delayed]:
-    if isinstance(data, da.Array):
-        whole_rows = data.rechunk(dict.fromkeys(range(1, data.ndim), -1)) if data.ndim > 1 else data
-        return list(whole_rows.to_delayed(optimize_graph=False).ravel())
-    # Optimising would read the files once for X and again for y, and may regroup the two apart.
-    return list(data.to_delayed(optimize_graph=False))
-
-
-def _count(pieces: list[Delayed]) -> list[int]:
-    partitions = Partitions([(piece,) for piece in pieces], len)
-    return list(partitions.compute(partitions.tasks(int)))
-
-
-def _recut(name: str, data: Any, leader: str, lengths: list[int]) -> list[Delayed]:
-    if is_dask(data):
-        pieces = _pieces(data)
-        own = known_lengths(data) or _count(pieces)
-    else:
-        data = data if isinstance(data, pd.DataFrame | pd.Series) else np.asarray(data)
-        own = [len(data)]
-    if sum(own) != sum(lengths):
-        raise ValueError(
-            f"The numbers of rows are inconsistent: {leader} has {sum(lengths):,} "
-            f"and {name} has {sum(own):,}."
-        )
-    ends, starts = np.cumsum(own), np.cumsum(own) - own
-    cut = []
-    for stop, length in zip(np.cumsum(lengths).tolist(), lengths, strict=True):
-        if not is_dask(data):
-            cut.append(dask.delayed(_rows(data, stop - length, stop), traverse=False))
-            continue
-        touched = np.flatnonzero((starts < stop) & (ends > stop - length)).tolist() or [0]
-        spans = [(max(stop - length - starts[i], 0), stop - starts[i]) for i in touched]
-        cut.append(on_worker(_Splice(spans), *(pieces[i] for i in touched)))
-    return cut
-
-
-@dataclass(frozen=True)
-class _Splice:
-    spans: list[tuple[int, int]]
-
-    def __call__(self, *parts: Any) -> Any:
-        cuts = [_rows(part, *span) for part, span in zip(parts, self.spans, strict=True)]
-        return pd.concat(cuts) if hasattr(cuts[0], "iloc") else np.concatenate(cuts)
-
-
-def _rows(part: Any, start: int, stop: int) -> Any:
-    return getattr(part, "iloc", part)[start:stop]
+def _evenly_weighted(weight: float, X: Any, y: Any, _: None, groups: Any) -> Block:
+    return _block(X, y, np.full(X.shape[0], weight), groups)

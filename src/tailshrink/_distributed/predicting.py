@@ -5,28 +5,24 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._estimators.inputs import require_finite
 from .._estimators.parameters import checked_weights
 from .._types import Array
-from .inputs import Block, known_lengths, row_partitions, row_shape, stand_in
+from .inputs import Block, numbers, row_partitions, row_shape, stand_in
 from .partitions import merged
+from .results import row_results
+from .results import stacked as stacked
 
 
-def by_row(estimator: Any, method: str, X: Any, shape: tuple[int, ...] = ()) -> Any:
-    """Return the lazy Dask array of ``estimator.method(X)``, each of whose rows has `shape`."""
-    tasks = row_partitions(X).tasks(partial(_apply, _on_arrays(estimator, method, X), shape))
-    return stacked(tasks, known_lengths(X), shape)
-
-
-def stacked(tasks: list[Any], lengths: list[int] | None, shape: tuple[int, ...]) -> Any:
-    """Join lazy arrays of floats, one below the other."""
-    sizes: Any = lengths or [np.nan] * len(tasks)
-    parts = [da.from_delayed(t, (n, *shape), float) for t, n in zip(tasks, sizes, strict=True)]
-    return da.concatenate(parts)
+def by_row(
+    estimator: Any, method: str, X: Any, shape: tuple[int, ...] = (), columns: Any = None
+) -> Any:
+    """Return the lazy ``estimator.method(X)``, each of whose rows has `shape`."""
+    job = partial(_apply, _on_arrays(estimator, method, X), shape)
+    return row_results({"X": X}, job, shape, columns)
 
 
 def r_squared(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
@@ -70,8 +66,9 @@ def _on_arrays(estimator: Any, method: str, X: Any) -> Callable[[Array], Array]:
     return getattr(bare, method)  # type: ignore[no-any-return]
 
 
-def _apply(method: Callable[[Array], Array], shape: tuple[int, ...], block: Block) -> Array:
-    return np.asarray(method(block.X), float) if len(block.X) else np.empty((0, *shape))
+def _apply(method: Callable[[Array], Array], shape: tuple[int, ...], part: Any) -> Array:
+    X = numbers("X", part)
+    return np.asarray(method(X), float) if len(X) else np.empty((0, *shape))
 
 
 def _summed(score: Callable[[Array], Array], block: Block) -> Array:

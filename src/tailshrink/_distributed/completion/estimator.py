@@ -12,24 +12,19 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._completion.fitting import Settings
 from ..._completion.ids import encode, id_array, locate
+from ..._dask_input import held
 from ..._estimators.completion_results import fitted_attributes
 from ..._estimators.fitted import warn_if_short
 from ..._progress import report
 from ..._threads import borrowed_threads
 from ..._tuning.folds import is_splitter
 from ..._types import Array
-from ..inputs import (
-    aligned,
-    known_lengths,
-    numbers,
-    require_equal_lengths,
-    row_partitions,
-    row_shape,
-    stand_in,
-)
+from ..inputs import known_lengths, numbers, row_partitions, row_shape, stand_in
 from ..on_one_worker import fit_on_one_worker
-from ..partitions import Partitions, on_worker
-from ..predicting import by_row, stacked
+from ..pairing import Pairing
+from ..partitions import on_worker
+from ..predicting import by_row
+from ..results import row_results
 from ..sample import rows_at
 from ..sums import Sums
 from . import dispatch
@@ -72,7 +67,7 @@ def fit_entries(estimator: Any, rows: Any, cols: Any, values: Any, groups: Any) 
     settings = estimator._settings()
     inputs = {"rows": rows, "cols": cols, "values": values, "groups": groups}
     _require_vectors(inputs)
-    triplets = Partitions(aligned(inputs), _checked)
+    triplets = Pairing(inputs).partitions(_checked)
     report("listing the ids of every partition", estimator.verbose)
     census = triplets.total(lambda part: _Census(_Ids.of(part[0]), _Ids.of(part[1])))
     row_ids, col_ids, size = census.rows.ids, census.cols.ids, int(census.rows.counts.sum())
@@ -122,30 +117,29 @@ def fit_frame(estimator: Any, X: Any, groups: Any) -> None:
 
 
 def predict_entries(estimator: Any, rows: Any, cols: Any) -> Any:
-    """Return the lazy Dask array of the fit at these cells."""
+    """Return the lazy fit at these cells."""
     inputs = {"rows": rows, "cols": cols}
     _require_vectors(inputs)
     fitted = copy.copy(estimator)  # A later fit must not change what is computed.
     fitted.cv = None
-    tasks = Partitions(aligned(inputs), lambda *ids: ids).tasks(partial(_predict, fitted))
-    return stacked(tasks, known_lengths(rows), ())
+    return row_results(inputs, partial(_predict, fitted), ())
 
 
 def whole_rows(estimator: Any, method: str, X: Any) -> Any:
-    """Return the lazy Dask array of a method that fills each row of a table."""
+    """Return the lazy result of a method that fills each row of a table."""
     check_is_fitted(estimator)
     if _holds_triplets(X) and not hasattr(estimator, "feature_names_in_"):
         raise ValueError("X holds triplets. Ask for the cells you need with predict_entries.")
     return by_row(estimator, method, X, (estimator.n_features_in_,))
 
 
-def _predict(estimator: Any, ids: tuple[Any, Any]) -> Array:
-    return estimator.predict_entries(*ids) if len(ids[0]) or len(ids[1]) else np.empty(0)
+def _predict(estimator: Any, rows: Any, cols: Any) -> Array:
+    return estimator.predict_entries(rows, cols) if len(rows) else np.empty(0)
 
 
 def _holds_triplets(X: Any) -> bool:
     """A table with gaps has float columns. Two leading columns of another kind hold ids."""
-    kinds = [dtype.kind for dtype in X.dtypes] if hasattr(X, "columns") else []
+    kinds = [dtype.kind for dtype in X.dtypes] if hasattr(held(X), "columns") else []
     return len(kinds) == 3 and "f" not in kinds[:2]
 
 
@@ -170,7 +164,6 @@ def _refuse_dense_methods(settings: Settings, size: int) -> None:
 
 
 def _checked(rows: Any, cols: Any, values: Any, groups: Any) -> tuple[Array, Array, Array, Any]:
-    require_equal_lengths({"rows": rows, "cols": cols, "values": values, "groups": groups})
     values = numbers("values", values)
     if values.size:
         assert_all_finite(values, input_name="values")
