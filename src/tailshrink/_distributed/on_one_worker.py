@@ -1,12 +1,12 @@
 """Data no larger than their sample or their moments are fitted as they are, by one worker."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from dask.delayed import Delayed
 
+from .._warnings import collected_warnings, warn
 from .partitions import Partitions, on_worker
 from .sample import fitted_state, portable
 
@@ -18,11 +18,10 @@ def fit_on_one_worker(
     state, caught = partitions.compute(on_worker(partial(_fit, fit, portable(estimator)), data))
     vars(estimator).update(state)
     for warning in caught:
-        warnings.warn(warning, stacklevel=4)
+        warn(str(warning), type(warning), stacklevel=4)
 
 
 def _fit(fit: Callable[[Any, Any], Any], estimator: Any, data: Any) -> tuple[Any, list[Any]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as caught:
         fit(estimator, data)
-    return fitted_state(estimator), [each.message for each in caught]
+    return fitted_state(estimator), caught

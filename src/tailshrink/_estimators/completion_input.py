@@ -1,7 +1,6 @@
 """Reading tables, sparse matrices and triplets as observed cells."""
 
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._completion.ids import encode, id_array
 from .._memory import require_memory
 from .._solvers.completion import Entries
 from .._types import Array
+from .._warnings import warn
 from .inputs import frame_values
 
 _MOST_NAMED = 5
@@ -65,7 +65,7 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
         names = [at if labels is None else labels[at] for at in first]
         listed = ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names)
         more = f" and {count - len(first):,} more" if count > len(first) else ""
-        warnings.warn(
+        warn(
             f"Nothing is observed in {noun}{'s' * (count > 1)} {listed}{more}; "
             "the fill there comes from the intercepts alone.",
             UserWarning,

@@ -1,6 +1,5 @@
 """The fitted attributes of a completion, in the user's units."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._completion.ids import UNSEEN, id_array, locate
 from .._completion.members import LOW_RANK, NAMES
 from .._solvers.completion import Entries, Factors
 from .._types import Array
+from .._warnings import warn
 from .fitted import shrunk_table
 
 
@@ -113,7 +113,7 @@ def fitted_cells(estimator: Any, rows: Array, cols: Array) -> Array:
 def _positions(name: str, known: Array, ids: Array) -> Array:
     positions = locate(known, ids)
     if ids.size and (positions == UNSEEN).all() and _is_text(ids) != _is_text(known):
-        warnings.warn(
+        warn(
             f"No id in {name} is known: they are like {ids[:1].tolist()[0]!r}, and those of the "
             f"fit are like {known[:1].tolist()[0]!r}.",
             UserWarning,

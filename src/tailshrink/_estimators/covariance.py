@@ -1,6 +1,5 @@
 """Covariance, precision and principal components of heavy-tailed data."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from .._dask_input import is_dask
 from .._memory import require_memory
 from .._tuning.folds import is_splitter
 from .._types import Array
+from .._warnings import warn
 from .fitted import shrunk_table
 from .inputs import require_numeric_columns
 from .parameters import (
@@ -227,7 +227,7 @@ class RobustCovariance(BaseEstimator):
             raise ValueError("X has no observed value: every cell is NaN.")
         if empty.size:
             names = getattr(self, "feature_names_in_", np.arange(result.counts.size))[empty]
-            warnings.warn(
+            warn(
                 f"Nothing is observed in column {', '.join(map(repr, names[:10].tolist()))}"
                 f"{' and others' if empty.size > 10 else ''}; mean and variance are set to 0.",
                 stacklevel=3,

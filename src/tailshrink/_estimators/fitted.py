@@ -1,6 +1,5 @@
 """What every estimator reports after a fit."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._solvers.result import Solution
 from .._types import Array
+from .._warnings import warn
 
 
 def warn_if_short(solution: Solution[Any], name: str) -> None:
     """Warn, with the gap reached and what to try, if the solver stopped before its target."""
     if not solution.converged:
-        warnings.warn(
+        warn(
             f"{name} stopped after {solution.n_iter} iterations with a duality gap of "
             f"{solution.gap:.3g}, above the {solution.target:.3g} that tol asks for. "
             "Raise max_iter, tol or alpha, or use standardize=True if units differ widely.",
