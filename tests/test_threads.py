@@ -69,3 +69,15 @@ def test_a_thread_that_outlives_the_main_one_finishes_its_work():
         "threading.Thread(target=late).start()"
     )
     assert printed_by(script) == ["1", "2", "3"]
+
+
+def test_such_a_thread_may_be_the_first_to_use_an_estimator():
+    script = (
+        "import threading, numpy as np, tailshrink as ts\n"
+        "def late():\n"
+        "    threading.main_thread().join()\n"
+        "    X = np.random.default_rng(0).normal(size=(100, 3))\n"
+        "    print(round(ts.RobustLasso().fit(X, 2 * X[:, 0]).coef_[0]))\n"
+        "threading.Thread(target=late).start()"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["2"]

@@ -1,5 +1,9 @@
 """Regression, matrix completion and covariance for data with heavy tails."""
 
+# joblib needs these, and they cannot be imported once the main thread has ended. A thread that
+# outlives it may be the first to ask for an estimator.
+import concurrent.futures.process
+import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 
 __version__ = "0.1.0"
