@@ -1,7 +1,11 @@
 """Recognising Dask collections without importing Dask."""
 
 import sys
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+Transformer = TypeVar("Transformer", bound=type)
 
 
 def held(data: Any) -> Any:
@@ -15,6 +19,21 @@ def held(data: Any) -> Any:
 def is_dask(*inputs: object) -> bool:
     """Say whether any of the inputs is a Dask array, frame or series, or holds one."""
     return any(map(_is_lazy, inputs))
+
+
+def lazy_on_dask(transformer: Transformer) -> Transformer:
+    """Keep Dask input from the wrapper behind `set_output`, which would compute the result."""
+    for name in ("transform", "fit_transform"):
+        setattr(transformer, name, _unwrapped_for_dask(getattr(transformer, name)))
+    return transformer
+
+
+def _unwrapped_for_dask(wrapped: Any) -> Callable[..., Any]:
+    @wraps(wrapped)
+    def method(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
+        return (wrapped.__wrapped__ if is_dask(X) else wrapped)(self, X, *args, **kwargs)
+
+    return method
 
 
 def _is_lazy(data: Any) -> bool:

@@ -3,9 +3,11 @@
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from dask_cases import assert_same_attributes, distance, triplets, uneven, watched
 from scipy import sparse
+from sklearn import config_context
 from sklearn.model_selection import KFold
 
 import tailshrink as ts
@@ -82,6 +84,26 @@ def test_a_table_with_gaps_is_filled_lazily():
     np.testing.assert_allclose(filled, model.fit_transform(X))
     with pytest.raises(ValueError, match="fit_entries"):
         model.fit(uneven(np.tile(X, (10, 1))))
+
+
+def test_set_output_gives_a_lazy_frame():
+    table = pd.DataFrame(np.outer(np.arange(1.0, 61), [1, 2, 3]), 5 * np.arange(60), list("abc"))
+    table.iloc[::7, 1] = np.nan
+    model = ts.RobustMatrixCompletion(0.1, shrink="none").set_output(transform="pandas")
+    expected, lazy = model.fit_transform(table), dd.from_pandas(table, 3)
+    for filled in (model.fit_transform(lazy), model.transform(lazy.shuffle("a"))):
+        pd.testing.assert_frame_equal(filled.compute().sort_index(), expected)
+    assert isinstance(model.denoise(lazy), da.Array)
+    with pytest.raises(ValueError, match="pandas"):
+        model.set_output(transform="polars").transform(lazy)
+
+    X, reads = table.to_numpy(), []
+    with config_context(transform_output="pandas"):
+        model = ts.RobustMatrixCompletion(0.1, shrink="none").fit(X)
+        expected, filled = model.transform(X), model.transform(watched(X, reads.append))
+        assert reads == []
+        for each in (filled, model.transform(uneven(X))):
+            pd.testing.assert_frame_equal(each.compute(), expected)
 
 
 @pytest.mark.parametrize(

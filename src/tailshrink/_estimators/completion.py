@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._completion.blend import as_table
 from .._completion.fitting import MOST_ENTRIES_CALIBRATED, Data, Settings, fit_completion
 from .._completion.model import Estimate, Model
-from .._dask_input import is_dask
+from .._dask_input import is_dask, lazy_on_dask
 from .._threads import borrowed_threads
 from .._tuning.engine import Request
 from .._types import Array
@@ -20,6 +20,7 @@ from .fitted import warn_if_short
 from .parameters import check_number, check_penalised_parameters, seed_from
 
 
+@lazy_on_dask
 class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill the missing cells of a matrix, without being led astray by extreme values.
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import dask
 import numpy as np
+import pandas as pd
 from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -130,7 +131,23 @@ def whole_rows(estimator: Any, method: str, X: Any) -> Any:
     check_is_fitted(estimator)
     if _holds_triplets(X) and not hasattr(estimator, "feature_names_in_"):
         raise ValueError("X holds triplets. Ask for the cells you need with predict_entries.")
-    return by_row(estimator, method, X, (estimator.n_features_in_,))
+    columns = _output_columns(estimator) if method == "transform" else None
+    return by_row(estimator, method, X, (estimator.n_features_in_,), columns)
+
+
+def _output_columns(estimator: Any) -> Any:
+    """Return the columns if `set_output` asks for a frame. It has no getter, so a row is tried."""
+    unnamed = copy.copy(estimator)
+    vars(unnamed).pop("feature_names_in_", None)
+    tried = unnamed.transform(np.zeros((1, estimator.n_features_in_)))
+    if isinstance(tried, np.ndarray):
+        return None
+    if not isinstance(tried, pd.DataFrame):
+        raise ValueError(
+            'Dask frames are made of pandas frames. Use set_output(transform="pandas") or '
+            '"default", or compute X first.'
+        )
+    return estimator.get_feature_names_out()
 
 
 def _predict(estimator: Any, rows: Any, cols: Any) -> Array:
