@@ -21,6 +21,15 @@ def is_dask(*inputs: object) -> bool:
     return any(map(_is_lazy, inputs))
 
 
+def beside(X: Any, **others: Any) -> list[Any]:
+    """Return `others`, with any on Dask computed and paired with the rows of `X` in memory."""
+    if lazy := {name: data for name, data in others.items() if is_dask(data)}:
+        from ._distributed.pairing import computed_beside
+
+        others |= computed_beside(X, lazy)
+    return list(others.values())
+
+
 def lazy_on_dask(transformer: Transformer) -> Transformer:
     """Keep Dask input from the wrapper behind `set_output`, which would compute the result."""
     for name in ("transform", "fit_transform"):

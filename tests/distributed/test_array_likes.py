@@ -59,6 +59,13 @@ def test_completion_of_triplets(wrap):
     assert distance(predicted, expected.predict_entries(*arrays[:2])) < 1e-9
 
 
+def test_an_empty_column_is_named_by_its_position(wrap):
+    X = regression(n=100)[0]
+    X[:, 4] = np.nan
+    with pytest.warns(UserWarning, match="observed in column 4;"):
+        ts.RobustMatrixCompletion(1.0, shrink="none").fit(wrap(X))
+
+
 def test_a_dataset_is_refused():
     with pytest.raises(TypeError, match="DataArray"):
         ts.RobustCovariance().fit(xarray.Dataset({"a": ("row", da.ones(9))}))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dask_cases import SAMPLE_ROWS, distance, triplets
+from sklearn.model_selection import GroupKFold
 
 import tailshrink as ts
 from tailshrink import _memory
@@ -136,6 +137,32 @@ def test_labels_match_across_types(labels, kind):
     y = table["y"].set_axis(table.index.astype(kind)).sample(frac=1, random_state=0)
     found = slopes(dd.from_pandas(table[FEATURES], 3), y)
     assert distance(found, slopes(table[FEATURES], table["y"])) < 1e-6
+
+
+def test_lazy_inputs_follow_a_table_in_memory():
+    table = linear().sample(frac=1, random_state=0)
+    frame, X = dd.from_pandas(table, 3), table[FEATURES]
+    expected = ts.RobustLasso(**FIXED).fit(X, table["y"], table["w"])
+    assert distance(slopes(X, table["y"], frame["w"]), expected.coef_) < 1e-9
+    assert expected.score(X, frame["y"], frame["w"]) == expected.score(X, table["y"], table["w"])
+
+
+@pytest.mark.parametrize(
+    "estimator", [ts.RobustLasso, ts.RobustCovariance, ts.RobustMatrixCompletion]
+)
+@pytest.mark.parametrize("lazy", ["X", "groups"])
+def test_groups_are_paired_by_index(estimator, lazy):
+    class Checking(GroupKFold):
+        def split(self, X, y=None, groups=None):
+            np.testing.assert_array_equal(groups, in_order["w"])
+            checks.append(True)
+            return super().split(X, y, groups)
+
+    table, checks = linear(60).sample(frac=1, random_state=0), []
+    in_order = table.sort_index() if lazy == "X" else table
+    inputs = {"X": table[FEATURES], "y": table["y"], "groups": table["w"]}
+    estimator(cv=Checking(2)).fit(**inputs | {lazy: dd.from_pandas(inputs[lazy], 3)})
+    assert checks
 
 
 def test_separate_triplets_are_paired_by_index():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._memory import require_memory
+from .._types import Array
 from .lineage import came_from_pandas
 from .partitions import Partitions
 from .source import Columns, Source, known_lengths, positions_in
@@ -45,6 +46,16 @@ class Pairing:
             return source.pieces
         _require_as_many_rows(leader, source)
         return source.cut(leader.lengths)
+
+
+def computed_beside(X: Any, lazy: Mapping[str, Any]) -> dict[str, Array]:
+    """Compute the `lazy` inputs as arrays whose rows follow those of `X`, which is in memory."""
+    positions: Any = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
+    if isinstance(X, pd.DataFrame | pd.Series):
+        positions = pd.Series(positions, X.index)
+    rows = Pairing({"X": positions, **lazy}).partitions(lambda *parts: parts)
+    places, *values = map(np.concatenate, zip(*rows.compute(rows.tasks(tuple)), strict=True))
+    return {name: each[np.argsort(places)] for name, each in zip(lazy, values, strict=True)}
 
 
 def _may_be_cut_alike(first: Source, second: Source) -> bool:

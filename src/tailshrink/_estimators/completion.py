@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._completion.blend import as_table
 from .._completion.fitting import MOST_ENTRIES_CALIBRATED, Data, Settings, fit_completion
 from .._completion.model import Estimate, Model
-from .._dask_input import is_dask, lazy_on_dask
+from .._dask_input import beside, is_dask, lazy_on_dask
 from .._threads import borrowed_threads
 from .._tuning.engine import Request
 from .._types import Array
@@ -182,7 +182,9 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             return self
         settings = self._settings()
         entries, row_ids, col_ids = read_triplets(rows, cols, values)
-        self._fit(Data(entries, None, False, groups), settings, row_ids, col_ids)
+        self._fit(
+            Data(entries, None, False, *beside(values, groups=groups)), settings, row_ids, col_ids
+        )
         self.n_features_in_ = col_ids.size
         if hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
@@ -303,7 +305,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         if entries.size == 0:
             raise ValueError("X has no observed value: every cell is missing.")
         warn_if_empty(X, entries, columns=True)
-        data = Data(entries, table, True, groups)
+        data = Data(entries, table, True, *beside(X, groups=groups))
         return data, self._fit(data, settings, *map(np.arange, entries.shape))
 
     def _fit(

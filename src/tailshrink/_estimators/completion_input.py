@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_array, validate_data
 
 from .._completion.ids import encode, id_array
+from .._dask_input import held
 from .._memory import require_memory
 from .._solvers.completion import Entries
 from .._types import Array
@@ -55,7 +56,7 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
     """Name the rows, and the columns if asked, in which nothing is observed."""
     sides = [("row", entries.rows, X.index if isinstance(X, pd.DataFrame) else None)]
     if columns:
-        sides.append(("column", entries.cols, getattr(X, "columns", None)))
+        sides.append(("column", entries.cols, getattr(held(X), "columns", None)))
     for (noun, positions, labels), length in zip(sides, entries.shape, strict=False):
         empty = np.ones(length, bool)
         empty[positions] = False

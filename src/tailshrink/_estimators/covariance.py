@@ -15,7 +15,7 @@ from .._covariance.likelihood import deviance_terms
 from .._covariance.moments import Moments, accumulate
 from .._covariance.pipeline import Data, Estimate, Request, estimate
 from .._covariance.splits import given_folds
-from .._dask_input import is_dask
+from .._dask_input import beside, is_dask
 from .._memory import require_memory
 from .._tuning.folds import is_splitter
 from .._types import Array
@@ -139,6 +139,8 @@ class RobustCovariance(BaseEstimator):
 
             fit_covariance(self, request, X, y, groups)
             return self
+        if is_splitter(self.cv):
+            y, groups = beside(X, y=y, groups=groups)
         require_numeric_columns(X)
         rows = validate_data(self, X, **_ARRAY_RULES)
         n_rows, n_columns = rows.shape

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import is_dask
+from .._dask_input import beside, is_dask
 from .._regression.models import Model, sparse_model
 from .._solvers.lasso import ElasticNet
 from .._types import Array, Shape
@@ -147,6 +147,7 @@ class RobustLasso(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto",))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
+        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
         require_numeric_columns(X)
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
         model = self._model(X.shape[1:], ())

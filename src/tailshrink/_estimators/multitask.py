@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import is_dask
+from .._dask_input import beside, is_dask
 from .._regression.models import Model, multi_task_model
 from .._types import Array, Shape
 from .inputs import FLOATS, checked_response, require_numeric_columns
@@ -106,6 +106,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto", "prsm"))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
+        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
         require_numeric_columns(X)
         X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
         response = checked_response(y)

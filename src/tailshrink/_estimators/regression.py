@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from .._dask_input import is_dask
+from .._dask_input import beside, is_dask
 from .._progress import report
 from .._regression.features import Features
 from .._regression.models import Model
@@ -60,7 +60,7 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the coefficient of determination of `predict`, averaged over the targets."""
         if not is_dask(X):
-            return float(super().score(X, y, sample_weight))
+            return float(super().score(X, *beside(X, y=y, sample_weight=sample_weight)))
         from .._distributed.predicting import r_squared
 
         return r_squared(self, X, y, sample_weight)

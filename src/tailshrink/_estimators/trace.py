@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask_input import is_dask
+from .._dask_input import beside, is_dask
 from .._regression.models import Model, trace_model
 from .._types import Array, Shape
 from .inputs import FLOATS, checked_response, require_finite
@@ -101,6 +101,7 @@ class RobustTraceRegression(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto", "prsm"))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
+        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
         if y is None:
             raise ValueError(
                 "RobustTraceRegression requires y to be passed, but the target y is None."
