@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dask_cases import SAMPLE_ROWS, distance, triplets
+from scipy import sparse
 from sklearn.model_selection import GroupKFold
 
 import tailshrink as ts
@@ -119,11 +120,13 @@ def test_separate_inputs_are_paired_by_index(seed, labels):
     rng, table = np.random.default_rng(seed), linear().set_axis(LABELS[labels](400))
     expected = slopes(table[FEATURES], table["y"], table["w"])
     X, y, w = (table[name].sample(frac=1, random_state=rng) for name in (FEATURES, "y", "w"))
+    frame = dd.from_pandas(table, 3)
     for inputs in [
         (dd.from_pandas(X, 3), y, w),
         (scattered(X, rng), scattered(y, rng), dd.from_pandas(w, 2)),
         (scattered(X, rng).shuffle("a"), y, scattered(w, rng).shuffle(on_index=True)),
         (X, dd.from_pandas(y, 3), w),
+        (frame[FEATURES], frame["y"].sample(frac=1), frame["w"]),
     ]:
         assert distance(slopes(*inputs), expected) < 1e-6
 
@@ -220,6 +223,7 @@ def lazy_features(table, n=3):
         (lambda t: (lazy_features(t[::-1]), t["y"].to_numpy()), "sorted X.*sort=False"),
         (lambda t: (lazy_features(t[::-1]), da.from_array(t["y"].to_numpy())), "sorted X"),
         (lambda t: (lazy_features(t[1:-1]), t["y"][2:]), "different labels"),
+        (lambda t: ((f := dd.from_pandas(t, 1))[FEATURES].loc[1:9], f["y"].loc[2:10]), "differ"),
         (lambda t: (lazy_features(t[1:]), t["y"]), "X has 399 and y has 400"),
         (lambda t: (lazy_features(r := t.set_axis(t["key"] % 9)), r["y"]), "labels repeat"),
         (lambda t: (lazy_features(t, 1).reset_index(drop=True), t["y"][::-1]), "only counts"),
@@ -232,6 +236,11 @@ def lazy_features(table, n=3):
 def test_rows_that_may_not_belong_together_are_refused(inputs, message):
     with pytest.raises(ValueError, match=message):
         slopes(*inputs(linear()))
+
+
+def test_a_sparse_table_beside_a_lazy_target_is_refused():
+    with pytest.raises(TypeError, match="X must be a dense array"):
+        slopes(sparse.csr_array(np.eye(9)), da.ones(9))
 
 
 def test_inputs_too_large_to_pair_by_index_are_refused(monkeypatch):

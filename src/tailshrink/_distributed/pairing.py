@@ -30,15 +30,18 @@ class Pairing:
 
     def partitions(self, load: Callable[..., Any]) -> Partitions:
         """Return partitions that load as ``load(*parts)``, with a part or None for each input."""
-        pieces, by_index = {}, []
+        anchor, pieces, by_index = self.anchor, {}, {}
         for source in self.sources:
-            source, follows_index = _in_order_of(self.anchor, source)
+            if source.has_index and source.is_from_the_frame_of(anchor):
+                by_index[source.name] = _sibling_by_label
+            elif (ordered := _in_order_of(anchor, source)) is not source:
+                # After a shuffle, a partition's labels come in another order in every pass.
+                source, by_index[source.name] = ordered, _by_label
             pieces[source.name] = self._pieces(source)
-            by_index += [source.name] * follows_index
         columns = {source.name: source.columns for source in self.sources if source.columns}
         absent = [None] * len(self.leader.pieces)
         rows = list(zip(*(pieces.get(name, absent) for name in self.names), strict=True))
-        return Partitions(rows, _Load(load, self.names, columns, self.anchor.name, by_index))
+        return Partitions(rows, _Load(load, self.names, columns, anchor.name, by_index))
 
     def _pieces(self, source: Source) -> list[Any]:
         leader = self.leader
@@ -69,26 +72,24 @@ def _may_be_cut_alike(first: Source, second: Source) -> bool:
     )
 
 
-def _in_order_of(anchor: Source, other: Source) -> tuple[Source, bool]:
-    """Return `other` in the order of `anchor`, and whether each partition must see to its own."""
-    if other is anchor:
-        return other, False
-    if other.is_from_the_frame_of(anchor):
-        return other, anchor.has_index and other.has_index
+def _in_order_of(anchor: Source, other: Source) -> Source:
+    """Return `other` in the order of `anchor`: itself, if it is in that order already."""
+    if other is anchor or other.is_from_the_frame_of(anchor):
+        return other
     if anchor.has_index and other.has_index:
         _require_as_many_rows(anchor, other)
         ours, theirs = anchor.index, other.index
         if ours.sequence == theirs.sequence and anchor.shuffles == other.shuffles:
-            return other, False
+            return other
         if ours.labels == theirs.labels:
-            return _reindexed(anchor, other), True
+            return _reindexed(anchor, other)
         if not any(each.counts_rows or each.restarts for each in (ours, theirs)):
             raise ValueError(
                 f"{anchor.name} and {other.name} have different labels in their indexes, so their "
                 f"rows cannot be paired. {_ONE_FRAME} To pair by position, pass an array."
             )
     _require_fixed_positions(anchor, other)
-    return other, False
+    return other
 
 
 def _reindexed(anchor: Source, other: Source) -> Source:
@@ -145,7 +146,7 @@ class _Load:
     names: list[str]
     columns: dict[str, Columns]
     anchor: str
-    by_index: list[str]
+    by_index: Mapping[str, Callable[[Any, Any], Any]]
 
     def __call__(self, *pieces: Any) -> Any:
         parts = {
@@ -156,16 +157,25 @@ class _Load:
         if len({np.shape(part)[0] for part in parts.values()}) > 1:
             found = ", ".join(f"{name} has {np.shape(part)[0]:,}" for name, part in parts.items())
             raise ValueError(f"the numbers of rows are inconsistent ({found}). {_ONE_FRAME}")
-        for name in self.by_index:
-            parts[name] = self._by_label(name, parts[name], parts[self.anchor].index)
+        for name, by_label in self.by_index.items():
+            parts[name] = by_label(parts[name], parts[self.anchor].index)
+            if parts[name] is None:
+                raise ValueError(f"the indexes of {self.anchor} and {name} differ. {_ONE_FRAME}")
         return self.load(*map(parts.get, self.names))
 
-    def _by_label(self, name: str, part: Any, wanted: Any) -> Any:
-        # Of two parts of one frame, one may have been given a new index, which moves no row.
-        if part.index.equals(wanted) or part.index.names != wanted.names:
-            return part
-        if (positions := positions_in(part.index, wanted)) is not None:
-            return part.iloc[positions]
-        if any(index.equals(pd.RangeIndex(len(part))) for index in (wanted, part.index)):
-            return part
-        raise ValueError(f"the indexes of {self.anchor} and {name} do not match. {_ONE_FRAME}")
+
+def _by_label(part: Any, wanted: Any) -> Any:
+    """Return the rows with the `wanted` labels, or None unless they match one to one."""
+    if part.index.equals(wanted):
+        return part
+    positions = positions_in(part.index, wanted)
+    return None if positions is None else part.iloc[positions]
+
+
+def _sibling_by_label(part: Any, wanted: Any) -> Any:
+    """Of two parts of one frame, one may have been given a new index, which moves no row."""
+    if part.index.names != wanted.names:
+        return part
+    matched, counted = _by_label(part, wanted), pd.RangeIndex(len(part))
+    is_reset = matched is None and (wanted.equals(counted) or part.index.equals(counted))
+    return part if is_reset else matched

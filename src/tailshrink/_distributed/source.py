@@ -68,6 +68,8 @@ class Source:
         is_pandas = isinstance(data, pd.DataFrame | pd.Series)
         self.has_index = is_pandas or (self.is_lazy and hasattr(data, "index"))
         self.data: Any = data if self.is_lazy or is_pandas else np.asarray(data)
+        if self.data.ndim == 0:
+            raise TypeError(f"Beside Dask input, {name} must be a dense array; got {type(data)}.")
         self.columns = None
         if self.has_index and data.ndim == 2:
             may_move = not (self.is_lazy and lineage.splits_text_files(data))
