@@ -73,6 +73,14 @@ def _triplets(rng):
     return model.fit_entries([users[row] for row in rows], days[cols], values), new_rows
 
 
+def _years(rng):
+    # Labels that scikit-learn does not keep, and stated bounds.
+    X = rng.lognormal(size=(30, 1)) * [1, 2, 3] + 0.1 * rng.lognormal(size=(30, 3))
+    X[np.arange(6), np.arange(6) % 3] = np.nan
+    frame = pd.DataFrame(X, [f"firm {i}" for i in range(30)], [2020, 2021, 2022])
+    return ts.RobustMatrixCompletion(bounds={2021: (0.5, 4)}).fit(frame), X[:4]
+
+
 CASES = {
     "lasso": _lasso,
     "trace": _trace,
@@ -80,7 +88,9 @@ CASES = {
     "covariance": _covariance,
     "table": _table,
     "triplets": _triplets,
+    "years": _years,
 }
+SINCE = {"years": 2}  # The first format version that has a case, if not the first of all.
 
 
 def fit_case(name):
@@ -97,6 +107,8 @@ def answers(model, rows):
     if isinstance(model, ts.RobustMatrixCompletion):
         if hasattr(model, "feature_names_in_"):
             cells = [0, 1, 999], NAMES[1:]
+        elif model._rows_ is not None:
+            cells = ["firm 0", "firm 1", "firm 2"], [2020, 2021, 2022]
         else:
             users = [7, "7", ("team", 2), dt.date(2020, 2, 29), "nobody"]
             cells = users, pd.date_range("2024-01-02", periods=5)

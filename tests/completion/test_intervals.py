@@ -33,8 +33,9 @@ def test_width_follows_the_noise_of_the_column(alpha):
 
 def test_too_few_cells_support_no_bound():
     table = np.array([[1.0, 2.0], [3.0, np.nan], [2.0, 5.0]])
-    low, high = RobustMatrixCompletion().fit(table).transform_interval(table)
-    assert (low[1, 1], high[1, 1]) == (-np.inf, np.inf)
+    for bounds, floor in (None, -np.inf), ("auto", 0):
+        low, high = RobustMatrixCompletion(bounds=bounds).fit(table).transform_interval(table)
+        assert (low[1, 1], high[1, 1]) == (floor, np.inf)
 
 
 @pytest.mark.parametrize("coverage", [0, 1, 90])

@@ -5,12 +5,12 @@ import pytest
 from completion_cases import with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tailshrink._completion.blend import affordable_rows
-from tailshrink._completion.conditional import Law
+from tailshrink._completion.blending import affordable_rows
+from tailshrink._completion.conditional import Student
 from tailshrink._completion.effects import effect_ridges
-from tailshrink._completion.neighbours import local_means
+from tailshrink._completion.methods.neighbours import local_means
 from tailshrink._completion.screening import column_limits, wild_entries
-from tailshrink._completion.stacking import stack
+from tailshrink._selection.stacking import Cells, stack
 from tailshrink._solvers.completion import Entries
 
 
@@ -23,7 +23,7 @@ def test_conditioning_matches_the_textbook_formula():
     rng = np.random.default_rng(0)
     full, covariance = gaussian_rows(30, 13, rng)
     table = with_gaps(full, rng, 0.5)
-    result = Law(np.zeros(13), covariance, np.inf, 1e12).condition(table)
+    result = Student(np.zeros(13), covariance, np.inf, 1e12).condition(table)
     unexplained = np.zeros((13, 13))
     for row, cleaned, spreads in zip(table, result.cleaned, result.spreads, strict=True):
         gaps = np.isnan(row)
@@ -40,7 +40,7 @@ def test_a_wild_cell_counts_as_missing():
     full, covariance = gaussian_rows(1, 8, rng)
     rows = np.tile(0.2 * full, (2, 1))
     rows[:, 0], rows[:, 1] = np.nan, [np.nan, 1e6]
-    cleaned = Law(np.zeros(8), covariance, 2.5, 5.0).condition(rows).cleaned
+    cleaned = Student(np.zeros(8), covariance, 2.5, 5.0).condition(rows).cleaned
     assert_allclose(cleaned[1], cleaned[0], atol=0.02)
 
 
@@ -48,7 +48,7 @@ def test_expectation_maximisation_recovers_the_covariance():
     rng = np.random.default_rng(0)
     full, _ = gaussian_rows(4000, 5, rng)
     table = with_gaps(full, rng, 0.3)
-    law = Law.guess(np.nan_to_num(table), np.inf, 1e12).improved(table, 10)
+    law = Student.guess(np.nan_to_num(table), np.inf, 1e12).improved(table, 10)
     assert_allclose(law.covariance, np.cov(full.T), atol=0.03 * full.var(axis=0).max())
 
 
@@ -66,7 +66,7 @@ def test_stacking_weighs_each_column_by_its_own_errors():
     rng = np.random.default_rng(0)
     cols = np.arange(8000) % 2
     errors = rng.standard_normal((8000, 3)) * np.array([[1, 2, 50], [2, 1, 50]])[cols]
-    weights = stack(errors, cols, 2)
+    weights = stack(Cells(errors, cols, np.ones((8000, 1))), 2)[..., 0]
     assert_allclose(weights[:2], [[0.8, 0.2], [0.2, 0.8]], atol=0.04)
     assert not weights[2].any()
 
@@ -83,7 +83,7 @@ def test_only_isolated_or_absurd_values_are_set_aside(shared):
     table = np.random.default_rng(0).standard_normal((200, 6))
     table[0] = 200  # A large row is signal.
     table[:, 5] += 300  # So is a column with a level of its own.
-    table[1, 0], table[2, :2] = 5000, 1e30
+    table[1, 0], table[2, :2] = 1e6 if shared else 5000, 1e30  # In one unit, hundreds are common.
     entries = Entries.from_table(table)
     limits = column_limits(entries, None if shared else table)
     assert_array_equal(wild_entries(entries, limits), [6, 12, 13])

@@ -2,10 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from kept_models import CASES, CURRENT, FOLDER, answers, fit_case
+from kept_models import CASES, CURRENT, FOLDER, SINCE, answers, fit_case
 
 import tailshrink as ts
 from tailshrink._persistence import layout
+from tailshrink._persistence.migrations import MIGRATIONS
 
 DECIDE = "The saved state has changed, and it is a file format: see _persistence/layout.py."
 
@@ -18,7 +19,10 @@ def outline(state, prefix=""):
     """Name every part of the state, however deep, with the kind of data in it."""
     parts = {}
     for name, value in state.items():
-        if isinstance(value, dict) and name != "blend_":  # Its keys vary with the data.
+        if isinstance(value, dict) and name not in (
+            "blend_",
+            "weights",
+        ):  # Their keys vary with the data.
             parts |= outline(value, f"{prefix}{name}.")
         else:
             array = np.asarray(value)
@@ -26,10 +30,15 @@ def outline(state, prefix=""):
     return parts
 
 
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("version", range(1, layout.FORMAT_VERSION + 1))
-def test_files_of_every_version_open_and_predict_as_they_did(version, name):
-    path = FOLDER / f"v{version}" / f"{name}.model"
+KEPT = [
+    FOLDER / f"v{version}" / f"{name}.model"
+    for name in CASES
+    for version in range(SINCE.get(name, 1), layout.FORMAT_VERSION + 1)
+]
+
+
+@pytest.mark.parametrize("path", KEPT, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_files_of_every_version_open_and_predict_as_they_did(path):
     record = json.loads(path.with_suffix(".json").read_text())
     found = answers(ts.load(path), np.array(record["rows"]))
     assert record["answers"]
@@ -60,10 +69,11 @@ def test_the_kept_files_hold_every_optional_part_of_a_completion():
     table, triplets = (
         outline(state_of(ts.load(CURRENT / f"{name}.model"))) for name in ("table", "triplets")
     )
-    assert not {part for part, kind in table.items() if kind is None and part in triplets}
+    years = outline(state_of(ts.load(CURRENT / "years.model")))
+    assert all(years[part] for part, kind in table.items() if kind is None and part in triplets)
     assert "_fills_.values" in table
     assert "_model_.known_rows.left" in triplets
 
 
 def test_every_older_version_has_a_migration():
-    assert sorted(layout.MIGRATIONS) == list(range(1, layout.FORMAT_VERSION))
+    assert sorted(MIGRATIONS) == list(range(1, layout.FORMAT_VERSION))

@@ -258,5 +258,5 @@ def test_migrations_run_in_order_on_an_older_file(monkeypatch):
         ),
     }
     monkeypatch.setattr(layout, "FORMAT_VERSION", now + 2)
-    monkeypatch.setattr(layout, "MIGRATIONS", steps)
+    monkeypatch.setattr("tailshrink._persistence.models.MIGRATIONS", steps)
     assert ts.load(CURRENT / "lasso.model").twice_ == 2 * old.intercept_

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tailshrink._tuning.folds import default_folds
+from tailshrink._selection.folds import default_folds
 
 
 def folds_of(design, response, counts=None, cv=None):

@@ -1,4 +1,4 @@
-"""Filling a row by its conditional mean under a Student-t law that forgives single wild cells."""
+"""Conditional means under a Student-t distribution that forgives single wild cells."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,13 +9,18 @@ from .._threads import spread
 from .._types import Array
 from .conditional_kernel import condition_rows
 
+NORMAL = 1e12  # The degrees of freedom of a Gaussian.
+# Of expectation-maximisation, from a guess and from a fit. Stopping early also shrinks a little.
+STEPS, FURTHER_STEPS = 5, 2
+_CUTOFF, _DEGREES, _START_CLIP = 2.5, 5.0, 5.0
+_MOST_STEPS, _STILL_FALLING, _LEAST_PRIOR_SHARE = 40, 0.8, 1e-8
 _PRIOR_ROWS = 1.0
 _PRIOR_ROWS_AT_START = 5.0
 _WORK_PER_BLOCK = 5e6
 
 
 class Conditioned(NamedTuple):
-    """What a law says about each row of a table."""
+    """What a distribution says about each row of a table."""
 
     cleaned: Array  # Missing cells filled, and doubted ones pulled in.
     spreads: Array  # The conditional standard deviation of each missing cell.
@@ -24,7 +29,7 @@ class Conditioned(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Law:
+class Student:
     """The centre and scatter of the rows.
 
     A cell further than `cutoff` standard deviations from what the rest of its row predicts is
@@ -37,8 +42,8 @@ class Law:
     degrees: float  # Of freedom.
 
     @classmethod
-    def guess(cls, filled: Array, cutoff: float, degrees: float) -> "Law":
-        """Return a law to start from, given a table with rough fills."""
+    def guess(cls, filled: Array, cutoff: float, degrees: float) -> "Student":
+        """Return one to start from, given a table with rough fills."""
         centre = np.median(filled, axis=0)
         sizes = np.mean((filled - centre) ** 2, axis=1)
         weights = 1 / np.maximum(sizes / (np.median(sizes) or 1.0), 1.0)
@@ -53,27 +58,53 @@ class Law:
         cleaned = np.ascontiguousarray(table - self.centre)
         spreads, weights = np.zeros((n, p)), np.empty(n)
         step = max(1, n // 64, int(_WORK_PER_BLOCK / (p**3 / 16 + 1000)))
-        law = precision, self.cutoff, self.degrees
+        model = precision, self.cutoff, self.degrees
 
         def condition_block(first: int) -> Array:
             rows, total = slice(first, first + step), np.zeros((p, p))
-            condition_rows(cleaned[rows], *law, spreads[rows], weights[rows], total)
+            condition_rows(cleaned[rows], *model, spreads[rows], weights[rows], total)
             return total
 
         unexplained = sum(spread(condition_block, range(0, n, step)), np.zeros((p, p)))
         cleaned += self.centre
         return Conditioned(cleaned, spreads, weights, unexplained)
 
-    def improved(self, table: Array, n_steps: int) -> "Law":
-        """Return the law after `n_steps` steps of expectation-maximisation on `table`."""
-        law = self
+    def improved(
+        self, table: Array, n_steps: int, prior_rows: Array | float = _PRIOR_ROWS
+    ) -> "Student":
+        """Return the estimate after `n_steps` steps of expectation-maximisation on `table`."""
+        model = self
         for _ in range(n_steps):
-            cleaned, _, weights, unexplained = law.condition(table)
+            cleaned, _, weights, unexplained = model.condition(table)
             centre = weights @ cleaned / weights.sum()
             scatter = (_scatter(cleaned - centre, weights) + unexplained) / weights.sum()
-            covariance = _regularised(scatter, _PRIOR_ROWS / len(table))
-            law = replace(law, centre=centre, covariance=covariance)
-        return law
+            covariance = _regularised(scatter, prior_rows / len(table))
+            model = replace(model, centre=centre, covariance=covariance)
+        return model
+
+
+def fit_robust(table: Array, shrink: bool, start: Student | None) -> Student:
+    """Fit the distribution that doubts outlying cells and rows, unless `shrink` is off."""
+    if start is not None:
+        return start.improved(table, FURTHER_STEPS)
+    cutoff, degrees = (_CUTOFF, _DEGREES) if shrink else (np.inf, NORMAL)
+    clipped = np.clip(np.nan_to_num(table), -_START_CLIP, _START_CLIP)
+    return Student.guess(clipped, cutoff, degrees).improved(table, STEPS)
+
+
+def fit_least_squares(table: Array, start: Student) -> Student:
+    """Fit the Gaussian whose conditional means are least squares, and keep exact relations."""
+    # Each value beyond those that a regression uses up makes an exact fit less of an accident.
+    spare = np.count_nonzero(~np.isnan(table), axis=0) - table.shape[1]
+    prior_rows = np.maximum(0.5 ** np.clip(spare, 0, 100), _LEAST_PRIOR_SHARE * len(table))
+    model, before = replace(start, cutoff=np.inf, degrees=NORMAL), np.full(spare.size, np.inf)
+    for _ in range(_MOST_STEPS):
+        model = model.improved(table, 1, prior_rows)
+        unexplained = 1 / np.linalg.inv(model.covariance).diagonal()
+        if (unexplained > _STILL_FALLING * before).all():
+            break
+        before = unexplained
+    return model
 
 
 def _scatter(deviations: Array, weights: Array) -> Array:
@@ -81,6 +112,6 @@ def _scatter(deviations: Array, weights: Array) -> Array:
     return scaled.T @ scaled
 
 
-def _regularised(scatter: Array, share: float) -> Array:
+def _regularised(scatter: Array, share: Array | float) -> Array:
     """Add `share` of each variance; the floor keeps a mostly tied column from collapsing."""
     return scatter + np.diag(share * np.maximum(np.diag(scatter), 1e-2))

@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from .._profile import without_residue
 from .._progress import report
+from .._selection.loss import large_tau
+from .._selection.selector import in_unit
 from .._solvers.completion import Entries, Factors, solve
 from .._solvers.result import Solution
 from .._threads import spread
-from .._tuning.engine import Request, tune
+from .._tuning.engine import LARGEST_UNSHRUNK, Request, tune
 from .._tuning.problem import Choice, Shrinkage
-from .._tuning.scoring import large_tau
 from .._types import Array
-from .blend import Blend, HeldOut, affordable_rows, as_table, fit_blend
+from .blend import as_table
+from .blending import Blending, Residuals, affordable_rows, fit_blend
+from .bounds import BoundsRequest, no_bounds, possible_values
 from .intervals import calibrate
 from .low_rank import RELAXED, RowRule, relaxed, shrunk
 from .model import KnownRows, Model
@@ -25,8 +29,6 @@ from .screening import beyond_belief, column_limits, wild_entries, without
 # At fixed settings, intervals cost a second solve. Larger sets of entries pay it only on request.
 MOST_ENTRIES_CALIBRATED = 500_000
 _ENOUGH_TO_CALIBRATE = 1_000
-_LARGEST_UNSHRUNK = 1e60  # Past this, the solver's fourth powers overflow.
-_LIMITS_IN_THE_MEAN = 10
 _TALL = 3  # Rows a column, from which a covariance is well estimated.
 
 
@@ -43,6 +45,7 @@ class Settings:
     max_iter: int
     cv: Any
     seed: int
+    bounds: BoundsRequest
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Data:
     table: Array | None  # The same cells, if they came as a dense table.
     split_rows: bool  # Whether a splitter splits rows or entries.
     groups: Any
+    col_labels: Array | None
 
 
 @dataclass(frozen=True)
@@ -69,25 +73,29 @@ class Outcome:
 
 def fit_completion(data: Data, settings: Settings) -> Outcome:
     """Fit a model to `data`."""
+    if data.table is None:
+        data = replace(
+            data, entries=_with_values(data.entries, without_residue(data.entries.values))
+        )
+    elif (table := without_residue(data.table)) is not data.table:
+        data = replace(data, entries=Entries.from_table(table), table=table)
     return CompletionFit(data, settings).run()
+
+
+def _with_values(entries: Entries, values: Array) -> Entries:
+    return entries if values is entries.values else entries.with_values(values)
 
 
 def refuse_overflow(standardised: Entries, observed: Entries) -> None:
     """Name a value whose square would overflow."""
     values = standardised.values
     worst = max(values.argmin(), values.argmax(), key=lambda entry: abs(values[entry]))
-    if abs(values[worst]) > _LARGEST_UNSHRUNK:
+    if abs(values[worst]) > LARGEST_UNSHRUNK:
         raise ValueError(
             f"The value {observed.values[worst]:.3g} in row {observed.rows[worst]}, column "
             f"{observed.cols[worst]} is too large for least squares. Leave shrink, tau and "
             "standardize at their defaults, or mark it as missing."
         )
-
-
-def without_gross_errors(entries: Entries, limits: Array) -> Entries:
-    """The tail's share of the mean counts, but codes such as 9999 and gross errors do not."""
-    errors = np.abs(entries.values) > _LIMITS_IN_THE_MEAN * limits[entries.cols]
-    return without(entries, np.flatnonzero(errors))
 
 
 class CompletionFit:
@@ -129,6 +137,7 @@ class CompletionFit:
         )
 
     def run(self) -> Outcome:
+        possible = self._possible()
         choice = tune(self.problem, self.request)
         choice = replace(choice, shrinkage=self._allowing_for_wild_values(choice))
         ignored, limits, entries = self.wild, self.limits, self.problem.entries
@@ -140,9 +149,31 @@ class CompletionFit:
         shifts = self._shifts(factors, choice)
         known_rows = None if self.bounds is None else KnownRows.of(entries, factors)
         max_abs = self.settings.max_abs or np.inf
-        model = Model(self.scaling, rule, shifts, limits, max_abs, known_rows, None, None)
-        model = self._blended_and_calibrated(model, choice)
+        model = Model(self.scaling, rule, shifts, limits, max_abs, possible, known_rows, None, None)
+        if blending := self._blend(choice):
+            choice = replace(choice, comparison=blending.comparison)
+        else:
+            choice = replace(choice, comparison=in_unit(choice.comparison, self._error_unit()))
+        model = self._calibrated(model, choice, blending)
         return Outcome(model, factors, solution, choice, self.entries, ignored)
+
+    def _error_unit(self) -> float:
+        """Errors in a table stay relative to each column's scale; those of entries have a unit."""
+        return self.scaling.unit if self.data.table is None else 1.0
+
+    def _possible(self) -> Array:
+        request, n_cols = self.settings.bounds, self.entries.shape[1]
+        stated = request.stated(self.data.col_labels, n_cols, self.data.split_rows)
+        possible = self._possible_values() if request.from_data else no_bounds(n_cols)
+        for column, pair in stated.items():
+            possible[:, column] = pair
+        return possible
+
+    def _possible_values(self) -> Array:
+        entries = self.data.entries
+        return possible_values(
+            entries.values, None, self.data.table, self.scaling.shared, entries.shape[1]
+        )
 
     def _limits(self) -> Array:
         if not self.may_shrink or (self.exact and self.request.tau != "auto"):
@@ -194,38 +225,37 @@ class CompletionFit:
         return self._residual_shifts(fit)
 
     def _residual_shifts(self, fit: Factors) -> Array:
-        entries = without_gross_errors(self.entries, self.limits)
+        entries = self.problem.entries
         residuals = entries.values - fit.predict(entries.rows, entries.cols)
         return shifts_to_mean(residuals, entries.cols, entries.shape[1], not self.scaling.shared)
 
-    def _blended_and_calibrated(self, model: Model, choice: Choice) -> Model:
+    def _calibrated(self, model: Model, choice: Choice, blending: Blending | None) -> Model:
         if not (self.cheap or choice.held_out or self.settings.cv is not None):
             return model
-        blend, held_out = self._blend(choice) or (None, self._held_out(choice, model.shifts))
+        blend, held_out, _ = blending or (None, None, None)
+        held_out = held_out or self._held_out(choice, model.shifts)
         # A constant column's residuals of 0 say nothing about the others.
         informative = self.scaling.scales[held_out.cols] > 0
         informative |= not informative.any()
         unknown = np.zeros(self.entries.shape[1], bool)
         if not self.scaling.shared:
             unknown = np.bincount(self.entries.cols, minlength=unknown.size) == 0
-        calibration = calibrate(
-            held_out.residuals[informative], held_out.cols[informative], unknown
-        )
+        calibration = calibrate(held_out.values[informative], held_out.cols[informative], unknown)
         return replace(model, blend=blend, calibration=calibration)
 
-    def _blend(self, choice: Choice) -> tuple[Blend, HeldOut] | None:
+    def _blend(self, choice: Choice) -> Blending | None:
         if not (self.blend_rows and choice.held_out):
             return None
         report("validating fills from covariances and neighbours", self.request.verbose)
         return fit_blend(self.problem, choice.held_out, self.blend_rows, self.may_shrink)
 
-    def _held_out(self, choice: Choice, shifts: Array) -> HeldOut:
+    def _held_out(self, choice: Choice, shifts: Array) -> Residuals:
         problem, folds, residuals = self.problem, self.problem.folds, choice.held_out
         if not folds:
-            return HeldOut(np.zeros(0), np.zeros(0, np.int32))
+            return Residuals(np.zeros(0), np.zeros(0, np.int32))
         if not residuals:
             totals = np.cumsum([fold.test.size for fold in folds])
             folds = folds[: 1 + np.count_nonzero(totals < _ENOUGH_TO_CALIBRATE)]
             residuals = spread(lambda f: problem.residuals(f, *problem.fit_fold(f, choice)), folds)
         cols = np.concatenate([fold.test.cols for fold in folds])
-        return HeldOut(np.concatenate(residuals) - shifts[cols], cols)
+        return Residuals(np.concatenate(residuals) - shifts[cols], cols)

@@ -72,7 +72,7 @@ def relaxed(
         for side in (entries.transposed, entries):
             fit = fit.transposed()
             rule = _bayes_rule(fit, noise, shrinkage, effects is not None)
-            fit = _orthogonal(rule.fit_rows(side))
+            fit = _orthogonal(rule.fit_rows(side), noise)
     return fit, rule
 
 
@@ -119,10 +119,13 @@ def _bayes_rule(fit: Factors, noise: float, shrinkage: Shrinkage, has_effects: b
     return replace(rule, variances=variances, row_ridge=row_ridge)
 
 
-def _orthogonal(fit: Factors) -> Factors:
-    """Return the same matrix as a singular value decomposition; `fit.right` is orthonormal."""
+def _orthogonal(fit: Factors, noise: float) -> Factors:
+    """Return the same matrix as a singular value decomposition; `fit.right` is orthonormal.
+
+    A factor that has faded far below the noise is dropped. Each sweep would square what is left.
+    """
     left, values, turn = np.linalg.svd(fit.left * fit.singular_values, full_matrices=False)
-    keep = values > 1e-9 * values.max(initial=0.0)
+    keep = values > max(1e-9 * values.max(initial=0.0), 1e-4 * np.sqrt(noise))
     right = fit.right @ turn[keep].T
     level = float(fit.col_effects.mean())
     return Factors(

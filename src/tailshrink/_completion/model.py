@@ -9,12 +9,13 @@ import pandas as pd
 from .._solvers.completion import Entries, Factors
 from .._threads import borrowed_threads
 from .._types import Array
-from .blend import Blend
-from .conditional import Law
+from .blend import Blend, Candidates
+from .conditional import Student
 from .ids import UNSEEN, locate
 from .intervals import Calibration
 from .low_rank import RowRule
-from .members import Members
+from .methods import METHODS
+from .methods.unskewing import Unskewing
 from .scaling import Scaling
 from .screening import wild_entries, without
 
@@ -53,13 +54,14 @@ class KnownRows:
 
 @dataclass(frozen=True)
 class Model:
-    """A fitted completion; all but `scaling` and `max_abs` is in standardised units."""
+    """A fitted completion; all but `scaling` and the bounds is in standardised units."""
 
     scaling: Scaling
     rule: RowRule
     shifts: Array  # From the low-rank fit to the mean of each column.
     limits: Array  # Past these, an isolated value is ignored.
     max_abs: float
+    possible: Array  # The floor and the ceiling of each column.
     known_rows: KnownRows | None
     blend: Blend | None
     calibration: Calibration | None
@@ -82,7 +84,7 @@ class Model:
 
     def _in_user_units(self, table: Array) -> Array:
         restored = self.scaling.restored(table)
-        return np.clip(restored, -self.max_abs, self.max_abs, out=restored)
+        return np.clip(restored, *np.clip(self.possible, -self.max_abs, self.max_abs), out=restored)
 
     def to_plain(self) -> dict[str, Any]:
         return asdict(self)
@@ -98,18 +100,21 @@ _PARTS: dict[str, type] = {
     "known_rows": KnownRows,
     "calibration": Calibration,
     "blend": Blend,
-    "members": Members,
-    "robust": Law,
-    "trusting": Law,
-    "local": Law,
+    "candidates": Candidates,
+    "unskewing": Unskewing,
+    **dict.fromkeys(("least_squares", "robust", "student", "local", "linear"), Student),
 }
 
 
 def _built(kind: type, plain: dict[str, Any]) -> Any:
     fields = {
-        name: _built(_PARTS[name], value) if isinstance(value, dict) else value
+        name: _built(_PARTS[name], value) if name in _PARTS and value is not None else value
         for name, value in plain.items()
     }
+    if kind is Candidates:
+        fields["methods"] = {
+            key: _built(METHODS[key], each) for key, each in plain["methods"].items()
+        }
     return kind(**fields)
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._selection.evidence import Sample
+from .._selection.loss import Loss, large_tau
 from .._shrinkage.summaries import robust_scale
 from .._solvers.completion import Effects, Entries, Factors, largest_alpha, solve
-from .._tuning.problem import PLAIN, Choice, Shrinkage
+from .._tuning.problem import PLAIN, Choice, HeldOut, Shrinkage
 from .._types import Array
-from .effects import effect_ridges
+from .effects import effect_ridges, group_sums
 from .folds import Fold, make_folds
 from .low_rank import RELAXED, RowRule, leaves_only_noise, relaxed, shrunk
 
@@ -53,6 +55,7 @@ class CompletionProblem:
     seed: int
     # Whether covariance fills will follow. They do what a high rank would, better and faster.
     covariance_follows: bool
+    needs_no_penalty, least_tau = False, 3e-3
 
     def __post_init__(self) -> None:
         self.response = self.entries.values
@@ -74,8 +77,27 @@ class CompletionProblem:
         cv, groups, self.cv = self.cv, self.groups, None  # A generator of splits cannot be pickled.
         return make_folds(self.entries, self.spread, cv, groups, self.split_rows, self.seed)
 
-    def held_out_weights(self) -> list[Array]:
-        return [np.ones(fold.test.size) for fold in self.folds]
+    def held_out(self) -> HeldOut | None:
+        if not self.folds:
+            return None
+        values = np.concatenate([fold.test.values for fold in self.folds])
+        return HeldOut(Sample.of_size(values.size), [fold.test.size for fold in self.folds], values)
+
+    def mean_residuals(self, loss: Loss) -> Array:
+        def residuals(fold: Fold) -> Array:
+            counts, sums, _ = group_sums(fold.train, False, np.zeros(fold.train.shape[0]), reach)
+            if not self.columns_centred:
+                return fold.test.values - self.fit_intercept * sums.sum() / counts.sum()
+            return (
+                fold.test.values
+                - self.fit_intercept * (sums / np.maximum(counts, 1))[fold.test.cols]
+            )
+
+        reach = max(loss.tau, large_tau(self.response, self.counts, self.tail_count))
+        return np.concatenate([residuals(fold) for fold in self.folds])
+
+    def feature_scores(self, tau_x: float, values: Array) -> Array:
+        return np.zeros(0)
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         entries = shrunk(self.entries, shrinkage)

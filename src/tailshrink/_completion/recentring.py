@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._tuning.scoring import large_tau, mean_shift
+from .._selection.loss import large_tau
+from .._tuning.thresholds import mean_shift
 from .._types import Array
 
 _FEWEST_FOR_OWN_SHIFT = 100

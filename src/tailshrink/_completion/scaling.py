@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._profile import profile_table
 from .._shrinkage.summaries import median, robust_scale
 from .._solvers.completion import Entries
 from .._types import Array
 
 _MOST_RATING_LEVELS = 21  # 0 to 10 in halves.
 _FEWEST_FOR_A_SCALE = 8
+_SPREADS_IN_ONE_UNIT = 10.0  # How far a column's spread may be from the typical one, as a ratio.
 _FARTHEST = 1e100  # In scales. Further out, squares would overflow.
 
 
@@ -51,18 +53,37 @@ def fit_scaling(
 ) -> Scaling:
     """Return the scaling of `entries`; `table` is the same data if they came as a dense table."""
     n_cols = entries.shape[1]
-    shared = table is None or not (centre or scale) or _has_one_unit(entries)
+    shared = table is None or not (centre or scale) or _has_one_unit(entries, table)
     if table is None or shared:
         summaries = np.tile(_summary(entries.values, centre, scale), (n_cols, 1))
     else:
-        columns = (column[~np.isnan(column)].astype(np.float64) for column in table.T)
-        summaries = np.array([_summary(column, centre, scale) for column in columns])
+        summaries = _column_summaries(table, centre, scale)
     centres, scales = np.ascontiguousarray(summaries.T)
     empty = np.isnan(centres)
     centres[empty] = median(centres[~empty])
     if max_abs is not None:
         centres = np.clip(centres, -max_abs, max_abs)
     return Scaling(centres, scales, shared)
+
+
+def _column_summaries(table: Array, centre: bool, scale: bool) -> Array:
+    if not centre:
+        columns = (column[~np.isnan(column)].astype(np.float64) for column in table.T)
+        return np.array([_summary(column, centre, scale) for column in columns])
+    profile = profile_table(table)
+    return np.column_stack([profile.centre, profile.scale if scale else profile.count > 0])
+
+
+def _scales_differ(table: Array) -> bool:
+    """Say whether columns of a few values each are too far apart in spread to share a unit."""
+    profile = profile_table(table)
+    known = (profile.count > 2) & (profile.scale > 0)
+    if not known.any():
+        return False
+    logs, freedom = np.log(profile.scale[known]), profile.untied[known] / 2
+    # A spread from 2k values falls to a share s of the true one with a chance of about s ** k.
+    surprise = freedom * (np.abs(logs - median(logs, freedom)) - np.log(_SPREADS_IN_ONE_UNIT))
+    return bool(surprise.max() > np.log(100 * logs.size))
 
 
 def _summary(values: Array, centre: bool, scale: bool) -> tuple[float, float]:
@@ -72,12 +93,12 @@ def _summary(values: Array, centre: bool, scale: bool) -> tuple[float, float]:
     return middle, robust_scale(values - middle) if scale else 1.0
 
 
-def _has_one_unit(entries: Entries) -> bool:
+def _has_one_unit(entries: Entries, table: Array) -> bool:
     """Say whether a table holds ratings, or is too sparse to tell its columns' scales apart."""
     n_rows, n_cols = entries.shape
     typical_count = median(np.bincount(entries.cols, minlength=n_cols))
     if typical_count < min(_FEWEST_FOR_A_SCALE, n_rows / 4):
-        return True
+        return not _scales_differ(table)
     levels, counts = np.unique(entries.values, return_counts=True)
     # The commonest value is left out, since columns in any units can all be mostly 0.
     commonest, *others = levels[np.argsort(-counts, kind="stable")[:_MOST_RATING_LEVELS]]

@@ -1,32 +1,25 @@
-"""Setting aside values so wild that no threshold tames them.
-
-A residual pulls on the fit with force at most tau, and the penalty resists with force alpha. When
-validation picks an alpha below tau, one wild cell becomes a factor of its own and cuts its column
-off from the rest, while too few held-out cells suffer for validation to notice.
-"""
+"""Setting aside values that are wild, unless the rest of their row bears them out."""
 
 import numpy as np
 import pandas as pd
 
+from .._profile import Profile, profile_of, profile_table
 from .._solvers.completion import Entries
-from .._tuning.scoring import large_tau
 from .._types import Array
 
-_MARGIN = 3.0
+_MARGIN = 3.0  # A value bears out another in its row that is up to so many times as far out.
 _BEYOND_BELIEF = 100.0  # In limits. So far out, other large values in the row are no excuse.
 TYPICAL_SIZES = 20.0
-_WIDE_GAP, _MOST_ERRORS = 30.0, 0.2  # A ratio of successive sizes, and a share of the values.
 
 
 def column_limits(entries: Entries, table: Array | None) -> Array:
-    """Return the size past which each column's values are suspect.
+    """Return the size past which each column's values are wild.
 
     `table` holds the same standardised values if the columns have scales of their own.
     """
     if table is not None:
-        columns = [column[~np.isnan(column)] for column in table.T]
-        return np.array([_limit(each, None, np.log(each.size + 8)) for each in columns])
-    limit = common_limit(entries.values, None, entries.shape)
+        return size_limit(profile_table(table))
+    limit = float(size_limit(profile_of(entries.values)))
     limits, sizes = np.full(entries.shape[1], limit), np.abs(entries.values)
     # A column whose values are all large has a level of its own.
     doubted = np.zeros(limits.size, bool)
@@ -38,23 +31,9 @@ def column_limits(entries: Entries, table: Array | None) -> Array:
     return limits
 
 
-def common_limit(values: Array, weights: Array | None, shape: tuple[int, int]) -> float:
-    """Return the size past which values in a common unit are suspect."""
-    short, long = sorted(shape)
-    return _limit(values, weights, short * np.log(long + 8))
-
-
-def _limit(values: Array, weights: Array | None, tail_count: float) -> float:
-    """A tail thins out gradually. Values beyond a wide gap are errors, and do not set the limit."""
-    sizes = np.abs(values)
-    n_top = 1 + int(_MOST_ERRORS * np.count_nonzero(sizes))
-    if n_top > 1:
-        top = np.sort(np.partition(sizes, -n_top)[-n_top:])
-        gaps = np.flatnonzero(top[1:] > _WIDE_GAP * top[:-1])
-        if gaps.size:
-            bulk = sizes <= top[gaps[0]]
-            values, weights = values[bulk], None if weights is None else weights[bulk]
-    return _MARGIN * large_tau(values, weights, tail_count)
+def size_limit(profile: Profile) -> Array:
+    """Return the profile's limit as a distance from 0, which standardised values lie about."""
+    return profile.limit + np.abs(np.nan_to_num(profile.centre))
 
 
 def wild_entries(entries: Entries, limits: Array) -> Array:

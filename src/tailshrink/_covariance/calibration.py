@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._jit import kernel
+from .._profile import profile_table
 from .._shrinkage.operators import row_norms
 from .._shrinkage.summaries import huber_location, self_calibrated_tau
 from .._types import Array
 
 _SAMPLE_ROWS = 4096
 _SAMPLE_CELLS = 500_000
+_FARTHEST = 1e6  # In spreads; a product of larger values would drown all others in rounding.
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,26 @@ class Calibration:
 
     centre: Array
     unit: Array
-    limit: Array  # Clipping a column here tames it without biasing its mean or variance.
+    limit: Array  # Clipping a column here tames it; the thresholds to try come from these.
+    # Clipping it here does not bias its mean or variance. This is further out if many values tie,
+    # since the tail is then that of the few others.
+    reach: Array
     spread: Array  # Standard deviation of the clipped column; 0 if the sample shows none.
     centred: bool  # The centre is known to be the mean, so no estimate of it is needed.
 
-    def tamed(self, rows: Array) -> Array:
-        """Standardise rows, clipping only what lies far beyond any threshold worth trying."""
+    def tamed(self, rows: Array, bound: Array | None = None) -> Array:
+        """Standardise rows and clip them, by default far beyond any threshold worth trying."""
         with np.errstate(over="ignore"):
             deviations = (rows - self.centre) / self.unit
-        bound = np.where(self.spread > 0, 2 * self.limit, 0)
+        bound = np.where(self.spread > 0, 2 * self.limit if bound is None else bound, 0)
         return np.clip(deviations, -bound, bound, out=deviations)
+
+    def wild_limits(self, sample: Array) -> Array:
+        """Return the standardised size past which a value of each column is wild."""
+        profile = profile_table(sample)
+        with np.errstate(over="ignore"):
+            limits = (profile.limit + np.abs(profile.centre - self.centre)) / self.unit
+        return np.fmin(np.fmax(limits, self.reach), _FARTHEST * self.spread)
 
 
 def sample_size(n_rows: int, n_columns: int) -> int:
@@ -55,7 +67,7 @@ def fair_positions(n_rows: int, size: int, seed: int) -> Array:
 
 
 def summarise(columns: Array, n_rows: int, n_columns: int, centred: bool) -> Array:
-    """Return the centre, limit and spread of some of the columns of an `n_rows` table.
+    """Return the centre, limit, spread and reach of some of the columns of an `n_rows` table.
 
     `columns` holds one column a row, in full or sampled. A constant one has limit and spread 0.
     """
@@ -69,13 +81,17 @@ def summarise(columns: Array, n_rows: int, n_columns: int, centred: bool) -> Arr
     sizes = np.abs(values)
     sizes.sort(axis=1)
     tail_count, growth = _tail_count(n_rows, n_columns), (n_rows / values.shape[1]) ** 0.25
-    summaries, ones = np.zeros((len(values), 3)), np.ones(values.shape[1])
+    summaries, ones = np.zeros((len(values), 4)), np.ones(values.shape[1])
     for j, count in enumerate(counts):
         limit, spread = _limit_and_spread(sizes[j, :count], tail_count)
         limit = growth * max(limit, _gaussian_reach(count) * spread)
+        reach, untied = limit, count - np.searchsorted(sizes[j, :count], 0, "right")
+        if 0 < untied < count - 1:
+            own = _limit_and_spread(sizes[j, count - untied : count], tail_count * untied / count)
+            reach = max(limit, growth * own[0])
         if spread > 0 and not centred:
             middle[j] += huber_location(values[j, :count], ones, limit, 0.0)
-        summaries[j] = middle[j], limit, spread
+        summaries[j] = middle[j], limit, spread, reach
     return summaries
 
 
@@ -121,7 +137,7 @@ def _gaussian_reach(n_rows: int) -> float:
 
 def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -> Calibration:
     """Turn the results of `summarise` into the units of the fit."""
-    centre, limit, spread = summaries.T
+    centre, limit, spread, reach = summaries.T
     varies = spread > 0
     unit = np.ones(centre.size)
     if standardize:
@@ -129,8 +145,8 @@ def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -
         # deviation; that of a rare 0/1 column is large enough for the ones to survive.
         gaussian_limit = (3 * n_rows / _tail_count(n_rows, centre.size)) ** 0.25
         unit[varies] = limit[varies] / max(gaussian_limit, _gaussian_reach(n_rows))
-    limit = np.where(varies, limit / unit, np.inf)
-    return Calibration(centre.copy(), unit, limit, spread / unit, centred)
+    limit, reach = np.where(varies, np.array([limit, reach]) / unit, np.inf)
+    return Calibration(centre.copy(), unit, limit, reach, spread / unit, centred)
 
 
 def candidate_shrinkages(

@@ -48,6 +48,19 @@ def gaussian_terms(model: Regularised, rows: Array) -> tuple[Array, Array]:
     return np.einsum("ij,ij->j", whitened, whitened), np.full(len(rows), whole)
 
 
+def prediction_errors(model: Regularised, rows: Array) -> Array:
+    """Return each cell less its prediction from the rest of its row; a missing cell counts as 0."""
+    filled = np.nan_to_num(rows)
+    if model.links is not None or 2 * model.loadings.shape[1] >= rows.shape[1]:
+        precision = inverse_from_factor(np.linalg.cholesky(model.dense()))
+        return filled @ precision / precision.diagonal() * ~np.isnan(rows)
+    loadings = model.loadings / np.sqrt(model.specific)[:, None]
+    inflation = np.sqrt(1 + np.einsum("ij,ij->i", loadings, loadings))
+    weights = np.linalg.solve(np.eye(loadings.shape[1]) + loadings.T @ loadings, loadings.T)
+    scaled, own = filled * inflation, 1 - np.einsum("ij,ji->i", loadings, weights)
+    return (scaled - scaled @ loadings @ weights) / (own * inflation) * ~np.isnan(rows)
+
+
 def _low_rank_terms(model: Regularised, rows: Array) -> tuple[Array, Array]:
     """Use Woodbury's identity, which needs only a matrix as small as the rank."""
     loadings = model.loadings / np.sqrt(model.specific)[:, None]

@@ -26,7 +26,7 @@ class Moments:
     squares: Array  # [i, j]: the sum of squares of column i over those rows.
     products: Array
     sums: Array
-    clipped: Array  # Sums and sums of squares of the columns, clipped at their limits instead.
+    clipped: Array  # Sums and sums of squares of the columns, clipped at their reach instead.
     n_shrunk: int
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -84,7 +84,7 @@ def _block_moments(
 ) -> Moments:
     n_rows, n_columns = block.shape
     missing = np.isnan(block)
-    limit = calibration.limit if shrinkage.tau < np.inf else np.full(n_columns, np.inf)
+    limit = calibration.reach if shrinkage.tau < np.inf else np.full(n_columns, np.inf)
     sums, clipped = np.zeros(n_columns), np.zeros((2, n_columns))
     _standardise(block, 1 / calibration.unit, limit, clipped[0], clipped[1])
     _shrink(block, shrinkage.tau, shrinkage.kind == "entry", sizes, sums)

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._progress import report
+from .._selection.folds import Fold
+from .._selection.selector import no_comparison
 from .._threads import borrowed_threads
-from .._tuning.folds import Fold
 from .._types import Array
 from .calibration import UNSHRUNK, Calibration, Shrinkage, candidate_shrinkages
 from .correlation import Scatter, scatter_of
 from .finishing import finish, require_finite
 from .moments import Moments
-from .selection import Search, Split, Trial, results_table, usual_structure
+from .selection import Search, Split, results_table, usual_structure
 from .splits import sample_folds, splits_of_total, splits_within
 from .structures import Structure, regularised
 
@@ -60,6 +61,7 @@ class Estimate:
     structure: Structure
     counts: Array  # Of observed cells in each column.
     table: dict[str, Array]
+    comparison: dict[str, Array]
 
 
 def estimate(data: Data, request: Request) -> Estimate:
@@ -73,7 +75,7 @@ def estimate(data: Data, request: Request) -> Estimate:
         has_structure = request.structure is not None
         scatter = scatter_of(total, data.calibration, shrinkage, request.restores and has_structure)
         structure = tuner.choose_structure(shrinkage, total, scatter)
-        table = tuner.table(shrinkage, structure)
+        table, compared = tuner.table(shrinkage, structure), tuner.compared(shrinkage, structure)
         del tuner  # It holds several matrices a fold.
     correlation = regularised(scatter, structure).dense() if has_structure else scatter.correlation
     centre, unit = data.calibration.centre, data.calibration.unit
@@ -84,6 +86,7 @@ def estimate(data: Data, request: Request) -> Estimate:
         structure,
         total.counts,
         table,
+        compared,
     )
 
 
@@ -102,14 +105,27 @@ class _Tuner:
         self.rows, self.folds = data.validation or (data.sample, [])
         if not self.folds and (request.structure is not None or len(self.shrinkages) > 1):
             self.folds = sample_folds(data.sample, data.calibration, request.n_folds, request.seed)
-        self.search = self._search(splits_within(self.rows, self.folds, data.calibration))
-        self.earlier: list[Trial] = []
+        self.wild = data.calibration.wild_limits(data.sample) if self.folds else np.zeros(0)
+        self.search = self._search(
+            splits_within(self.rows, self.folds, data.calibration, self.wild)
+        )
+        self.first_search = self.search
 
     def choose_shrinkage(self) -> Shrinkage:
-        if not self.folds or len(self.shrinkages) == 1:
+        if not self.folds:
             return self.shrinkages[0]
-        report(f"comparing {len(self.shrinkages)} ways to shrink", self.request.verbose)
-        return self.search.best_shrinkage(self.shrinkages, self.request.structure)
+        report("comparing ways to shrink", self.request.verbose)
+        return self.search.best_shrinkage(self.shrinkages, self._plain(), self.request.structure)
+
+    def _plain(self) -> Shrinkage | None:
+        """Return what stands for no shrinkage: a threshold that only a wild value would reach."""
+        safe = self.shrinkages[0]
+        if self.request.tau != "auto" or self.request.shrink != "auto":
+            return safe if safe == UNSHRUNK else None
+        peak = np.nanmax(
+            np.abs(self.data.calibration.tamed(self.data.sample, self.wild)), initial=0.0
+        )
+        return safe if peak <= safe.tau else Shrinkage("entry", float(self.wild.max()))
 
     def choose_structure(self, shrinkage: Shrinkage, total: Moments, scatter: Scatter) -> Structure:
         kind = self.request.structure
@@ -120,16 +136,24 @@ class _Tuner:
             return _UNVALIDATED_BLEND if usual.kind == "blend" else usual
         report("choosing the structure", self.request.verbose)
         if len(self.rows) < self.data.n_rows:  # The best structure depends on the number of rows.
-            self.earlier = list(self.search.trials.values())
-            splits = splits_of_total(self.rows, self.folds, self.data.calibration, total)
+            splits = splits_of_total(self.rows, self.folds, self.data.calibration, self.wild, total)
             self.search = self._search(splits)
         return self.search.best_structure(shrinkage, kind)
 
     def table(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
-        trials = [*self.earlier, *self.search.trials.values()]
+        searches = dict.fromkeys([self.first_search, self.search])
+        trials = [trial for search in searches for trial in search.trials.values()]
         if structure.kind is None and trials:  # The shrinkages were judged under a stand-in.
             structure = trials[0].structure
         return results_table(trials, shrinkage, structure)
+
+    def compared(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
+        """Compare on the first search's folds, where every candidate trained on the same rows."""
+        if not self.folds:
+            return no_comparison()
+        return self.first_search.compared(
+            shrinkage, structure if structure.kind else Structure("blend")
+        )
 
     def _search(self, splits: list[Split]) -> Search:
         return Search(splits, self.data.calibration, self.request.restores, self.request.n_jobs)

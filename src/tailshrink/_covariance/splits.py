@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tuning.folds import Fold, default_folds, splitter_folds
+from .._selection.folds import Fold, default_folds, splitter_folds
 from .._types import Array
 from .calibration import Calibration, Shrinkage, fair_positions, sample_size
 from .moments import Moments, accumulate
@@ -26,17 +26,21 @@ def given_folds(cv: Any, n_rows: int, y: Any, groups: Any) -> list[Fold]:
     return splitter_folds(cv, np.ones(n_rows), y, groups)
 
 
-def splits_within(rows: Array, folds: list[Fold], calibration: Calibration) -> list[Split]:
+def splits_within(
+    rows: Array, folds: list[Fold], calibration: Calibration, wild: Array
+) -> list[Split]:
     """Return splits that train on `rows` alone."""
 
     def training(fold: Fold, shrinkage: Shrinkage) -> Moments:
         return accumulate(rows, calibration, shrinkage, _positions(fold.train))[0]
 
-    return [Split(_held_out(rows, fold, calibration), partial(training, fold)) for fold in folds]
+    return [
+        Split(*_held_out(rows, fold, calibration, wild), partial(training, fold)) for fold in folds
+    ]
 
 
 def splits_of_total(
-    sample: Array, folds: list[Fold], calibration: Calibration, total: Moments
+    sample: Array, folds: list[Fold], calibration: Calibration, wild: Array, total: Moments
 ) -> list[Split]:
     """Return splits that train on all the data less the held-out rows, with no further pass.
 
@@ -46,14 +50,23 @@ def splits_of_total(
     def training(fold: Fold, shrinkage: Shrinkage) -> Moments:
         return total - accumulate(sample, calibration, shrinkage, _positions(fold.test))[0]
 
-    return [Split(_held_out(sample, fold, calibration), partial(training, fold)) for fold in folds]
+    return [
+        Split(*_held_out(sample, fold, calibration, wild), partial(training, fold))
+        for fold in folds
+    ]
 
 
 def _positions(counts: Array) -> Array:
     return np.repeat(np.arange(counts.size), counts.astype(np.intp))
 
 
-def _held_out(rows: Array, fold: Fold, calibration: Calibration) -> Array:
+def _held_out(
+    rows: Array, fold: Fold, calibration: Calibration, wild: Array
+) -> tuple[Array, Array]:
     positions = _positions(fold.test)
     enough = fair_positions(positions.size, sample_size(positions.size, rows.shape[1]), seed=0)
-    return calibration.tamed(rows[positions[enough]])
+    positions = positions[enough]
+    clusters = positions if fold.clusters is None else fold.clusters[positions]
+    held_out = calibration.tamed(rows[positions], wild)
+    held_out[(np.abs(held_out) >= wild) & (wild > 0)] = np.nan
+    return held_out, clusters

@@ -19,6 +19,7 @@ class Structure:
     kind: str | None
     strength: float = 0.0
     n_factors: int = 0
+    cleaned: bool = True  # A blend without it has the eigenvalues of the sample, as Ledoit-Wolf's.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Regularised:
 def regularised(scatter: Scatter, structure: Structure) -> Regularised:
     """Give the correlations a structure, whose kind is not None."""
     if structure.kind == "blend":
-        return _blended(scatter, structure.strength)
+        return _blended(scatter, structure.strength, structure.cleaned)
     return _factors_plus_sparse(scatter, structure.n_factors, structure.strength)
 
 
@@ -62,6 +63,15 @@ def factor_counts(scatter: Scatter) -> list[int]:
     return sorted({int(np.clip(count, 1, most)) for count in (widest_gap, *above)})
 
 
+def ledoit_wolf_weight(rows: Array, scatter: Scatter) -> float:
+    """Return their weight on the identity for `scatter`, given a sample of standardised rows."""
+    scaled = np.nan_to_num((rows - scatter.shift) / np.where(scatter.sd > 0, scatter.sd, np.inf))
+    fourth = np.mean(np.einsum("ij,ij->i", scaled, scaled) ** 2)
+    squares = np.square(scatter.correlation).sum()
+    noise, signal = (fourth - squares) / scatter.degrees, squares - len(scatter.correlation)
+    return float(np.clip(noise / signal, 0, 1)) if signal > 0 else 1.0
+
+
 def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
     """Say whether `threshold` would set most of the correlations to zero."""
     n_columns = len(scatter.correlation)
@@ -70,14 +80,15 @@ def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
     return bool(n_kept <= n_columns * max(n_columns / 4, 2))
 
 
-def _blended(scatter: Scatter, weight: float) -> Regularised:
+def _blended(scatter: Scatter, weight: float, cleaned: bool) -> Regularised:
     """Clean the eigenvalues, then move a share `weight` of the way to no correlation at all."""
     spectrum = scatter.spectrum
-    excess = np.maximum(spectrum.cleaned - spectrum.rest, 0)
+    values, rest = (spectrum.cleaned, spectrum.rest) if cleaned else (spectrum.values, 0.0)
+    excess = np.maximum(values - rest, 0)
     loadings = spectrum.vectors[:, : excess.size] * np.sqrt(excess)
-    variances = np.einsum("ij,ij->i", loadings, loadings) + spectrum.rest
+    variances = np.einsum("ij,ij->i", loadings, loadings) + rest
     weight = max(weight, 10 * SMALLEST_EIGENVALUE)
-    specific = (1 - weight) * spectrum.rest + weight * np.maximum(variances, SMALLEST_EIGENVALUE)
+    specific = (1 - weight) * rest + weight * np.maximum(variances, SMALLEST_EIGENVALUE)
     return Regularised(loadings * np.sqrt(1 - weight), specific)
 
 

@@ -17,10 +17,11 @@ from .._covariance.moments import Moments, accumulate
 from .._covariance.pipeline import Data, Estimate, Request, chosen_shrinkage, estimate
 from .._covariance.splits import given_folds
 from .._estimators.fitted import shrunk_table
+from .._estimators.labels import remember_columns
 from .._progress import report
-from .._tuning.folds import is_splitter
+from .._selection.folds import is_splitter, keeping_groups
 from .._types import Array
-from .inputs import Block, known_lengths, row_partitions, row_shape, stand_in
+from .inputs import Block, known_lengths, rid_of_residue, row_partitions, row_shape, stand_in
 from .on_one_worker import fit_on_one_worker
 from .partitions import Partitions, merged, on_worker
 from .sample import cv_on_sample, first_rows, kept, rows_at
@@ -77,6 +78,7 @@ def fit_covariance(estimator: Any, request: Request, X: Any, y: Any, groups: Any
         raise ValueError("X must be 2-D, with one observation a row.")
     validate_data(estimator, stand_in(X), skip_check_array=True)
     estimator._require_room()
+    cv = keeping_groups(estimator.cv, groups, request.seed)
     rows = row_partitions(X, y if is_splitter(estimator.cv) else None, None, groups)
     rows = Partitions(rows.pieces, partial(_checked, rows.load))
     lengths = known_lengths(X) or rows.total(lambda block: [len(block.X)])
@@ -90,7 +92,7 @@ def fit_covariance(estimator: Any, request: Request, X: Any, y: Any, groups: Any
     report(f"choosing the shrinkage on a sample of {positions.size:,} rows", request.verbose)
     with rows.naming_failures():
         (sample,) = kept(sample)
-    cv = cv_on_sample(estimator.cv, n_rows, positions)
+    cv = cv_on_sample(cv, n_rows, positions)
     plan = _Plan(n_rows, request, cv, estimator.standardize, estimator.assume_centered)
     rare = _rare_columns(rows, sample)
     calibration, shrinkage = rows.compute(on_worker(partial(plan.choose, rare), sample))
@@ -99,11 +101,12 @@ def fit_covariance(estimator: Any, request: Request, X: Any, y: Any, groups: Any
     total = rows.compute(merged(sums, _added))
     finish = partial(plan.finish, calibration, total.moments)
     estimator._store(rows.compute(on_worker(finish, sample)))
+    remember_columns(estimator, stand_in(X))
     estimator.shrunk_ = total.hardest.table
 
 
 def _checked(load: Any, *pieces: Any) -> Block:
-    block: Block = load(*pieces)
+    block = rid_of_residue(load, *pieces)
     if len(block.X):
         assert_all_finite(block.X, allow_nan=True, input_name="X")
     return block

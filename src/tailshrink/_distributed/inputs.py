@@ -1,6 +1,6 @@
 """From Dask arrays, frames and series to partitions of numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._dask_input import held, is_dask
+from .._profile import without_residue
 from .._types import Array
 from .pairing import Pairing
 from .partitions import Partitions
@@ -106,3 +107,11 @@ def _block(X: Any, y: Any, weights: Any, groups: Any) -> Block:
 
 def _evenly_weighted(weight: float, X: Any, y: Any, _: None, groups: Any) -> Block:
     return _block(X, y, np.full(X.shape[0], weight), groups)
+
+
+def rid_of_residue(load: Any, *pieces: Any) -> Block:
+    """Load a partition for a fit, with rounding error taken off its tied values."""
+    block: Block = load(*pieces)
+    return replace(
+        block, X=without_residue(block.X), y=None if block.y is None else without_residue(block.y)
+    )

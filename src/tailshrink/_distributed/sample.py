@@ -8,8 +8,8 @@ import numpy as np
 from dask.delayed import Delayed
 from sklearn.base import clone
 
+from .._selection.folds import is_splitter
 from .._threads import borrowed_threads
-from .._tuning.folds import is_splitter
 from .._types import Array
 from .inputs import Block
 from .partitions import Partitions, on_worker

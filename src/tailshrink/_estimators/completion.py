@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -14,9 +15,11 @@ from .._dask_input import beside, is_dask, lazy_on_dask
 from .._threads import borrowed_threads
 from .._tuning.engine import Request
 from .._types import Array
+from .completion_bounds import checked_bounds
 from .completion_input import read_matrix, read_triplets, require_dense_result, warn_if_empty
 from .completion_results import cell_positions, fitted_attributes, fitted_cells
 from .fitted import warn_if_short
+from .labels import plain_labels, remember_columns, warn_if_columns_moved, warn_if_misaligned
 from .parameters import check_number, check_penalised_parameters, seed_from
 
 
@@ -46,6 +49,11 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         sparse matrices and entries. `alpha` and `tau` are then in standardised units.
     max_abs : float, optional
         Bound on the size of every fitted cell, in the units of the data.
+    bounds : "auto", None, (low, high) or mapping, default="auto"
+        Fills and interval ends stay within these. "auto" reads them from the data: a column keeps
+        its sign, and ratings their scale. A mapping gives pairs for some columns, by name or
+        position, and leaves the others at "auto". None leaves an end open. With a number for
+        `alpha`, "auto" bounds nothing.
     solver : {"auto", "admm"}, default="auto"
         The fast factored solver, or the semidefinite ADMM of Fan, Wang and Zhu for the final fit.
     tol : float, default=1e-4
@@ -88,6 +96,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         pulled first. A weight of 0 marks a value so wild that it was set aside.
     cv_results_ : dict of ndarray
         Each setting that was validated, with its held-out loss.
+    comparison_ : dict of ndarray
+        The held-out "error" of the fit beside that of each "candidate", the plain ones included.
     dual_gap_ : float
         Bound on how far the convex fit's objective is above its minimum.
     n_iter_ : int
@@ -105,6 +115,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
     """
 
     _model_: dict[str, Any]
+    _rows_: Array | None  # The labels of a fitted frame that scikit-learn does not keep.
+    _columns_: Array | None
 
     def __init__(
         self,
@@ -115,6 +127,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         fit_intercept: bool = True,
         standardize: bool = True,
         max_abs: float | None = None,
+        bounds: Any = "auto",
         solver: str = "auto",
         tol: float = 1e-4,
         max_iter: int = 5000,
@@ -130,6 +143,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.max_abs = max_abs
+        self.bounds = bounds
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
@@ -150,7 +164,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             two columns of ids (not floats) and one of values goes to `fit_entries`.
         y : ignored
         groups : array-like of shape (n_rows,), optional
-            Passed to the splitter in `cv`.
+            A group is held out as a whole, or as the splitter in `cv` says.
 
         Returns
         -------
@@ -171,7 +185,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             Ids of any kind: numbers, text, dates. Dask series stay on their workers.
         values : array-like of shape (n_entries,)
         groups : array-like of shape (n_entries,), optional
-            Passed to the splitter in `cv`.
+            A group is held out as a whole, or as the splitter in `cv` says.
 
         Returns
         -------
@@ -182,9 +196,10 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             return self
         settings = self._settings()
         entries, row_ids, col_ids = read_triplets(rows, cols, values)
-        self._fit(
-            Data(entries, None, False, *beside(values, groups=groups)), settings, row_ids, col_ids
-        )
+        warn_if_misaligned(values, groups=groups)
+        data = Data(entries, None, False, beside(values, groups=groups)[0], col_ids)
+        self._fit(data, settings, row_ids, col_ids)
+        self._columns_ = self._rows_ = None
         self.n_features_in_ = col_ids.size
         if hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
@@ -249,7 +264,10 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
                 "none out to calibrate intervals. Fit again with cv=5."
             )
         reach = calibration.half_widths(coverage, estimate.spreads)
-        return _filled(table, estimate.fills - reach), _filled(table, estimate.fills + reach)
+        low, high = (
+            np.clip(estimate.fills + side * reach, *self._model_["possible"]) for side in (-1, 1)
+        )
+        return _filled(table, low), _filled(table, high)
 
     def predict_entries(self, rows: Any, cols: Any) -> Array:
         """Return the fit at the cells ``(rows[t], cols[t])`` of the training matrix.
@@ -257,7 +275,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         Parameters
         ----------
         rows, cols : array-like of shape (n_entries,)
-            The ids given to `fit_entries`. After `fit`: positions, or the names of columns.
+            The ids given to `fit_entries`. After `fit`: positions, or the labels of a frame.
 
         Returns
         -------
@@ -297,6 +315,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             self.max_iter,
             self.cv,
             seed_from(self.random_state),
+            checked_bounds(self.bounds, self.alpha == "auto"),
         )
 
     def _fit_matrix(self, X: Any, groups: Any) -> tuple[Data, Estimate | None]:
@@ -305,7 +324,17 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         if entries.size == 0:
             raise ValueError("X has no observed value: every cell is missing.")
         warn_if_empty(X, entries, columns=True)
-        data = Data(entries, table, True, *beside(X, groups=groups))
+        warn_if_misaligned(X, groups=groups)
+        remember_columns(self, X)
+        has_labels = isinstance(X, pd.DataFrame) and not X.index.equals(pd.RangeIndex(len(X)))
+        self._rows_ = plain_labels(X.index) if has_labels else None
+        data = Data(
+            entries,
+            table,
+            True,
+            beside(X, groups=groups)[0],
+            getattr(self, "feature_names_in_", self._columns_),
+        )
         return data, self._fit(data, settings, *map(np.arange, entries.shape))
 
     def _fit(
@@ -332,6 +361,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         require_dense_result(X)
         entries, table = read_matrix(self, X, reset=False)
         warn_if_empty(X, entries, columns=False)
+        warn_if_columns_moved(self, X)
         estimate = Model.from_plain(self._model_).estimate(entries)
         return as_table(entries) if table is None else table, estimate
 

@@ -14,9 +14,10 @@ from .._memory import require_memory
 from .._solvers.completion import Entries
 from .._types import Array
 from .._warnings import warn
-from .inputs import frame_values
+from .fitted import listed
+from .inputs import frame_values, unmasked
+from .labels import warn_if_misaligned
 
-_MOST_NAMED = 5
 _MOST_LINES = np.iinfo(np.int32).max
 _DENSE_COPIES = 4
 
@@ -31,6 +32,7 @@ def read_matrix(estimator: Any, X: Any, reset: bool) -> tuple[Entries, Array | N
 
 def read_triplets(rows: Any, cols: Any, values: Any) -> tuple[Entries, Array, Array]:
     """Return the entries, the distinct row ids and the distinct column ids."""
+    warn_if_misaligned(values, rows=rows, cols=cols)
     rows, cols, values = id_array("rows", rows), id_array("cols", cols), _finite_values(values)
     if not rows.size == cols.size == values.size:
         raise ValueError(
@@ -62,12 +64,9 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
         empty[positions] = False
         if not (count := int(empty.sum())):
             continue
-        first = np.flatnonzero(empty)[:_MOST_NAMED].tolist()
-        names = [at if labels is None else labels[at] for at in first]
-        listed = ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names)
-        more = f" and {count - len(first):,} more" if count > len(first) else ""
+        names = listed(np.flatnonzero(empty), labels)
         warn(
-            f"Nothing is observed in {noun}{'s' * (count > 1)} {listed}{more}; "
+            f"Nothing is observed in {noun}{'s' * (count > 1)} {names}; "
             "the fill there comes from the intercepts alone.",
             UserWarning,
             stacklevel=4,
@@ -79,8 +78,7 @@ def _dense_table(estimator: Any, X: Any) -> Array:
         X = frame_values(X)
     elif _is_polars_frame(X):
         X = frame_values(pd.DataFrame({each.name: each.to_numpy() for each in X.iter_columns()}))
-    elif isinstance(X, np.ma.MaskedArray):
-        X = np.where(np.ma.getmaskarray(X), np.nan, X.data)
+    X = unmasked(X)
     if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
         raise TypeError(f"X must hold numbers; got dtype {X.dtype}.")
     return check_array(

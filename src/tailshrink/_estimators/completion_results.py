@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._completion.blend import LOW_RANK
 from .._completion.fitting import Outcome
 from .._completion.ids import UNSEEN, id_array, locate
-from .._completion.members import LOW_RANK, NAMES
 from .._solvers.completion import Entries, Factors
 from .._types import Array
 from .._warnings import warn
@@ -16,16 +16,19 @@ from .fitted import shrunk_table
 def fitted_attributes(outcome: Outcome, observed: Entries) -> dict[str, Any]:
     """Return the attributes by name; `observed` holds the training cells in the user's units."""
     choice, blend = outcome.choice, outcome.model.blend
-    shares = {LOW_RANK: 1.0}
+    shares, compared = {LOW_RANK: 1.0}, choice.comparison
     if blend is not None:
-        shares = dict(zip(NAMES, blend.weights.mean(axis=1).tolist(), strict=True))
+        shares = dict(
+            zip(*(compared[key][1:].tolist() for key in ("candidate", "weight")), strict=True)
+        )
     return {
         **_decomposition(outcome),
         "alpha_": float(choice.alpha),
         "tau_": float(choice.shrinkage.tau),
         "shrink_": choice.shrinkage.kind,
         "refit_": choice.refit,
-        "blend_": {name: share for name, share in shares.items() if share},
+        "blend_": {name: share for name, share in shares.items() if share > 1e-9},
+        "comparison_": compared,
         "cv_results_": choice.table,
         "dual_gap_": float(outcome.solution.gap),
         "n_iter_": int(outcome.solution.n_iter),
@@ -82,10 +85,11 @@ def cell_positions(estimator: Any, rows: Any, cols: Any) -> tuple[Array, Array]:
     rows, cols = id_array("rows", rows), id_array("cols", cols)
     if rows.size != cols.size:
         raise ValueError(f"rows and cols must have the same length; got {rows.size}, {cols.size}.")
-    col_ids = estimator.col_ids_
-    if _is_text(cols):
-        col_ids = getattr(estimator, "feature_names_in_", col_ids)
-    return _positions("rows", estimator.row_ids_, rows), _positions("cols", col_ids, cols)
+    col_labels = getattr(estimator, "feature_names_in_", estimator._columns_)
+    return (
+        _positions("rows", estimator.row_ids_, estimator._rows_, rows),
+        _positions("cols", estimator.col_ids_, col_labels, cols),
+    )
 
 
 def fitted_cells(estimator: Any, rows: Array, cols: Array) -> Array:
@@ -107,11 +111,25 @@ def fitted_cells(estimator: Any, rows: Array, cols: Array) -> Array:
         found = locate(fills["cells"], rows[known] * estimator.n_features_in_ + cols[known])
         fit[known[found != UNSEEN]] = fills["values"][found[found != UNSEEN]]
     max_abs = estimator._model_["max_abs"]
-    return np.clip(fit, -max_abs, max_abs, out=fit)
+    floors, ceilings = np.clip(estimator._model_["possible"], -max_abs, max_abs)
+    floors, ceilings = np.append(floors, floors.min()), np.append(ceilings, ceilings.max())
+    return np.clip(fit, floors[cols], ceilings[cols], out=fit)
 
 
-def _positions(name: str, known: Array, ids: Array) -> Array:
+def _positions(name: str, known: Array, labels: Array | None, ids: Array) -> Array:
+    """Find `ids` among `known`, or among the `labels` of a frame if more of them are there."""
     positions = locate(known, ids)
+    if labels is not None:
+        by_label = locate(labels, ids)
+        lead = np.count_nonzero(by_label != UNSEEN) - np.count_nonzero(positions != UNSEEN)
+        if lead > 0 or (lead == 0 and _is_text(ids) and _is_text(labels)):
+            return by_label
+        if lead == 0 and (by_label != positions).any():
+            warn(
+                f"{name} could be positions or labels of the fitted frame, and are read as "
+                "positions. Fit to X.to_numpy() to silence this.",
+                stacklevel=4,
+            )
     if ids.size and (positions == UNSEEN).all() and _is_text(ids) != _is_text(known):
         warn(
             f"No id in {name} is known: they are like {ids[:1].tolist()[0]!r}, and those of the "

@@ -17,11 +17,13 @@ from .._covariance.pipeline import Data, Estimate, Request, estimate
 from .._covariance.splits import given_folds
 from .._dask_input import beside, is_dask
 from .._memory import require_memory
-from .._tuning.folds import is_splitter
+from .._profile import without_residue
+from .._selection.folds import is_splitter, keeping_groups
 from .._types import Array
 from .._warnings import warn
 from .fitted import shrunk_table
-from .inputs import require_numeric_columns
+from .inputs import require_numeric_columns, unmasked
+from .labels import remember_columns, warn_if_columns_moved, warn_if_misaligned
 from .parameters import (
     check_flag,
     check_number,
@@ -83,6 +85,8 @@ class RobustCovariance(BaseEstimator):
         The shrunk rows or cells: "row", "col", "value", "pulled_to" and "weight".
     cv_results_ : dict of ndarray
         Every setting tried, with its held-out loss.
+    comparison_ : dict of ndarray
+        The held-out "error" of the fit beside that of each "candidate", the plain ones included.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Set when `X` has column names.
@@ -127,7 +131,7 @@ class RobustCovariance(BaseEstimator):
         X : array-like of shape (n_samples, n_features)
             NaN marks a missing cell. A Dask collection is fitted a partition at a time.
         y, groups : array-like of shape (n_samples,), optional
-            Only passed on to the splitter in `cv`.
+            Rows of one group are held out together. Both go to a splitter given as `cv`.
 
         Returns
         -------
@@ -139,10 +143,12 @@ class RobustCovariance(BaseEstimator):
 
             fit_covariance(self, request, X, y, groups)
             return self
-        if is_splitter(self.cv):
+        if is_splitter(cv := keeping_groups(self.cv, groups, request.seed)):
+            warn_if_misaligned(X, y=y, groups=groups)
             y, groups = beside(X, y=y, groups=groups)
         require_numeric_columns(X)
-        rows = validate_data(self, X, **_ARRAY_RULES)
+        remember_columns(self, X)
+        rows = without_residue(validate_data(self, unmasked(X), **_ARRAY_RULES))
         n_rows, n_columns = rows.shape
         self._require_room()
         size = sample_size(n_rows, n_columns)
@@ -155,7 +161,7 @@ class RobustCovariance(BaseEstimator):
             shrunk.update(shrunk_table(*shrunk_observations(rows, sizes, calibration, shrinkage)))
             return moments
 
-        given = (rows, given_folds(self.cv, n_rows, y, groups)) if is_splitter(self.cv) else None
+        given = (rows, given_folds(cv, n_rows, y, groups)) if is_splitter(cv) else None
         self._store(estimate(Data(n_rows, sample, calibration, total, given), request))
         self.shrunk_ = shrunk
         return self
@@ -239,9 +245,10 @@ class RobustCovariance(BaseEstimator):
         self.explained_variance_, self.components_ = principal_components(result.covariance)
         self.shrink_, self.tau_ = result.shrinkage.kind, result.shrinkage.tau
         self.structure_, self.n_factors_ = result.structure.kind, result.structure.n_factors
-        self.cv_results_ = result.table
+        self.cv_results_, self.comparison_ = result.table, result.comparison
 
     def _terms(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        rows = validate_data(self, X, reset=False, **_ARRAY_RULES)
+        warn_if_columns_moved(self, X)
+        rows = validate_data(self, unmasked(X), reset=False, **_ARRAY_RULES)
         return deviance_terms(rows, self.location_, self.covariance_, self.precision_)

@@ -22,6 +22,23 @@ def warn_if_short(solution: Solution[Any], name: str) -> None:
         )
 
 
+def listed(positions: Array, labels: Any, most: int = 5) -> str:
+    """Name the first of these rows or columns, by their labels if there are any."""
+    names = [at if labels is None else labels[at] for at in positions[:most].tolist()]
+    more = f" and {positions.size - most:,} more" if positions.size > most else ""
+    return ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names) + more
+
+
+def warn_of_bad_rows(rows: Array, X: Any) -> None:
+    """Name the rows of `X` that have taken over a fit, if there are any."""
+    if rows.size:
+        warn(
+            f"{rows.size:,} rows lie far from the others, contradict them, and dominate the fit: "
+            f"{listed(rows, X.index if hasattr(X, 'iloc') else None, 10)}. Check them for errors.",
+            stacklevel=4,
+        )
+
+
 def shrunk_table(
     row: Array, col: Array | None, value: Array, pulled_to: Array, weight: Array
 ) -> dict[str, Array]:

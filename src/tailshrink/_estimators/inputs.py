@@ -11,6 +11,7 @@ from .._types import Array
 from .parameters import checked_weights
 
 FLOATS = (np.float64, np.float32)
+_MOST_REPEATS = 10  # Of a row, on average.
 
 
 def require_finite(X: Any, name: str = "X") -> None:
@@ -28,7 +29,14 @@ def require_finite(X: Any, name: str = "X") -> None:
         remedy = "Drop those rows" + (
             ", or fill them with RobustMatrixCompletion" if name == "X" else ""
         )
-        raise ValueError(f"Input {name} contains NaN. {remedy}.")
+        raise ValueError(f"Input {name} contains NaN or masked values. {remedy}.")
+
+
+def unmasked(data: Any) -> Any:
+    """Return a masked array with NaN under its mask, and anything else as it is."""
+    if not isinstance(data, np.ma.MaskedArray):
+        return data
+    return np.where(np.ma.getmaskarray(data), np.nan, data.data) if data.mask.any() else data.data
 
 
 def frame_values(frame: Any) -> Array:
@@ -64,17 +72,26 @@ def canonical(X: Any) -> Any:
 
 
 def row_counts(sample_weight: Any, n: int) -> Array | None:
-    """Return how many times each row counts: whole weights as they are, others averaging 1."""
+    """Return how many times each row counts; see `per_weight`."""
     if sample_weight is None:
         return None
-    weights = checked_weights("sample_weight", sample_weight, n)
+    weights = checked_weights("sample_weight", unmasked(sample_weight), n)
     if not weights.any():
         raise ValueError(
             "sample_weight is zero for every row; at least one weight must be positive."
         )
-    if (weights % 1).any():
-        weights /= weights[weights > 0].mean()
-    return None if (weights == 1).all() else weights
+    weights *= per_weight(weights.sum(), int(np.count_nonzero(weights)), bool((weights % 1).any()))
+    return None if np.allclose(weights, 1, rtol=1e-12, atol=0) else weights
+
+
+def per_weight(total: float, n_positive: int, any_fractional: bool) -> float:
+    """Return what turns a sample weight into a count of its row.
+
+    Small whole weights are repeats. Others, such as a survey's, are relative: taken as repeats,
+    they would pass a few hundred rows off as a sample so large that nothing needs shrinking.
+    """
+    are_repeats = not any_fractional and total <= _MOST_REPEATS * n_positive
+    return 1.0 if are_repeats else n_positive / total
 
 
 def checked_response(y: Any) -> Array:
@@ -82,7 +99,7 @@ def checked_response(y: Any) -> Array:
     if sparse.issparse(y):
         raise TypeError("y must be dense; convert it with .toarray().")
     try:
-        response = np.asarray(y, dtype=np.float64)
+        response = np.asarray(unmasked(y), dtype=np.float64)
     except ValueError as error:
         raise ValueError(f"y must hold numbers: {error}") from None
     require_finite(response, "y")

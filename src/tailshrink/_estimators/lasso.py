@@ -6,13 +6,14 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import beside, is_dask
+from .._dask_input import is_dask
 from .._regression.models import Model, sparse_model
 from .._solvers.lasso import ElasticNet
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, require_numeric_columns
+from .inputs import FLOATS, checked_response, unmasked
+from .labels import by_feature, warn_if_columns_moved
 from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
-from .regression import PenalisedRegression
+from .regression import Given, PenalisedRegression
 
 
 class RobustLasso(PenalisedRegression):
@@ -71,6 +72,8 @@ class RobustLasso(PenalisedRegression):
     n_iter_ : int
     cv_results_ : dict of ndarray
         Every setting that was validated, with its held-out loss.
+    comparison_ : dict of ndarray
+        The held-out "error" of the fit beside that of each "candidate", the plain ones included.
     shrunk_ : dict of ndarray
         The responses that were pulled in, hardest first: their ``row`` and ``col``, their
         ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
@@ -136,9 +139,9 @@ class RobustLasso(PenalisedRegression):
             A Dask collection is fitted a partition at a time.
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
-            Whole numbers count as repeats of a row; other weights are relative.
+            Whole numbers that average at most 10 are repeats of a row; others are relative.
         groups : array-like of shape (n_samples,), optional
-            Passed to the splitter given as `cv`.
+            Rows of one group are held out together, or as the splitter given as `cv` says.
 
         Returns
         -------
@@ -147,11 +150,12 @@ class RobustLasso(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto",))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
-        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
-        require_numeric_columns(X)
-        X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
-        model = self._model(X.shape[1:], ())
-        self._publish(*self._fit(model, X, checked_response(y), sample_weight, groups))
+        given = Given.of(self, X, y, sample_weight, groups)
+        X, y = validate_data(
+            self, given.X, given.y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False
+        )
+        model = self._model(X.shape[1:], (), given.X)
+        self._publish(*self._fit(model, X, checked_response(y), given))
         return self
 
     def predict(self, X: Any) -> Array:
@@ -159,7 +163,10 @@ class RobustLasso(PenalisedRegression):
         check_is_fitted(self, "coef_")
         if is_dask(X):
             return self._predict_partitions(X)
-        X = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=FLOATS, reset=False)
+        warn_if_columns_moved(self, X)
+        X = validate_data(
+            self, unmasked(X), accept_sparse=("csr", "csc"), dtype=FLOATS, reset=False
+        )
         return X @ self.coef_ + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:
@@ -167,8 +174,8 @@ class RobustLasso(PenalisedRegression):
         tags.input_tags.sparse = True
         return tags
 
-    def _model(self, x_row: Shape, y_row: Shape) -> Model:
-        shape = self.l1_ratio, self.positive, self.penalty_weights
+    def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
+        shape = self.l1_ratio, self.positive, by_feature("penalty_weights", self.penalty_weights, X)
         return sparse_model(checked_penalty(x_row[0], *shape))
 
     def _publish(self, coef: Array, intercept: Array, *_: Shape) -> None:

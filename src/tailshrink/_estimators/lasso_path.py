@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_X_y
 
+from .._selection.loss import large_tau
 from .._solvers.designs import DenseDesign, Design, SparseDesign
 from .._solvers.lasso import LassoSolver, follow_path
 from .._solvers.losses import RowLoss
 from .._solvers.result import Goal
 from .._threads import borrowed_threads
-from .._tuning.scoring import large_tau
 from .._types import Array
 from .fitted import warn_if_short
-from .inputs import FLOATS, canonical, checked_response, require_finite, row_counts
+from .inputs import FLOATS, canonical, checked_response, require_finite, row_counts, unmasked
+from .labels import by_feature, warn_if_misaligned
 from .lasso import checked_penalty
 from .parameters import check_count, check_number, check_option, checked_weights
 
@@ -72,7 +73,11 @@ def lasso_path(
     """
     check_number("tol", tol)
     check_count("max_iter", max_iter, 1)
-    X, y = check_X_y(X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
+    warn_if_misaligned(X, y=y, sample_weight=sample_weight)
+    penalty_weights = by_feature("penalty_weights", penalty_weights, X)
+    X, y = check_X_y(
+        unmasked(X), unmasked(y), accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False
+    )
     penalty = checked_penalty(X.shape[1], l1_ratio, positive, penalty_weights)
     response, counts = checked_response(y), row_counts(sample_weight, X.shape[0])
     threshold = _threshold(shrink, tau, response, counts, X.shape[1])

@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import beside, is_dask
+from .._dask_input import is_dask
 from .._regression.models import Model, multi_task_model
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, require_numeric_columns
+from .inputs import FLOATS, checked_response, unmasked
+from .labels import warn_if_columns_moved
 from .parameters import check_penalised_parameters
-from .regression import PenalisedRegression
+from .regression import Given, PenalisedRegression
 
 
 class RobustMultiTaskRegression(PenalisedRegression):
@@ -69,6 +70,8 @@ class RobustMultiTaskRegression(PenalisedRegression):
     n_iter_ : int
     cv_results_ : dict of ndarray
         Every setting that was validated, with its held-out loss.
+    comparison_ : dict of ndarray
+        The held-out "error" of the fit beside that of each "candidate", the plain ones included.
     shrunk_ : dict of ndarray
         The responses that were pulled in, hardest first: their ``row`` and ``col``, their
         ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
@@ -95,9 +98,9 @@ class RobustMultiTaskRegression(PenalisedRegression):
             A Dask collection is fitted a partition at a time.
         y : array-like of shape (n_samples, n_targets) or (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
-            Whole numbers count as repeats of a row; other weights are relative.
+            Whole numbers that average at most 10 are repeats of a row; others are relative.
         groups : array-like of shape (n_samples,), optional
-            Passed to the splitter given as `cv`.
+            Rows of one group are held out together, or as the splitter given as `cv` says.
 
         Returns
         -------
@@ -106,13 +109,14 @@ class RobustMultiTaskRegression(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto", "prsm"))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
-        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
-        require_numeric_columns(X)
-        X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
+        given = Given.of(self, X, y, sample_weight, groups)
+        X, y = validate_data(
+            self, given.X, given.y, dtype=FLOATS, ensure_all_finite=False, multi_output=True
+        )
         response = checked_response(y)
         Y = response.reshape(len(response), -1)
         shapes = X.shape[1:], response.shape[1:]
-        self._publish(*self._fit(self._model(*shapes), X, Y, sample_weight, groups), *shapes)
+        self._publish(*self._fit(self._model(*shapes), X, Y, given), *shapes)
         return self
 
     def predict(self, X: Any) -> Array:
@@ -120,14 +124,18 @@ class RobustMultiTaskRegression(PenalisedRegression):
         check_is_fitted(self, "coef_")
         if is_dask(X):
             return self._predict_partitions(X)
-        return validate_data(self, X, dtype=FLOATS, reset=False) @ self.coef_.T + self.intercept_
+        warn_if_columns_moved(self, X)
+        return (
+            validate_data(self, unmasked(X), dtype=FLOATS, reset=False) @ self.coef_.T
+            + self.intercept_
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
 
-    def _model(self, x_row: Shape, y_row: Shape) -> Model:
+    def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
         return multi_task_model((x_row[0], y_row[0] if y_row else 1), prsm=self.solver == "prsm")
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:

@@ -1,24 +1,46 @@
 """What the three regression estimators share: from checked arrays to fitted attributes."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from .._dask_input import beside, is_dask
+from .._profile import without_residue
 from .._progress import report
 from .._regression.features import Features
 from .._regression.models import Model
 from .._regression.problem import RegressionProblem
 from .._regression.response import Response
+from .._selection.selector import in_unit
 from .._solvers.result import Fit, Goal, Solution
 from .._threads import borrowed_threads
 from .._tuning.engine import Request, tune
 from .._tuning.problem import Choice, Shrinkage
 from .._types import Array
-from .fitted import shrunk_table, warn_if_short
-from .inputs import canonical, require_finite, row_counts
+from .fitted import shrunk_table, warn_if_short, warn_of_bad_rows
+from .inputs import canonical, require_finite, require_numeric_columns, row_counts, unmasked
+from .labels import remember_columns, warn_if_misaligned
 from .parameters import seed_from
+
+
+class Given(NamedTuple):
+    """The inputs of a fit in memory, with masks as NaN and their labels looked at."""
+
+    X: Any
+    y: Any
+    sample_weight: Any
+    groups: Any
+
+    @classmethod
+    def of(cls, estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> "Given":
+        require_numeric_columns(X)
+        warn_if_misaligned(
+            X if hasattr(X, "iloc") else y, y=y, sample_weight=sample_weight, groups=groups
+        )
+        remember_columns(estimator, X)
+        return cls(unmasked(X), unmasked(y), *beside(X, sample_weight=sample_weight, groups=groups))
 
 
 class PenalisedRegression(RegressorMixin, BaseEstimator):
@@ -60,7 +82,8 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the coefficient of determination of `predict`, averaged over the targets."""
         if not is_dask(X):
-            return float(super().score(X, *beside(X, y=y, sample_weight=sample_weight)))
+            warn_if_misaligned(X, y=y, sample_weight=sample_weight)
+            return float(super().score(X, *beside(X, y=unmasked(y), sample_weight=sample_weight)))
         from .._distributed.predicting import r_squared
 
         return r_squared(self, X, y, sample_weight)
@@ -76,22 +99,23 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
 
         return by_row(self, "predict", X, np.shape(self.intercept_))
 
-    def _fit(
-        self, model: Model, X: Any, y: Array, sample_weight: Any, groups: Any
-    ) -> tuple[Array, Array]:
+    def _fit(self, model: Model, X: Any, y: Array, given: Given) -> tuple[Array, Array]:
         """Set the common attributes; return coefficients, features first, and intercepts."""
-        counts = row_counts(sample_weight, len(y))
+        counts = row_counts(given.sample_weight, len(y))
         with borrowed_threads():
             require_finite(X)
+            X, y = X if sparse.issparse(X) else without_residue(X), without_residue(y)
             features = Features(
                 canonical(X), counts, model.layout, self.fit_intercept, self.standardize
             )
             target = Response(y, counts, self.fit_intercept, self.standardize)
             seed = seed_from(self.random_state)
-            problem = RegressionProblem(model, features, target, self.cv, groups, seed)
+            problem = RegressionProblem(model, features, target, self.cv, given.groups, seed)
             choice = tune(problem, Request.of(self))
             report(f"fitting all rows at alpha={choice.alpha:.3g}", self.verbose)
             solution, fitted = problem.fit(choice, Goal(self.tol, self.max_iter))
+            if self.alpha == "auto" and self.shrink != "none":
+                warn_of_bad_rows(problem.dominating_rows(solution.coef, choice), given.X)
         shrunk = shrunk_responses(y, target, choice.shrinkage, fitted)
         return self._store(model, features, target, choice, solution, shrunk)
 
@@ -110,6 +134,10 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         self.shrink_, self.tau_, self.tau_x_ = shrinkage.kind, shrinkage.tau, shrinkage.tau_x
         self.dual_gap_, self.n_iter_ = solution.gap, solution.n_iter
         self.shrunk_ = shrunk
+        # Several targets have no common unit, so their errors stay standardised.
+        self.comparison_ = in_unit(
+            choice.comparison, target.scale[0] if target.scale.size == 1 else 1.0
+        )
         if model.matrix_shape:
             self.rank_ = solution.coef.rank
         coef = (solution.coef.coef.T * features.factor(shrinkage.tau_x)).T * target.scale

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask_input import beside, is_dask
+from .._dask_input import is_dask
 from .._regression.models import Model, trace_model
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, require_finite
+from .inputs import FLOATS, checked_response, require_finite, unmasked
 from .parameters import check_penalised_parameters
-from .regression import PenalisedRegression
+from .regression import Given, PenalisedRegression
 
 
 class RobustTraceRegression(PenalisedRegression):
@@ -65,6 +65,8 @@ class RobustTraceRegression(PenalisedRegression):
     n_iter_ : int
     cv_results_ : dict of ndarray
         Every setting that was validated, with its held-out loss.
+    comparison_ : dict of ndarray
+        The held-out "error" of the fit beside that of each "candidate", the plain ones included.
     shrunk_ : dict of ndarray
         The responses that were pulled in, hardest first: their ``row`` and ``col``, their
         ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
@@ -90,9 +92,9 @@ class RobustTraceRegression(PenalisedRegression):
             A Dask collection is fitted a partition at a time.
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
-            Whole numbers count as repeats of a row; other weights are relative.
+            Whole numbers that average at most 10 are repeats of a row; others are relative.
         groups : array-like of shape (n_samples,), optional
-            Passed to the splitter given as `cv`.
+            Rows of one group are held out together, or as the splitter given as `cv` says.
 
         Returns
         -------
@@ -101,15 +103,15 @@ class RobustTraceRegression(PenalisedRegression):
         check_penalised_parameters(self, solvers=("auto", "prsm"))
         if is_dask(X, y):
             return self._fit_partitions(X, y, sample_weight, groups)
-        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
+        given = Given.of(self, X, y, sample_weight, groups)
         if y is None:
             raise ValueError(
                 "RobustTraceRegression requires y to be passed, but the target y is None."
             )
-        X, response = _checked_matrices(X), checked_response(column_or_1d(y, warn=True))
+        X, response = _checked_matrices(X), checked_response(column_or_1d(given.y, warn=True))
         check_consistent_length(X, response)
         model, rows = self._model(X.shape[1:], ()), X.reshape(len(X), -1)
-        self._publish(*self._fit(model, rows, response, sample_weight, groups), X.shape[1:], ())
+        self._publish(*self._fit(model, rows, response, given), X.shape[1:], ())
         return self
 
     def predict(self, X: Any) -> Array:
@@ -131,7 +133,7 @@ class RobustTraceRegression(PenalisedRegression):
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
-    def _model(self, x_row: Shape, y_row: Shape) -> Model:
+    def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
         return trace_model((x_row[0], x_row[1]), prsm=self.solver == "prsm")
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:
@@ -140,7 +142,9 @@ class RobustTraceRegression(PenalisedRegression):
 
 
 def _checked_matrices(X: Any) -> Array:
-    X = check_array(X, dtype=FLOATS, ensure_2d=False, allow_nd=True, ensure_all_finite=False)
+    X = check_array(
+        unmasked(X), dtype=FLOATS, ensure_2d=False, allow_nd=True, ensure_all_finite=False
+    )
     if X.ndim != 3:
         raise ValueError(f"X must have shape (n_samples, d1, d2), one matrix a row; got {X.shape}.")
     if X.size == 0:

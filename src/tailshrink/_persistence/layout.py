@@ -1,18 +1,17 @@
-"""What a saved model holds, and how older files are brought up to date.
+"""What a saved model holds.
 
 These attributes are a file format. To add, rename, drop or reinterpret one after a release:
-raise `FORMAT_VERSION`, add a migration from the version before, and keep a new set of saved files
-beside the old ones with `python tests/kept_models.py`.
+raise `FORMAT_VERSION`, add a step to `migrations.py`, and keep a new set of saved files beside
+the old ones with `python tests/kept_models.py`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 FORMAT_NAME = "tailshrink-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -25,10 +24,15 @@ class Contents:
     table: dict[str, Any] | None
 
 
-# `MIGRATIONS[n]` edits contents read from version n into those of version n + 1.
-MIGRATIONS: dict[int, Callable[[Contents], None]] = {}
-
-_COMMON = {"cv_results_", "n_features_in_", "shrink_", "shrunk_", "tau_"}
+_COMMON = {
+    "cv_results_",
+    "n_features_in_",
+    "shrink_",
+    "shrunk_",
+    "tau_",
+    "comparison_",
+    "_columns_",
+}
 _PENALISED = _COMMON | {"alpha_", "dual_gap_", "intercept_", "n_iter_", "refit_"}
 _REGRESSION = _PENALISED | {"coef_", "tau_x_"}
 _FACTORS = {"row_factors_", "col_factors_", "singular_values_", "rank_"}
@@ -40,7 +44,10 @@ ATTRIBUTES: dict[str, set[str]] = {
     "RobustLasso": _REGRESSION,
     "RobustTraceRegression": _REGRESSION | {"rank_"},
     "RobustMultiTaskRegression": _REGRESSION | {"rank_"},
-    "RobustMatrixCompletion": _PENALISED | _FACTORS | _EFFECTS | {"blend_", "_model_", "_fills_"},
+    "RobustMatrixCompletion": _PENALISED
+    | _FACTORS
+    | _EFFECTS
+    | {"blend_", "_model_", "_fills_", "_rows_"},
     "RobustCovariance": _COMMON | _MOMENTS | {"structure_", "n_factors_"},
 }
 

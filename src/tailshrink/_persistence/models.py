@@ -1,5 +1,6 @@
 """From a fitted estimator to a file, and back."""
 
+import copy
 import os
 import tokenize
 import warnings
@@ -17,8 +18,10 @@ from .._completion.model import Model
 from .._io.atomic import atomic_write
 from .._memory import TooLargeError
 from .._types import Array
+from .._warnings import collected_warnings
 from . import layout
 from .archive import ArchiveReader, ModelFileError, write_archive
+from .migrations import MIGRATIONS
 from .values import decode, encode
 
 # What the zip, JSON and NumPy readers, and the constructors of values, raise on bad bytes.
@@ -195,8 +198,10 @@ def _transform_output(model: Any) -> str | None:
     """Return the choice made by `set_output`, which has no public getter, by transforming a row."""
     if not hasattr(model, "set_output"):
         return None
-    with warnings.catch_warnings(action="ignore"), config_context(transform_output="default"):
-        result = model.transform(np.zeros((1, model.n_features_in_)))
+    unnamed = copy.copy(model)
+    vars(unnamed).pop("feature_names_in_", None)
+    with collected_warnings(), config_context(transform_output="default"):
+        result = unnamed.transform(np.zeros((1, model.n_features_in_)))
     library = type(result).__module__.partition(".")[0]
     return library if library in ("pandas", "polars") else None
 
@@ -219,7 +224,7 @@ def _read(stream: IO[bytes], label: str) -> tuple[Any, dict[str, Any] | None]:
         decode(manifest["table"], archive.array),
     )
     for step in range(version, layout.FORMAT_VERSION):
-        layout.MIGRATIONS[step](contents)
+        MIGRATIONS[step](contents)
     model = _build(contents)
     if manifest["transform_output"] is not None:
         model.set_output(transform=manifest["transform_output"])

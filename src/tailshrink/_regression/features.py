@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._profile import profile_of
 from .._shrinkage.columns import ColumnSummary, summarise_columns
 from .._shrinkage.operators import kept_share, row_norms
 from .._shrinkage.summaries import median
@@ -90,23 +91,34 @@ class Features:
         return out if np.isfinite(out).all() else np.nan_to_num(out)
 
     def suggested_tau(self) -> tuple[float, bool]:
-        """Return a tau_x that touches only extreme values (inf if none is), and if it is a must."""
+        """Return a tau_x that touches only extreme values (inf if none is), and if one is wild."""
         n, p = self.n_rows, self.X.shape[1]
         unit = self._ordinary.max()
-        largest = float((self.summary.largest * self._robust_factor / self._bounds(1.0)).max())
+        peaks = self.summary.largest * self._robust_factor / self._bounds(1.0)
         # The paper's rate, but never within the reach of Gaussian data.
         tau = unit * max((n / np.log(p + 2)) ** 0.25, 1 + np.sqrt(2 * np.log(n * p + 1)))
         if self.standardize:
             tau, unit = tau / unit, 1.0
-        if largest <= tau:
+        if peaks.max() <= tau:
             return np.inf, False
         if self.layout.whole_rows:
             sizes = self._row_statistics[1]
             tau = max(tau, 2 * median(sizes, self.counts))
             if sizes.max() <= tau:
                 return np.inf, False
-        # One value that outweighs all others ten-thousandfold cannot be fitted beside them.
-        return float(tau), largest > 100 * unit * np.sqrt(n)
+        return float(tau), any(map(self._holds_wild_value, np.flatnonzero(peaks > tau).tolist()))
+
+    def _holds_wild_value(self, column: int) -> bool:
+        if sparse.issparse(self.X):
+            stored = slice(*self.X.indptr[column : column + 2])
+            values, rows = np.append(self.X.data[stored], 0), self.X.indices[stored]
+            counts = np.ones(rows.size) if self.counts is None else self.counts[rows]
+            profile = profile_of(values, np.append(counts, max(self.n_rows - counts.sum(), 0)))
+        else:
+            profile = profile_of(self.X[:, column], self.counts)
+        return bool(
+            self.summary.largest[column] > profile.limit + abs(profile.centre - self.centre[column])
+        )
 
     def row_keys(self) -> Array:
         """Return a number for each row that ignores units, offsets and the order of columns."""

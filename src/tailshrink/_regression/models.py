@@ -32,6 +32,7 @@ class Model:
     log_choices: float  # The log of how many directions compete to explain one target.
     n_targets: int = 1
     matrix_shape: tuple[int, int] | None = None  # If the coefficients are to be of low rank.
+    least_tau: float = 3e-3  # Proximal steps slow down as tau falls; Newton's do not.
 
     def tail_count(self, n_rows: float) -> float:
         return self.n_targets * float(np.log(n_rows + 1) + self.log_choices)
@@ -39,7 +40,7 @@ class Model:
 
 def sparse_model(penalty: ElasticNet) -> Model:
     make_solver = partial(LassoSolver, penalty=penalty)
-    return Model(Layout(by_columns=True), make_solver, np.log(penalty.weights.size))
+    return Model(Layout(by_columns=True), make_solver, np.log(penalty.weights.size), least_tau=1e-4)
 
 
 def trace_model(shape: tuple[int, int], prsm: bool) -> Model:

@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from .._selection.evidence import Sample
+from .._selection.folds import Fold, default_folds, is_splitter, keeping_groups, splitter_folds
+from .._selection.loss import Loss, flattened
 from .._shrinkage.summaries import robust_scale
 from .._solvers.losses import RowLoss
 from .._solvers.result import Fit, Goal, Solution
-from .._tuning.folds import Fold, default_folds, is_splitter, splitter_folds
-from .._tuning.problem import PLAIN, Choice, Shrinkage
-from .._tuning.scoring import mean_shift
+from .._tuning.problem import PLAIN, Choice, HeldOut, Shrinkage
+from .._tuning.thresholds import mean_shift
 from .._types import Array
+from .association import covariance_scores
+from .bad_rows import dominating_rows
 from .features import Features
 from .models import Model
 from .response import Response
@@ -23,6 +27,7 @@ _IN_FOLDS = Goal(tol=1e-2, max_iter=300, of_penalty=1e-2)
 _AFTER_TUNING = 1e-3
 # Below this many entries, a fit to rounding error takes no noticeable time.
 _TINY = 5_000
+_TARGETS_CHECKED = 3
 
 
 @dataclass
@@ -38,21 +43,49 @@ class RegressionProblem:
         self.response, self.counts = self.target.values, self.features.counts
         self.fit_intercept = self.features.centred
         self.tail_count = self.model.tail_count(self.features.n_rows)
+        self.least_tau = self.model.least_tau
+        self.needs_no_penalty = self.features.n_rows > 2 * self.features.X.shape[1]
 
     @cached_property
     def folds(self) -> list[Fold]:
         n = len(self.response)
         counts = np.ones(n) if self.counts is None else self.counts
-        if is_splitter(self.cv):
-            return splitter_folds(self.cv, counts, self.response, self.groups)
+        if is_splitter(cv := keeping_groups(self.cv, self.groups, self.seed)):
+            return splitter_folds(cv, counts, self.response, self.groups)
         signed = self.response.reshape(n, -1).sum(axis=1)
         width = self.response.size // n
         return default_folds(self.cv, self.features.row_keys(), signed, counts, self.seed, width)
 
-    def held_out_weights(self) -> list[Array]:
+    @cached_property
+    def _spread(self) -> float:
+        return robust_scale(*flattened(self.response, self.counts)) or 1.0
+
+    @cached_property
+    def _held_out_rows(self) -> tuple[Array, Sample]:
         sizes = np.abs(self.response).reshape(len(self.response), -1).max(axis=1)
         trust = self.features.row_trust(sizes / (robust_scale(sizes, self.counts) or 1.0))
-        return [(fold.test * trust)[fold.test > 0] for fold in self.folds]
+        rows = np.concatenate([np.flatnonzero(fold.test) for fold in self.folds])
+        weights = np.concatenate([fold.test[fold.test > 0] for fold in self.folds]) * trust[rows]
+        clusters = self.folds[0].clusters
+        return rows, Sample(weights, None if clusters is None else clusters[rows])
+
+    def held_out(self) -> HeldOut | None:
+        if not self.folds:
+            return None
+        rows, sample = self._held_out_rows
+        sizes = [int(np.count_nonzero(fold.test)) for fold in self.folds]
+        return HeldOut(sample, sizes, self.response[rows])
+
+    def mean_residuals(self, loss: Loss) -> Array:
+        def residuals(fold: Fold) -> Array:
+            level = Loss(loss.tau).locations(self.response, fold.train * 1.0) * self.fit_intercept
+            return self.response[fold.test > 0] - level.reshape(self.response.shape[1:])
+
+        return np.concatenate([residuals(fold) for fold in self.folds])
+
+    def feature_scores(self, tau_x: float, values: Array) -> Array:
+        rows, sample = self._held_out_rows
+        return covariance_scores(self.features.design(tau_x).matrix, rows, values, sample)
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         return self.model.make_solver(self._loss(shrinkage, self.counts)).largest_alpha()
@@ -73,10 +106,14 @@ class RegressionProblem:
             loss.far = loss.tau
             solver = self.model.make_solver(loss)
         rows, path = np.flatnonzero(self.folds[fold].test), []
+        # What such a fold can gain is of the order of tau squared, however large the response.
+        goal = replace(
+            _IN_FOLDS, tol=_IN_FOLDS.tol * min(1.0, (shrinkage.loss_tau / self._spread) ** 2)
+        )
         for alpha in alphas:
             if solver.is_saturated():
                 break
-            fits = {PLAIN: solver.solve(alpha, _IN_FOLDS).coef} | (solver.refits() if refit else {})
+            fits = {PLAIN: solver.solve(alpha, goal).coef} | (solver.refits() if refit else {})
             residuals = self.residuals(rows, list(fits.values()), shrinkage.tau_x)
             path.append(dict(zip(fits, residuals, strict=True)))
         return path, solver
@@ -113,6 +150,30 @@ class RegressionProblem:
             fit = replace(fit, intercept=fit.intercept + shifts)
         intercept = fit.intercept + self.features.offset(shrinkage.tau_x) @ fit.coef
         return replace(solution, coef=replace(fit, intercept=intercept)), fitted
+
+    def dominating_rows(self, fit: Fit, choice: Choice) -> Array:
+        """Return the rows that have taken over `fit`, for any of the first few targets."""
+        features, tau_x = self.features, choice.shrinkage.tau_x
+        coefs = fit.coef.reshape(len(fit.coef), -1)
+        responses = self.response.reshape(len(self.response), -1)
+
+        def residuals(target: int, rows: Array) -> Array:
+            return responses[rows, target] - features.predict(rows, coefs[:, [target]], tau_x)[:, 0]
+
+        # A feature that bad rows have silenced shows by its far-out values.
+        summary = features.summary
+        peaks = summary.largest / np.where(summary.ordinary > 0, summary.ordinary, np.inf)
+        columns = np.lexsort((-peaks, -np.abs(coefs).sum(axis=1)))
+        found = [
+            dominating_rows(
+                features.X,
+                responses[:, k],
+                partial(residuals, k),
+                columns[summary.scale[columns] > 0],
+            )
+            for k in range(min(coefs.shape[1], _TARGETS_CHECKED) * self.fit_intercept)
+        ]
+        return max(found, key=len, default=np.zeros(0, np.intp))
 
     def _loss(self, shrinkage: Shrinkage, counts: Array | None) -> RowLoss:
         design = self.features.design(shrinkage.tau_x)

@@ -4,7 +4,6 @@ The losses in `cv_results_` picked the model, so they flatter it. Here a fifth o
 hidden, and the whole procedure, tuning included, runs again on the rest.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +16,11 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 from .._diagnostics import diagnose
 from .._estimators.covariance import RobustCovariance
 from .._progress import report
+from .._selection.evidence import Sample
+from .._selection.folds import is_splitter
 from .._shrinkage.summaries import median
-from .._tuning.folds import is_splitter
-from .._tuning.scoring import paired_lead
 from .._types import Array
+from .._warnings import collected_warnings
 from .data import Cells, Data, Entries, Regression
 
 _PARTS = 5
@@ -78,15 +78,14 @@ def compare(model: Any, data: Data) -> Comparison:
         raise NoComparison(f"Holding data out takes at least {_FEWEST_UNITS} {unit}s.")
     is_last_part = by_row and isinstance(model.cv, TimeSeriesSplit)
     masks = [mask[units] for mask in _hidden_masks(n_units, is_last_part)]
-    with warnings.catch_warnings(record=True) as caught, config_context(transform_output="default"):
+    with collected_warnings() as caught, config_context(transform_output="default"):
         # Hiding data can empty a column, which is no news about the user's table.
-        warnings.simplefilter("always")
         parts = [_scored(model, _part(data, by_row, hidden)) for hidden in masks]
     misses = np.concatenate([sizes for sizes, _ in parts], axis=1)
     weights = np.concatenate([weights for _, weights in parts])
     errors, lead = _summary(misses, weights)
     is_scaled = isinstance(data, Cells) or misses.shape[2] > 1
-    converged = not any(issubclass(each.category, ConvergenceWarning) for each in caught)
+    converged = not any(isinstance(each, ConvergenceWarning) for each in caught)
     return Comparison(
         errors, lead, weights.size, units.size, unit, is_last_part, is_scaled, converged
     )
@@ -223,7 +222,7 @@ def _summary(misses: Array, weights: Array) -> tuple[tuple[Error, Error, Error],
         _error("With shrinkage", misses[0], mass),
         _error("Without", misses[1], mass),
         _error("Median alone", misses[2], mass),
-    ), paired_lead(first, second, weights)
+    ), Sample(weights).lead(first, second)
 
 
 def _error(name: str, sizes: Array, mass: Array) -> Error:

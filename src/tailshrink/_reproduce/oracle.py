@@ -1,14 +1,13 @@
 """The constants in front of the paper's rates, tuned with the truth in hand."""
 
-import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._types import Array
+from .._warnings import collected_warnings
 from .studies import STUDIES, Case, Settings
 
 Point: TypeAlias = tuple[float, ...]  # Base-2 logarithms of the constants.
@@ -72,9 +71,8 @@ def _tune(draws: Sequence[Draw], names: list[str], finest: float) -> Tuned:
             total += np.log([draw.error(case, constants(point)) for point in points])
         return total / len(draws)
 
-    with warnings.catch_warnings():
+    with collected_warnings():
         # On its way the search visits penalties far too small for wild, unshrunk data.
-        warnings.simplefilter("ignore", ConvergenceWarning)
         point, value = lattice_minimum(log_errors, tuple(_START[name] for name in names), finest)
     return Tuned(constants(point), float(np.exp(value)))
 

@@ -6,7 +6,7 @@ from .._jit import clip, kernel
 from .._types import Array
 
 # Makes the median absolute deviation equal the standard deviation of Gaussian data.
-_MAD_TO_SD = 1.482602218505602
+MAD_TO_SD = 1.482602218505602
 
 
 def median(values: Array, weights: Array | None = None) -> float:
@@ -29,7 +29,7 @@ def robust_scale(deviations: Array, weights: Array | None = None) -> float:
     untied = sizes > 0
     share = float(np.average(untied, weights=weights))
     if share > 0.5:
-        return _MAD_TO_SD * median(sizes, weights)
+        return MAD_TO_SD * median(sizes, weights)
     if share == 0:
         return 0.0
     return median(sizes[untied], None if weights is None else weights[untied]) * share**0.5

@@ -1,26 +1,34 @@
 """Choosing the kind of shrinkage, its thresholds and alpha.
 
-The search starts from a threshold so large that the fit estimates the mean, and lowers it while
-the held-out residuals promise a less noisy fit. A small threshold estimates something like a
-median, so it is kept only while no larger one predicts the mean clearly better.
+The candidates are least squares, a gentle threshold that only tames extreme values, and the firm
+one with the least variance. Each is the best of a path of alphas, and one loss judges them all.
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 
+from .._profile import profile_of
 from .._progress import report
-from .._shrinkage.summaries import median, robust_scale
+from .._selection.levels import CLEAR, LIKELY
+from .._selection.loss import Loss, flattened, large_tau
+from .._selection.selector import (
+    no_comparison,
+)
+from .._shrinkage.summaries import median
 from .._threads import borrowed_threads
 from .._types import Array
-from .path_search import Candidate, PathSearch, Trial
-from .problem import PLAIN, Choice, Problem, Shrinkage
-from .scoring import Scorer, efficient_tau, flattened, large_tau
+from .judge import Judge
+from .path_search import Candidate, PathSearch, trial_table
+from .problem import PLAIN, Choice, HeldOut, Problem, Shrinkage
+from .thresholds import efficient_tau, leverage_weights, share_of_doubt
 
-_MOST_DESCENTS = 4
-_LEAST_TAU = 3e-3  # In scales of the response. Noise-free data would otherwise descend for ever.
+_MOST_DESCENTS = 6
 _WORTHWHILE_GAIN = 1.12  # In variance.
 _UNVALIDATED_ALPHA = 0.1  # Of the largest alpha, when there are too few rows to hold any out.
+LARGEST_UNSHRUNK = 1e60  # Past this, a solver's fourth powers overflow.
+_MIXTURES = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
@@ -57,72 +65,114 @@ class _Tuner:
             None if isinstance(value, str) else float(value)
             for value in (request.alpha, request.tau, request.tau_x)
         )
-        # tau_x to start from, and another to challenge it with.
-        self.tau_x, self.other_tau_x = np.inf if tau_x is None else tau_x, np.inf
-        if tau_x is None:
-            suggested, needed = problem.design_tau()
-            self.tau_x, self.other_tau_x = (suggested, np.inf) if needed else (np.inf, suggested)
+        # The values of tau_x to compare, the safe one first.
+        self.design_taus = [np.inf if tau_x is None else tau_x]
+        if tau_x is None and np.isfinite((found := problem.design_tau())[0]):
+            self.design_taus = [found[0], np.inf] if found[1] else [np.inf, found[0]]
         # A numeric alpha or tau asks for that problem's own intercept.
         self.recentres = problem.fit_intercept and self.alpha is None and self.tau is None
         self.width = problem.response.size // len(problem.response)
+        self.searched: dict[Shrinkage, Candidate] = {}
 
     def choose(self) -> Choice:
-        kind_known = self.request.shrink != "auto" or self.tau == np.inf
-        if kind_known and None not in (self.alpha, self.tau) and np.isinf(self.other_tau_x):
-            return self._unvalidated()
-        problem = self.problem
-        self.response_tau = large_tau(problem.response, problem.counts, problem.tail_count)
-        folds = problem.held_out_weights()
-        if not folds or np.isinf(self.response_tau):
-            return self._unvalidated()
-        self.scale = robust_scale(*flattened(problem.response, problem.counts))
-        self.least_tau = _LEAST_TAU * self.scale
-        self.scorer = Scorer(
-            np.concatenate(folds), self.response_tau, 3 * self.response_tau, self.scale
-        )
-        self.search = PathSearch(
-            problem,
-            len(folds),
-            self.alpha,
-            self.scorer,
-            self.request.n_jobs,
-            self.request.cv_rule == "1se",
-        )
-        self.searched: dict[Shrinkage, Candidate] = {}
+        problem, request = self.problem, self.request
+        kind_known = request.shrink != "auto" or self.tau == np.inf
+        if kind_known and None not in (self.alpha, self.tau) and len(self.design_taus) == 1:
+            return self._unvalidated(self._gentle())
+        self.gentlest = Loss.for_mean(problem.response, problem.counts, problem.tail_count)
+        held_out = problem.held_out()
+        if held_out is None or np.isinf(self.gentlest.tau):
+            return self._unvalidated(self._gentle())
+        self._prepare(held_out)
         winner = self._best_response_shrinkage()
-        if np.isfinite(self.other_tau_x) and self._design_shrinkage_helps(winner):
-            self.tau_x = self.other_tau_x
-            winner = self._best_response_shrinkage(known_good=winner.shrinkage.tau)
-        mean_tau = self._mean_tau(winner)
-        if self.request.cv_rule == "1se":
+        others = [
+            self._as_named(winner.shrinkage.tau, each, winner.shrinkage.kind)
+            for each in self.design_taus[1:]
+        ]
+        if self.tau is None and self._may_leave_alone() and np.inf in self.design_taus[1:]:
+            others.append(Shrinkage())
+        winner = self.judge.best([winner, *map(self._try, others)], CLEAR)
+        if request.cv_rule == "1se":
             winner = self.search.simplest_within_one_error(winner)
-        held_out = np.split(winner.residuals, np.cumsum([len(fold) for fold in folds])[:-1])
-        trial = winner.trial
-        table = trial_table(self.search.trials, trial)
-        return Choice(trial.shrinkage, trial.alpha, trial.refit, mean_tau, table, held_out)
+        return self._checked(winner)
 
-    def _unvalidated(self) -> Choice:
-        shrinkage = self._start()
+    def _prepare(self, held_out: HeldOut) -> None:
+        problem, request = self.problem, self.request
+        self.held_out, self.sample = held_out, held_out.sample
+        # Ties, as in counts and mostly-zero columns, only make a median look precise.
+        profile = profile_of(*flattened(problem.response, problem.counts))
+        tied = float(1 - profile.untied / profile.count)
+        self.least_tau = max(problem.least_tau * float(profile.scale), tied**3 * self.gentlest.tau)
+        settings = self.sample, self.gentlest, request.n_jobs, request.cv_rule == "1se"
+        self.search = PathSearch(problem, len(held_out.sizes), self.alpha, *settings)
+
+    def _unvalidated(self, shrinkage: Shrinkage) -> Choice:
         alpha = self.alpha
         if alpha is None:
             alpha = _UNVALIDATED_ALPHA * self.problem.largest_alpha(shrinkage) or 1.0
-        return Choice(shrinkage, alpha, PLAIN, np.inf, trial_table([], None), [])
+        return Choice(shrinkage, alpha, PLAIN, np.inf, trial_table([], None), [], no_comparison())
 
-    def _start(self) -> Shrinkage:
+    def _gentle(self) -> Shrinkage:
         """Return the user's shrinkage or, where that is open, the gentlest that is safe."""
-        kind, tau = self.request.shrink, self.tau
-        if tau is None:
-            tau = self._data_tau() if kind == "data" else self.response_tau
-            if kind == "auto" and np.abs(self.problem.response).max() <= tau:
+        problem, kind, tau, tau_x = self.problem, self.request.shrink, self.tau, self.design_taus[0]
+        if tau is None and kind == "data":
+            sizes = problem.data_sizes(tau_x)
+            tau = large_tau(sizes, problem.counts, problem.tail_count / self.width)
+        elif tau is None:
+            tau = self.gentlest.tau
+            if kind == "auto" and np.abs(problem.response).max() <= tau:
                 tau = np.inf
-        if kind == "auto":
-            untouched = "none" if np.isinf(self.tau_x) else "data"
-            kind = untouched if np.isinf(tau) else "residual"
-        return Shrinkage(kind, tau, self.tau_x)
+        return self._as_named(tau, tau_x, "residual" if kind == "auto" else kind)
 
-    def _data_tau(self) -> float:
-        sizes = self.problem.data_sizes(self.tau_x)
-        return large_tau(sizes, self.problem.counts, self.problem.tail_count / self.width)
+    def _as_named(self, tau: float, tau_x: float, kind: str) -> Shrinkage:
+        """With no threshold on the response, an open kind says only whether X is shrunk."""
+        if np.isinf(tau) and self.request.shrink == "auto":
+            kind = "none" if np.isinf(tau_x) else "data"
+        return Shrinkage(kind, tau, tau_x)
+
+    def _may_leave_alone(self) -> bool:
+        return (
+            self.request.shrink == "auto" and np.abs(self.problem.response).max() < LARGEST_UNSHRUNK
+        )
+
+    def _best_response_shrinkage(self) -> Candidate:
+        gentle = self._try(self._gentle())
+        is_open = self.tau is None and self.request.shrink != "data"
+        firm = self._firmest(gentle) if is_open else gentle
+        self.judge = Judge.for_mean(
+            firm, self.held_out, self.gentlest, self.least_tau, self.recentres
+        )
+        others = [] if is_open else self._data_shrinkages(gentle.shrinkage)
+        if is_open and self._may_leave_alone():
+            others.append(self._as_named(np.inf, gentle.shrinkage.tau_x, "none"))
+        unbiased = self.judge.best([gentle, *map(self._try, others)], LIKELY)
+        return unbiased if firm is gentle else self._between(firm, unbiased)
+
+    def _data_shrinkages(self, gentle: Shrinkage) -> list[Shrinkage]:
+        """Return the ways to shrink the data that the request leaves open."""
+        if self.tau is not None:
+            is_open = self.request.shrink == "auto" and np.isfinite(self.tau)
+            return [replace(gentle, kind="data")] if is_open else []
+        bottom = 2 * median(self.problem.data_sizes(gentle.tau_x), self.problem.counts)
+        if not 0 < bottom < gentle.tau < np.inf:
+            return []
+        taus = np.geomspace(gentle.tau, bottom, int(min(6, 2 + np.log2(gentle.tau / bottom))))
+        return [replace(gentle, tau=float(tau)) for tau in taus[1:]]
+
+    def _firmest(self, last: Candidate) -> Candidate:
+        """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
+        by_chance = np.exp(CLEAR / np.sqrt(self.sample.weights.sum() * self.width))
+        for _ in range(_MOST_DESCENTS):
+            weights = leverage_weights(self.held_out.response - last.residuals, self.sample)
+            tau, gain = self._efficient(last, weights, last.shrinkage.tau)
+            if gain < _WORTHWHILE_GAIN * by_chance or tau > last.shrinkage.tau / 1.5:
+                break
+            rung = self._try(Shrinkage("residual", tau, last.shrinkage.tau_x))
+            own = Judge(replace(self.gentlest, tau=tau), self.sample, self.recentres)
+            if own.best([last, rung], 0) is last:
+                break
+            last = rung
+        return last
 
     def _try(self, shrinkage: Shrinkage) -> Candidate:
         if shrinkage not in self.searched:
@@ -133,151 +183,55 @@ class _Tuner:
             self.searched[shrinkage] = self.search.best(shrinkage)
         return self.searched[shrinkage]
 
-    def _best_response_shrinkage(self, known_good: float = np.inf) -> Candidate:
-        start = self._try(self._start())
-        if self.tau is not None:
-            if self.request.shrink != "auto" or np.isinf(self.tau):
-                return start
-            rival = self._try(replace(start.shrinkage, kind="data"))
-            return rival if self._beats(rival, start) else start
-        if self.request.shrink == "data":
-            return self._best_data_shrinkage(start)
-        ladder = [start]
-        if known_good < start.shrinkage.tau:
-            ladder.append(self._try(Shrinkage("residual", known_good, self.tau_x)))
-        return self._unbiased(self._descend(ladder))
-
-    def _best_data_shrinkage(self, start: Candidate) -> Candidate:
-        sizes = self.problem.data_sizes(self.tau_x)
-        top, bottom = start.shrinkage.tau, 2 * median(sizes, self.problem.counts)
-        if not 0 < bottom < top < np.inf:
-            return start
-        taus = np.geomspace(top, bottom, int(min(6, 2 + np.log2(top / bottom))))[1:]
-        candidates = [start, *(self._try(replace(start.shrinkage, tau=float(t))) for t in taus)]
-        return self._lowest(candidates, self._mean_judge(candidates[-1]))
-
-    def _descend(self, ladder: list[Candidate]) -> list[Candidate]:
-        """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
-        start, by_chance = ladder[0], np.exp(2 / np.sqrt(self.scorer.weights.sum() * self.width))
-        for _ in range(_MOST_DESCENTS):
-            last = ladder[-1]
-            tau, gain = self._efficient(last, last.shrinkage.tau)
-            promising = gain > _WORTHWHILE_GAIN * by_chance
-            if not promising and last is start and start.shrinkage.kind == "residual":
-                # A wild row with leverage can bend the fit and leave the residuals looking light.
-                tau = min(tau, self._large(start, self.problem.tail_count))
-                promising = tau < start.shrinkage.tau / 3
-            if not promising or tau > last.shrinkage.tau / 1.5:
-                break
-            # Many gross values wreck the first fit, whose residuals then overstate the noise.
-            tau = min(tau, 3 * self.scale)
-            rung = self._try(Shrinkage("residual", tau, self.tau_x))
-            if self.scorer.at(tau, self.recentres).lead(rung.residuals, last.residuals) <= 0:
-                break
-            ladder.append(rung)
-        return ladder
-
-    def _unbiased(self, ladder: list[Candidate]) -> Candidate:
-        """Return the lowest rung, unless a larger threshold shows that it misses the mean."""
-        *rivals, lowest = ladder
-        if not rivals:
-            return lowest
-        judge = self._mean_judge(lowest)
-        if self._tails_are_signal(ladder[0], lowest):
-            return self._gentlest_unless_beaten(ladder)
-        above_all_rungs = judge.tau > 2 * ladder[1].shrinkage.tau
-        if above_all_rungs and judge.tau < self.response_tau / 2:
-            rivals.append(self._try(Shrinkage("residual", judge.tau, self.tau_x)))
-        # The more variance the small threshold saves, the more evidence it takes to give it up.
-        # Up to a twofold saving it takes none, and from twentyfold three standard errors.
-        gain = self._efficient(lowest, judge.tau)[1]
-        evidence = float(np.interp(np.log(gain), np.log([2, 20]), [0, 3]))
-        counts = self.problem.counts
-        if np.average(self.problem.response == 0, axis=0, weights=counts).mean() > 0.3:
-            evidence = 0.0  # Ties, as in counts and labels, only make the median look precise.
-        if all(judge.lead(rival.residuals, lowest.residuals) <= evidence for rival in rivals):
-            return lowest
-        if judge.tau > 4 * lowest.shrinkage.tau:
-            between = float(np.sqrt(judge.tau * lowest.shrinkage.tau))
-            rivals.append(self._try(Shrinkage("residual", between, self.tau_x)))
-        if self.request.shrink == "auto" and ladder[0].shrinkage.kind == "residual":
-            rivals.append(self._try(Shrinkage("data", self._data_tau(), self.tau_x)))
-        return self._lowest([*rivals, lowest], judge)
-
-    def _tails_are_signal(self, gentle: Candidate, firm: Candidate) -> bool:
-        """Say whether the largest residuals sit in the very rows where the two fits differ most.
-
-        Noise falls on any row alike. When it does not, as when cities dwarf towns, the extreme
-        rows hold what there is to predict, and they are too few for a test to speak up for them.
-        """
-        weights, judge = self.scorer.weights, self._mean_judge(firm)
-        unexplained = np.average(self.scorer.losses(gentle.residuals), weights=weights)
-        in_all = np.average(self.scorer.losses(self.problem.response), weights=self.problem.counts)
-        if unexplained > 0.6 * in_all:  # Tails that no fit predicts are noise.
-            return False
-        apart = np.abs(gentle.residuals - firm.residuals).reshape(weights.size, -1).sum(axis=1)
-        order = np.argsort(apart)
-        furthest = order[np.cumsum(weights[order]) > 0.9 * weights.sum()]
-        losses = np.minimum(judge.losses(firm.residuals), judge.tau**2 / 2)
-        total, held = weights @ losses, weights[furthest] @ losses[furthest]
-        by_chance = 0.1 * total + 3 * np.sqrt(0.1 * 0.9 * weights @ losses**2)
-        return bool(held > max(0.33 * total, by_chance))
-
-    def _gentlest_unless_beaten(self, ladder: list[Candidate]) -> Candidate:
-        best = self._lowest(ladder, self.scorer)
-        return best if self.scorer.lead(best.residuals, ladder[0].residuals) > 2 else ladder[0]
-
-    def _design_shrinkage_helps(self, holder: Candidate) -> bool:
-        kind = "data" if holder.shrinkage.kind == "none" else holder.shrinkage.kind
-        return self._beats(
-            self._try(Shrinkage(kind, holder.shrinkage.tau, self.other_tau_x)), holder
-        )
-
-    def _beats(self, rival: Candidate, holder: Candidate) -> bool:
-        """Say whether `rival` is clearly better on typical rows and no worse for the mean."""
-        typical = self.scorer.at(self._efficient(holder, np.inf)[0], self.recentres)
-        pair = rival.residuals, holder.residuals
-        on_typical, on_mean = typical.lead(*pair), self._mean_judge(holder).lead(*pair)
-        if self._tails_are_signal(rival, holder):
-            return on_typical > 1 and self.scorer.lead(*pair) > 2
-        # Clipping data misleads on the rare far-out rows, which validation has too few of.
-        return (on_typical > 3 and on_mean > -1) or (on_typical > 1 and on_mean > 2)
-
-    def _efficient(self, candidate: Candidate, current: float) -> tuple[float, float]:
+    def _efficient(
+        self, candidate: Candidate, weights: Array, current: float
+    ) -> tuple[float, float]:
         return efficient_tau(
-            candidate.residuals, self.scorer.weights, current, self.response_tau, self.least_tau
+            candidate.residuals, weights, current, self.gentlest.tau, self.least_tau
         )
 
-    def _mean_judge(self, candidate: Candidate) -> Scorer:
-        """Return the loss, the same for every rival, whose best predictor is the mean."""
-        return self.scorer.at(self._large(candidate, self.problem.tail_count), self.recentres)
+    def _between(self, firm: Candidate, unbiased: Candidate) -> Candidate:
+        """Blend the two by a threshold between theirs, so that the result is still one problem's.
 
-    def _mean_tau(self, winner: Candidate) -> float:
-        if not self.recentres or np.isinf(winner.shrinkage.tau):
-            return np.inf
-        tau = self._large(winner, self.width * np.log(max(self.scorer.weights.sum(), 8.0)))
-        return tau if tau > winner.shrinkage.tau else np.inf
+        The safe blend leans to the firm fit as far as its slopes look unbiased.
+        """
+        low, tau_x, loss = firm.shrinkage.tau, firm.shrinkage.tau_x, self.judge.loss
+        fitted, scores = (
+            self.held_out.response - firm.residuals,
+            partial(self.problem.feature_scores, tau_x),
+        )
+        gain = self._efficient(firm, self.sample.weights, loss.tau)[1]
+        shares = [
+            share_of_doubt(firm.residuals, fitted, self.sample, low, gain, loss, scores),
+            *_MIXTURES,
+        ]
+        step = unbiased.residuals - firm.residuals
+        share = shares[
+            self.judge.position((firm.residuals + each * step for each in shares), CLEAR)
+        ]
+        n_steps = 2 * np.log2(max(min(unbiased.shrinkage.tau, 2 * loss.tau) / low, 2))
+        if share * n_steps < 0.5:
+            return firm
+        if (1 - share) * n_steps < 1:
+            return unbiased
+        return self._try(Shrinkage("residual", low * 2 ** (round(share * n_steps) / 2), tau_x))
 
-    def _large(self, candidate: Candidate, tail_count: float) -> float:
-        """Return `large_tau` of the held-out residuals, rounded up to the grid of thresholds."""
-        tau = max(large_tau(candidate.residuals, self.scorer.weights, tail_count), self.least_tau)
-        steps = min(np.ceil(2 * np.log2(tau / self.response_tau)), 8)
-        return float(self.response_tau * 2 ** (steps / 2))
-
-    @staticmethod
-    def _lowest(candidates: list[Candidate], judge: Scorer) -> Candidate:
-        return min(candidates, key=lambda each: judge.weights @ judge.losses(each.residuals))
-
-
-def trial_table(trials: list[Trial], chosen: Trial | None) -> dict[str, Array]:
-    """Build `cv_results_`."""
-    return {
-        "shrink": np.array([trial.shrinkage.kind for trial in trials], dtype=str),
-        "tau": np.array([trial.shrinkage.tau for trial in trials]),
-        "tau_x": np.array([trial.shrinkage.tau_x for trial in trials]),
-        "alpha": np.array([trial.alpha for trial in trials]),
-        "refit": np.array([trial.refit for trial in trials], dtype=str),
-        "mean_loss": np.array([trial.mean_loss for trial in trials]),
-        "std_error": np.array([trial.std_error for trial in trials]),
-        "chosen": np.array([trial is chosen for trial in trials], dtype=bool),
-    }
+    def _checked(self, winner: Candidate) -> Choice:
+        of_mean, trial = self.problem.mean_residuals(self.judge.loss), winner.trial
+        stands, compared = self.judge.checked(
+            winner, self.searched.values(), of_mean, self.alpha is None
+        )
+        if not stands:
+            trial = replace(
+                trial, alpha=self.problem.largest_alpha(trial.shrinkage) or 1.0, refit=PLAIN
+            )
+        needs_shift = self.recentres and self.judge.loss.tau > trial.shrinkage.tau
+        return Choice(
+            trial.shrinkage,
+            trial.alpha,
+            trial.refit,
+            self.judge.loss.tau if needs_shift else np.inf,
+            trial_table(self.search.trials, trial),
+            np.split(winner.residuals if stands else of_mean, np.cumsum(self.held_out.sizes)[:-1]),
+            compared,
+        )

@@ -1,22 +1,25 @@
 """Choosing alpha for one shrinkage: all folds walk down a warm-started path together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
+from .._selection.evidence import Sample
+from .._selection.levels import CERTAIN, LIKELY
+from .._selection.loss import Loss
+from .._selection.selector import select
 from .._threads import spread
 from .._types import Array
 from .problem import PLAIN, Problem, Shrinkage
-from .scoring import Scorer, mean_and_error, paired_lead
 
 _STEP = 0.75
-_MOST_STEPS = 44  # Down to 3e-6 of the largest alpha, which only noise-free data reach.
-# A flat stretch can end in a drop, when correlated features enter together, so flatness alone
-# stops the path only below 1e-3 of the largest alpha.
-_STEPS_BEFORE_FLAT = 24
-_FLAT = 5e-4  # While the loss changes by less than this share, steps are three times as long.
+_MOST_STEPS = 44  # Down to 3e-6 of the largest alpha. Smaller ones are harder to certify than 0.
+# While the loss changes by less than this share, the steps lengthen. They do not stop: a flat
+# stretch can end in a drop, when correlated features enter together.
+_FLAT, _LONGEST_STRIDE = 5e-4, 8
+_STEPS_BACK = 4  # A path for a smaller tau starts so far above the best alpha for a larger one.
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class PathSearch:
     problem: Problem
     n_folds: int
     alpha: float | None  # None to tune it.
-    scorer: Scorer
+    sample: Sample
+    loss: Loss  # The gentlest by which a path is scored.
     n_jobs: int | None
     whole_paths: bool  # Start every path at its largest alpha.
     trials: list[Trial] = field(default_factory=list)
@@ -61,22 +65,18 @@ class PathSearch:
 
         A path is scored with the loss it was fitted by, the least noisy judge of its own target.
         """
-        scorer = self.scorer.at(min(shrinkage.loss_tau, self.scorer.tau), centred=False)
+        loss, alphas = self._loss_for(shrinkage), self._grid(shrinkage)
         leaders: dict[str, Candidate] = {}
-        alphas = self._grid(shrinkage)
-        first = self._first_step(shrinkage, alphas)
-        self._descend(_Walk(self, shrinkage, alphas), first, scorer, leaders)
-        if first and min(leaders.values(), key=_loss).trial.alpha == alphas[first]:
-            self._descend(
-                _Walk(self, shrinkage, alphas[:first]), max(first - 8, 0), scorer, leaders
-            )
+        first = end = self._first_step(shrinkage, alphas)
+        self._descend(_Walk(self, shrinkage, alphas), first, loss, leaders)
+        while first and min(leaders.values(), key=_loss).trial.alpha == alphas[first]:
+            first, end = max(first - 2 * _STEPS_BACK, 0), first
+            self._descend(_Walk(self, shrinkage, alphas[:end]), first, loss, leaders)
         self._best_alphas[shrinkage.tau] = max(
             each.trial.alpha for each in leaders.values() if _loss(each) <= _loss(leaders[PLAIN])
         )
-        winner = min(leaders.values(), key=_loss)
-        # A refit trades bias for variance, and its curve is rough: ask for evidence.
-        helps = paired_lead(winner.losses, leaders[PLAIN].losses, scorer.weights) > 1.5
-        return winner if helps else leaders[PLAIN]
+        rivals = list(leaders.values())
+        return rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
 
     def simplest_within_one_error(self, winner: Candidate) -> Candidate:
         """Return the largest alpha on the winner's path within a standard error of its loss."""
@@ -91,24 +91,25 @@ class PathSearch:
             return winner
         refits = _Walk(self, best.shrinkage, [trial.alpha]).residuals_at(0)
         residuals = refits.get(trial.refit, refits[PLAIN])
-        return Candidate(trial, residuals, self.scorer.losses(residuals))
+        return Candidate(trial, residuals, self._loss_for(best.shrinkage).of(residuals))
+
+    def _loss_for(self, shrinkage: Shrinkage) -> Loss:
+        return replace(self.loss, tau=min(shrinkage.loss_tau, self.loss.tau))
 
     def _first_step(self, shrinkage: Shrinkage, alphas: list[float]) -> int:
         """Skip alphas far above the best for a larger tau: less noise never wants more penalty."""
         larger = [tau for tau in self._best_alphas if tau >= shrinkage.tau]
         if self.whole_paths or not larger:
             return 0
-        above = sum(alpha > 2.5 * self._best_alphas[min(larger)] for alpha in alphas)
-        return min(above, _STEPS_BEFORE_FLAT, len(alphas) - 1)
+        above = sum(alpha > self._best_alphas[min(larger)] for alpha in alphas)
+        return max(above - _STEPS_BACK, 0)
 
-    def _descend(
-        self, walk: "_Walk", step: int, scorer: Scorer, leaders: dict[str, Candidate]
-    ) -> None:
+    def _descend(self, walk: "_Walk", step: int, loss: Loss, leaders: dict[str, Candidate]) -> None:
         """Follow the path from `step` until it is past its best, updating each refit's leader."""
-        since_best, previous = 0, np.inf
+        since_best, previous, stride = 0, np.inf, 1
         while refits := walk.residuals_at(step):
             current = {
-                name: self._score(walk.shrinkage, walk.alphas[step], name, residuals, scorer)
+                name: self._score(walk.shrinkage, walk.alphas[step], name, residuals, loss)
                 for name, residuals in refits.items()
             }
             self.trials.extend(candidate.trial for candidate in current.values())
@@ -116,32 +117,30 @@ class PathSearch:
             for name, candidate in current.items():
                 if name not in leaders or _loss(candidate) < _loss(leaders[name]) * (1 - 1e-5):
                     leaders[name], since_best = candidate, 0
-            plain = current[PLAIN]
-            is_lower = plain.trial.alpha < leaders[PLAIN].trial.alpha
-            if (
-                since_best
-                and is_lower
-                and _past_the_best(plain, leaders[PLAIN], since_best, step, scorer)
-            ):
+            plain, best = current[PLAIN], leaders[PLAIN]
+            # The clearer the rise, the fewer steps it takes to believe it.
+            rise = since_best * self.sample.lead(best.losses, plain.losses)
+            if plain.trial.alpha < best.trial.alpha and rise > CERTAIN:
                 return
-            is_flat = abs(_loss(plain) - previous) < _FLAT * _loss(plain)
-            step, previous = step + (3 if is_flat and step > 3 else 1), _loss(plain)
+            is_flat = abs(_loss(plain) - previous) <= _FLAT * _loss(plain)
+            stride = min(2 * stride, _LONGEST_STRIDE) if is_flat else 1
+            step, previous = min(step + stride, max(step + 1, len(walk.alphas) - 1)), _loss(plain)
 
     def _grid(self, shrinkage: Shrinkage) -> list[float]:
         if self.alpha is not None:
             return [self.alpha]
         largest = self.problem.largest_alpha(shrinkage)
-        return [largest * _STEP**step for step in range(_MOST_STEPS)] if largest > 0 else [1.0]
+        alphas = [largest * _STEP**step for step in range(_MOST_STEPS)]
+        return alphas + [0.0] * self.problem.needs_no_penalty if largest > 0 else [1.0]
 
-    @staticmethod
     def _score(
-        shrinkage: Shrinkage, alpha: float, refit: str, residuals: Array, scorer: Scorer
+        self, shrinkage: Shrinkage, alpha: float, refit: str, residuals: Array, loss: Loss
     ) -> Candidate:
-        losses = scorer.losses(residuals)
-        mean = float(np.average(losses, weights=scorer.weights))
+        losses = loss.of(residuals)
+        mean = self.sample.mean(losses)
         # Far-out rows cost every alpha about the same, and would only inflate the error bar.
-        typical = np.average(np.minimum(losses, 3 * mean), weights=scorer.weights)
-        error = mean_and_error(np.minimum(losses, 8 * typical), scorer.weights)[1]
+        typical = self.sample.mean(np.minimum(losses, 3 * mean))
+        error = self.sample.mean_and_error(np.minimum(losses, 8 * typical))[1]
         return Candidate(Trial(shrinkage, alpha, refit, mean, error), residuals, losses)
 
 
@@ -182,11 +181,15 @@ def _loss(candidate: Candidate) -> float:
     return candidate.trial.mean_loss
 
 
-def _past_the_best(
-    current: Candidate, best: Candidate, since_best: int, step: int, scorer: Scorer
-) -> bool:
-    """Say whether smaller alphas are not worth fitting: the clearer the rise, the sooner."""
-    rise = paired_lead(best.losses, current.losses, scorer.weights)
-    if rise > 5 or (since_best >= 2 and rise > 2) or (since_best >= 5 and rise > 1):
-        return True
-    return since_best >= 2 and step >= _STEPS_BEFORE_FLAT
+def trial_table(trials: list[Trial], chosen: Trial | None) -> dict[str, Array]:
+    """Build `cv_results_`."""
+    return {
+        "shrink": np.array([trial.shrinkage.kind for trial in trials], dtype=str),
+        "tau": np.array([trial.shrinkage.tau for trial in trials]),
+        "tau_x": np.array([trial.shrinkage.tau_x for trial in trials]),
+        "alpha": np.array([trial.alpha for trial in trials]),
+        "refit": np.array([trial.refit for trial in trials], dtype=str),
+        "mean_loss": np.array([trial.mean_loss for trial in trials]),
+        "std_error": np.array([trial.std_error for trial in trials]),
+        "chosen": np.array([trial is chosen for trial in trials], dtype=bool),
+    }

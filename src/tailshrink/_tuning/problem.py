@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._selection.evidence import Sample
+from .._selection.loss import Loss
 from .._types import Array
 
 PLAIN = "none"  # The name, among refits, of the penalised minimiser itself.
@@ -37,6 +39,16 @@ class Choice:
     mean_tau: float
     table: dict[str, Array]  # Becomes `cv_results_`.
     held_out: list[Array]  # The winner's held-out residuals in each fold; empty if untuned.
+    comparison: dict[str, Array]  # Becomes `comparison_`; its errors are in standardised units.
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The observations that the folds hold out, one fold after another."""
+
+    sample: Sample
+    sizes: list[int]  # Of the folds.
+    response: Array
 
 
 class Problem(Protocol):
@@ -53,9 +65,17 @@ class Problem(Protocol):
     # How many responses may lie beyond a threshold that still leaves the mean unbiased: the z of
     # `self_calibrated_tau`. Theory sets it: log(n p) for the lasso, d1 + d2 for a matrix.
     tail_count: float
+    least_tau: float  # In scales of the response: the smallest that its solver copes with.
+    needs_no_penalty: bool  # Whether the data alone determine a fit, so that alpha may be 0.
 
-    def held_out_weights(self) -> list[Array]:
-        """Return, for each fold, the weight of each held-out row. Empty if data are too few."""
+    def held_out(self) -> HeldOut | None:
+        """Return what the folds hold out, or None if the data are too few."""
+
+    def mean_residuals(self, loss: Loss) -> Array:
+        """Return the held-out residuals of the best constant under `loss`."""
+
+    def feature_scores(self, tau_x: float, values: Array) -> Array:
+        """Return z-scores for each feature's covariance with centred, held-out `values`."""
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         """Return the smallest alpha at which the fit to all the data is zero."""
@@ -64,7 +84,7 @@ class Problem(Protocol):
         """Return, for each row, the size that shrinking the data compares with tau."""
 
     def design_tau(self) -> tuple[float, bool]:
-        """Return a tau_x worth trying (inf for a light design), and whether it is a must."""
+        """Return a tau_x worth trying (inf for a light design), and if a value is wild."""
 
     def follow(
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any

@@ -17,9 +17,10 @@ from ..._dask_input import held
 from ..._estimators.completion_results import fitted_attributes
 from ..._estimators.fitted import warn_if_short
 from ..._progress import report
+from ..._selection.folds import is_splitter
 from ..._threads import borrowed_threads
-from ..._tuning.folds import is_splitter
 from ..._types import Array
+from ..._warnings import warn
 from ..inputs import known_lengths, numbers, row_partitions, row_shape, stand_in
 from ..on_one_worker import fit_on_one_worker
 from ..pairing import Pairing
@@ -80,6 +81,10 @@ def fit_entries(estimator: Any, rows: Any, cols: Any, values: Any, groups: Any) 
         fit_on_one_worker(estimator, lambda own, data: own.fit_entries(*data), everything, triplets)
         return
     _refuse_dense_methods(settings, size)
+    if groups is not None:
+        warn(
+            f"groups is not used: on Dask, over {ONE_WORKER_ENTRIES:,} entries are held out singly."
+        )
 
     def tasks(split: Any) -> list[Any]:
         return triplets.tasks(lambda part: split(_positions(row_ids, col_ids, part)))
@@ -88,10 +93,14 @@ def fit_entries(estimator: Any, rows: Any, cols: Any, values: Any, groups: Any) 
     quiet = {"distributed.admin.large-graph-warning-threshold": "1TB"}
     with dask.config.set(quiet), borrowed_threads():
         report(f"dealing {size:,} entries into shards", estimator.verbose)
-        fit = ShardedFit(ShardedEntries.dealt(col_ids.size, census.rows.counts, tasks), settings)
+        fit = ShardedFit(
+            ShardedEntries.dealt(col_ids.size, census.rows.counts, tasks), col_ids, settings
+        )
         outcome = fit.run()
         attributes = fitted_attributes(*fit.hardest_pulled(outcome))
-    vars(estimator).update(attributes, row_ids_=row_ids, col_ids_=col_ids, _fills_=None)
+    vars(estimator).update(
+        attributes, row_ids_=row_ids, col_ids_=col_ids, _fills_=None, _rows_=None, _columns_=None
+    )
     estimator.n_features_in_ = col_ids.size
     warn_if_short(outcome.solution, type(estimator).__name__)
 

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ..._completion.bounds import possible_values
 from ..._completion.fitting import (
     CompletionFit,
     Data,
     Outcome,
     Settings,
     refuse_overflow,
-    without_gross_errors,
 )
 from ..._completion.folds import Fold
 from ..._completion.problem import CompletionProblem
 from ..._completion.scaling import Scaling
-from ..._completion.screening import TYPICAL_SIZES, common_limit, wild_entries, without
+from ..._completion.screening import TYPICAL_SIZES, size_limit, wild_entries, without
+from ..._profile import profile_of
+from ..._selection.loss import large_tau
 from ..._shrinkage.summaries import median, robust_scale
 from ..._solvers.completion import Entries, Factors
-from ..._tuning.scoring import large_tau, mean_shift
+from ..._tuning.thresholds import mean_shift
 from ..._types import Array
 from ..hashing import scrambled
 from ..shrunk import largest
@@ -75,10 +77,10 @@ class ShardedFit(CompletionFit):
 
     entries: Any
 
-    def __init__(self, observed: ShardedEntries, settings: Settings) -> None:
-        self.data = Data(observed, None, False, None)  # type: ignore[arg-type]
+    def __init__(self, observed: ShardedEntries, col_ids: Array, settings: Settings) -> None:
+        self.data = Data(observed, None, False, None, col_ids)  # type: ignore[arg-type]
         self.settings, self.request = settings, replace(settings.request, n_jobs=1)
-        self.scaling = _scaling(observed, settings)
+        self.observed, self.scaling = observed, _scaling(observed, settings)
         self.entries = observed.changed(self.scaling.standardised)
         self.bounds, self.blend_rows, self.cheap = None, 0, False
         self.exact = self.request.alpha != "auto"
@@ -118,12 +120,16 @@ class ShardedFit(CompletionFit):
             outcome, entries=entries.subset(top), ignored=ignored
         ), self.data.entries.subset(top)
 
+    def _possible_values(self) -> Array:
+        values = self.observed.quantiles
+        return possible_values(values.values, values.weights, None, True, self.entries.shape[1])
+
     def _limits(self) -> Array:
         n_cols = self.entries.shape[1]
         if not self.may_shrink or (self.exact and self.request.tau != "auto"):
             return np.full(n_cols, np.inf)
         values = self.entries.quantiles
-        limit = common_limit(values.values, values.weights, self.entries.shape)
+        limit = float(size_limit(profile_of(values.values, values.weights)))
         if np.isinf(limit):
             return np.full(n_cols, limit)
         logs, seen, beyond = self.entries.total(partial(_column_sizes, limit))
@@ -158,7 +164,7 @@ def _column_sizes(limit: float, part: Entries) -> Array:
 
 
 def _residual_extremes(limits: Array, part: Entries, fit: Factors) -> Extremes:
-    return Extremes.of(_residuals(without_gross_errors(part, limits), fit), None)
+    return Extremes.of(_residuals(without(part, wild_entries(part, limits)), fit), None)
 
 
 def _residuals(part: Entries, fit: Factors) -> Array:

@@ -8,19 +8,21 @@ import numpy as np
 from sklearn.utils.validation import validate_data
 
 from ..._covariance.calibration import fair_positions
+from ..._estimators.labels import remember_columns
 from ..._estimators.parameters import seed_from
 from ..._memory import require_memory
 from ..._progress import report
 from ..._regression.models import Model
+from ..._selection.evidence import Sample
+from ..._selection.folds import is_splitter
+from ..._selection.loss import Loss
 from ..._solvers.result import Fit, Goal, Solution
 from ..._threads import borrowed_threads
-from ..._tuning.engine import Request, trial_table
-from ..._tuning.folds import is_splitter
-from ..._tuning.path_search import PathSearch
+from ..._tuning.engine import Request
+from ..._tuning.path_search import PathSearch, trial_table
 from ..._tuning.problem import PLAIN, Choice, Problem
-from ..._tuning.scoring import Scorer
 from ..._types import Shape
-from ..inputs import Block, row_partitions, row_shape, stand_in
+from ..inputs import Block, rid_of_residue, row_partitions, row_shape, stand_in
 from ..on_one_worker import fit_on_one_worker
 from ..partitions import Partitions, on_worker
 from ..sample import cv_on_sample, first_rows, rows_at
@@ -43,10 +45,11 @@ _ABOVE_NOISE = 5.0
 def fit_regression(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
     """Fit a `PenalisedRegression` to inputs of which at least one is a Dask collection."""
     shapes = _checked_shapes(estimator, X, y)
-    model = estimator._model(*shapes)
+    model = estimator._model(*shapes, X)
     if len(shapes[0]) == 1:
         validate_data(estimator, stand_in(X), skip_check_array=True)
     rows = row_partitions(X, y, sample_weight, groups)
+    rows = replace(rows, load=partial(rid_of_residue, rows.load))
     report("checking and summarising every partition", estimator.verbose)
     survey = rows.total(Survey.of)
     n_rows = sum(survey.lengths)
@@ -62,7 +65,8 @@ def fit_regression(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: A
         return
     target_shape = (-1, model.n_targets) if model.layout.whole_rows else (-1,)
     rows = replace(rows, load=partial(_reshaped, rows.load, target_shape))
-    estimator._publish(*_Fit(estimator, model, rows, survey).run(size), *shapes)
+    remember_columns(estimator, stand_in(X) if len(shapes[0]) == 1 else None)
+    estimator._publish(*_Fit(estimator, model, rows, survey, groups is not None).run(size), *shapes)
 
 
 def _checked_shapes(estimator: Any, X: Any, y: Any) -> tuple[Shape, Shape]:
@@ -80,13 +84,15 @@ def _checked_shapes(estimator: Any, X: Any, y: Any) -> tuple[Shape, Shape]:
 
 
 class _Fit:
-    def __init__(self, estimator: Any, model: Model, rows: Partitions, survey: Survey) -> None:
+    def __init__(
+        self, estimator: Any, model: Model, rows: Partitions, survey: Survey, grouped: bool
+    ) -> None:
         self.estimator, self.model, self.rows = estimator, model, rows
         self.lengths, self.starts = survey.lengths, first_rows(survey.lengths)
         self.units = Units.of(survey, model.layout, estimator.fit_intercept, estimator.standardize)
         self.request, self.seed = Request.of(estimator), seed_from(estimator.random_state)
-        # A splitter has a reason to keep rows together, which hashed folds would not respect.
-        validates = self.request.alpha == "auto" and not is_splitter(estimator.cv)
+        # Groups and splitters keep rows together, which hashed folds would not respect.
+        validates = self.request.alpha == "auto" and not (grouped or is_splitter(estimator.cv))
         self.n_folds = (estimator.cv or _USUAL_FOLDS) if validates else 1
         require_memory(
             8.0 * _MATRICES_A_FOLD * (self.n_folds + 1) * len(survey.features) ** 2,
@@ -129,10 +135,17 @@ class _Fit:
         top = self.model.make_solver(expansion.loss()).largest_alpha()
         if np.isfinite(choice.shrinkage.loss_tau):
             near = np.inf if simplest else _ABOVE_NOISE * expansion.noise_level(self.model)
-            top = min(top, choice.alpha, max(near, 1e-6 * top))
+            top = min(top, choice.alpha or np.inf, max(near, 1e-6 * top))
         problem = cast(Problem, FoldPaths(self.model, expansion, top))
-        scorer = Scorer(np.ones(n_folds), np.inf, np.inf)
-        search = PathSearch(problem, n_folds, None, scorer, self.request.n_jobs, simplest)
+        search = PathSearch(
+            problem,
+            n_folds,
+            None,
+            Sample.of_size(n_folds),
+            Loss(np.inf),
+            self.request.n_jobs,
+            simplest,
+        )
         winner = search.best(choice.shrinkage)
         trial = (search.simplest_within_one_error(winner) if simplest else winner).trial
         earlier = choice.table | {"chosen": np.zeros_like(choice.table["chosen"])}

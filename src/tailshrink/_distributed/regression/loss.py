@@ -9,7 +9,7 @@ from ..._shrinkage.operators import kept_share
 from ..._solvers.gram import Gram
 from ..._solvers.losses import Evaluation, MomentLoss
 from ..._solvers.result import Fit
-from ..._tuning.scoring import mean_shift
+from ..._tuning.thresholds import mean_shift
 from ..._types import Array
 from ..inputs import Block
 from ..partitions import Partitions

@@ -156,6 +156,7 @@ class FoldPaths:
     model: Model
     expansion: Expansion
     top: float
+    needs_no_penalty = True
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         return self.top

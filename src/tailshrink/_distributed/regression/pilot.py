@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._regression.models import Model
 from ..._regression.problem import RegressionProblem
+from ..._selection.loss import Loss
 from ..._solvers.losses import RowLoss
 from ..._solvers.result import Fit, Goal
 from ..._threads import borrowed_threads
 from ..._tuning.engine import Request, tune
 from ..._tuning.problem import Choice, Shrinkage
-from ..._tuning.scoring import large_tau
 from ..inputs import Block
 from .units import Units
 
@@ -45,7 +45,7 @@ def run_pilot(
         choice = tune(problem, request)
         shrinkage = choice.shrinkage
         if request.tau == "auto" and request.shrink != "none":
-            gentlest = large_tau(problem.response, problem.counts, problem.tail_count)
+            gentlest = Loss.for_mean(problem.response, problem.counts, problem.tail_count).tau
             shrinkage = _grown(shrinkage, gentlest, growth, units.largest_response)
         choice = replace(choice, shrinkage=shrinkage, mean_tau=choice.mean_tau * growth)
         shape = (features.X.shape[1], *target.values.shape[1:])

@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..._estimators.inputs import require_finite
+from ..._estimators.inputs import per_weight, require_finite
 from ..._estimators.parameters import checked_weights
 from ..._regression.features import Features, Layout
 from ..._regression.response import Response
@@ -72,9 +72,9 @@ class Units:
 
     @classmethod
     def of(cls, survey: Survey, layout: Layout, centred: bool, standardize: bool) -> "Units":
-        per_weight = survey.n_weighted / survey.mass if survey.n_fractional else 1.0
+        count = per_weight(survey.mass, survey.n_weighted, survey.n_fractional > 0)
         columns = [
-            astuple(summarise_columns(each.values[:, None], each.weights * per_weight, centred))
+            astuple(summarise_columns(each.values[:, None], each.weights * count, centred))
             for each in survey.features
         ]
         targets = [Response(t.values, t.weights, centred, standardize) for t in survey.targets]
@@ -86,8 +86,8 @@ class Units:
             np.concatenate([target.centre for target in targets]),
             np.concatenate([target.scale for target in targets]),
             max(float(np.abs(target.values).max()) for target in targets),
-            per_weight,
-            survey.mass * per_weight,
+            count,
+            survey.mass * count,
         )
 
     def counts(self, block: Block) -> Array:

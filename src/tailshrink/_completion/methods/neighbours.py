@@ -1,13 +1,45 @@
 """The average of the rows most like a given one."""
 
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
 import numpy as np
 
-from .._jit import kernel
-from .._threads import spread
-from .._types import Array
+from ..._jit import kernel
+from ..._threads import spread
+from ..._types import Array
+from ..conditional import FURTHER_STEPS, Student
+from .base import Rows
 
 _WORK_PER_BLOCK = 2e7
 _SAME = 1e-8  # A squared distance that is only rounding error.
+_N_NEIGHBOURS = 15
+_LIBRARY_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """The mean of the nearest rows, and that plus the conditional mean of a row's departure."""
+
+    NAMES: ClassVar = ("neighbours", "local_covariance")
+
+    library: Array  # Cleaned rows, among which neighbours are sought.
+    local: Student | None  # Of a row less the mean of its neighbours.
+
+    @classmethod
+    def fit(cls, rows: Rows, start: Self | None) -> Self:
+        table = rows.table[: _LIBRARY_CELLS // rows.table.shape[1]]
+        library = rows.cleaned[: len(table)].astype(np.float32)
+        means = local_means(library, ~np.isnan(table), library, _N_NEIGHBOURS)
+        local = start and start.local
+        local = local or Student.guess(library - means, rows.robust.cutoff, rows.robust.degrees)
+        return cls(library, local.improved(table - means, FURTHER_STEPS))
+
+    def fills(self, rows: Rows) -> list[Array]:
+        means = local_means(rows.cleaned, ~np.isnan(rows.table), self.library, _N_NEIGHBOURS)
+        if self.local is None:
+            return [means, means]
+        return [means, means + self.local.condition(rows.table - means).cleaned]
 
 
 def local_means(queries: Array, seen: Array, library: Array, count: int) -> Array:

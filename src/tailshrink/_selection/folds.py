@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 
@@ -20,6 +21,7 @@ class Fold:
 
     train: Array
     test: Array
+    clusters: Array | None = None  # Labels of the rows, if those with one label go together.
 
 
 def is_splitter(cv: Any) -> bool:
@@ -27,11 +29,53 @@ def is_splitter(cv: Any) -> bool:
     return not (cv is None or isinstance(cv, Integral))
 
 
+def keeping_groups(cv: Any, groups: Any, seed: int) -> Any:
+    """Return `cv`, as a splitter that keeps `groups` together if it is none already."""
+    return cv if groups is None or is_splitter(cv) else _WholeGroups(cv, seed)
+
+
+@dataclass(frozen=True)
+class _WholeGroups:
+    n_folds: int | None
+    seed: int
+
+    def split(self, X: Array, y: Any, groups: Any) -> list[tuple[Array, Array]]:
+        labels = group_labels(groups, len(X))
+        sizes = np.bincount(labels)
+        if sizes.size < (self.n_folds or 2):
+            raise ValueError(
+                f"Validation by groups needs at least {self.n_folds or 2} of them; groups has "
+                f"{sizes.size}. Lower cv, or leave groups out."
+            )
+        # Dealing them from the largest down keeps the folds about equal.
+        shuffled = np.random.default_rng(self.seed).permutation(sizes.size)
+        n_folds = min(self.n_folds or _USUAL_FOLDS, sizes.size)
+        folds = (np.argsort(np.lexsort((shuffled, -sizes))) % n_folds)[labels]
+        return [
+            (folds != k, folds == k)
+            for k in range(self.n_folds or min(n_folds, folds_needed(len(X))))
+        ]
+
+
+def group_labels(groups: Any, n: int) -> Array:
+    """Number the groups from 0, in sorted order where they can be sorted."""
+    groups = np.asarray(groups)
+    if groups.shape not in ((n,), (n, 1)):
+        raise ValueError(f"groups must have one label for each of {n} rows; got {groups.shape}.")
+    try:
+        return pd.factorize(groups.ravel(), sort=True, use_na_sentinel=False)[0]
+    except TypeError:
+        return pd.factorize(groups.ravel(), use_na_sentinel=False)[0]
+
+
 def splitter_folds(cv: Any, counts: Array, y: Array | None, groups: Any = None) -> list[Fold]:
     """Turn a scikit-learn splitter, or (train, test) pairs, into folds."""
     n = counts.size
     pairs = cv.split(np.zeros((n, 1)), y, groups) if hasattr(cv, "split") else cv
-    folds = [Fold(counts * _times(train, n), counts * _times(test, n)) for train, test in pairs]
+    clusters = None if groups is None else group_labels(groups, n)
+    folds = [
+        Fold(counts * _times(train, n), counts * _times(test, n), clusters) for train, test in pairs
+    ]
     folds = [fold for fold in folds if fold.train.any() and fold.test.any()]
     if not folds:
         raise ValueError("cv gave no split with both training and validation rows.")
@@ -66,14 +110,17 @@ def default_folds(
     rng = np.random.default_rng(seed)
     labels = (rng.permutation(new_row.sum()) % n_folds)[np.cumsum(new_row) - 1]
     ends = np.cumsum(counts[rows]) + rng.integers(n_folds)
-    folds = []
+    folds, clusters = [], None
+    if whole_rows := copies or (counts % 1).any():
+        clusters = np.zeros(counts.size, np.intp)
+        clusters[rows] = np.cumsum(new_row) - 1
     for fold in range(min(n_used, n_folds)):
         test = np.zeros(counts.size)
-        if copies or (counts % 1).any():
+        if whole_rows:
             test[rows] = counts[rows] * (labels == fold)
         else:  # Line the repeats up and take every n_folds-th.
             test[rows] = (ends + fold) // n_folds - (ends - counts[rows] + fold) // n_folds
-        folds.append(Fold(counts - test, test))
+        folds.append(Fold(counts - test, test, clusters))
     return [fold for fold in folds if fold.train.any() and fold.test.any()]
 
 

@@ -1,0 +1,160 @@
+"""Learning a blend: every candidate is fitted to each fold, and held-out cells weigh them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._profile import profile_table
+from .._selection.stacking import Cells
+from .._solvers.completion import Entries
+from .._threads import spread
+from .._types import Array
+from .blend import Blend, Candidates, as_table, in_units
+from .conditional import fit_least_squares, fit_robust
+from .folds import Fold, shuffled_rows
+from .methods import METHODS, Rows
+from .problem import CompletionProblem
+from .weighing import weigh
+
+_MOST_ROWS = 10_000
+_MOST_COLUMNS = 600
+_WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
+_WIDEST = 1e4  # A column's range, in its unit.
+
+
+class Residuals(NamedTuple):
+    """Residuals at held-out cells, each over its spread, and their columns."""
+
+    values: Array
+    cols: Array
+
+
+class Blending(NamedTuple):
+    """The outcome. Without a blend, the low-rank fit won outright."""
+
+    blend: Blend | None
+    residuals: Residuals | None
+    comparison: dict[str, Array]
+
+
+def affordable_rows(entries: Entries) -> int:
+    """Return how many rows the candidates may learn from: 0 if too few for a covariance."""
+    n, p = entries.shape
+    missing = p - 0.9 * entries.size / n
+    rows = min(n, _MOST_ROWS, int(_WORK_PER_PASS / (p * p + missing**2 * (p + missing) / 2)))
+    return rows if 2 <= p <= min(_MOST_COLUMNS, rows) else 0
+
+
+def fit_blend(
+    problem: CompletionProblem, low_rank_residuals: list[Array], n_rows: int, shrink: bool
+) -> Blending | None:
+    """Weigh the candidates; None unless two columns vary, and have cells that are held out."""
+    table = as_table(problem.entries)
+    profile = profile_table(table)
+    # Algebra on values that dwarf their unit would lose all its digits.
+    units = np.maximum(
+        profile.scale, np.where(profile.count, profile.high - profile.low, 0) / _WIDEST
+    )
+    columns = np.flatnonzero(units)
+    if columns.size < 2:
+        return None
+    table, order = (
+        in_units(table, columns, units[columns]),
+        shuffled_rows(problem.entries, problem.spread),
+    )
+    learner = _Learner(
+        columns,
+        units[columns],
+        order,
+        n_rows,
+        shrink,
+        np.nanmin(table, axis=0),
+        np.nanmax(table, axis=0),
+    )
+    trials = spread(
+        lambda pair: learner.trial(*pair), zip(problem.folds, low_rank_residuals, strict=True)
+    )
+    return learner.blend(table, trials) if any(trial.held.any() for trial in trials) else None
+
+
+class _Trial(NamedTuple):
+    """Candidates fitted to one fold, and what they say of its held-out cells."""
+
+    candidates: Candidates
+    given: Array  # The rows that have held-out cells, without them.
+    held: Array  # Marks those cells.
+    errors: dict[str, Array]
+    kinds: Array
+    low_rank: Array  # Its errors before it was held to the range that was observed.
+
+
+@dataclass(frozen=True)
+class _Learner:
+    columns: Array
+    units: Array
+    order: Array  # Rows are sampled from the front of this.
+    n_rows: int
+    shrink: bool
+    low: Array
+    high: Array
+
+    def trial(self, fold: Fold, low_rank_residuals: Array) -> _Trial:
+        candidates = self._fit(self._table(fold.train, self._sample(fold.train)), None)
+        rows = self._sample(fold.test)
+        given = self._table(fold.train if fold.given is None else fold.given, rows)
+        low_rank = self._table(fold.test.with_values(fold.test.values - low_rank_residuals), rows)
+        fills, kinds, _ = candidates.propose(given, low_rank)
+        values = self._table(fold.test, rows)
+        held = ~np.isnan(values)
+        errors = {name: values[held] - fill[held] for name, fill in fills.items()}
+        return _Trial(candidates, given, held, errors, kinds[held], (values - low_rank)[held])
+
+    def blend(self, table: Array, trials: list[_Trial]) -> Blending:
+        names, n_cols = list(trials[0].errors), self.columns.size
+        given, held, kinds, low_rank = (
+            np.concatenate([getattr(trial, part) for trial in trials])
+            for part in ("given", "held", "kinds", "low_rank")
+        )
+        errors = np.array([np.concatenate([t.errors[name] for t in trials]) for name in names]).T
+        (rows, cols), deviations = np.nonzero(held), np.nanstd(table, axis=0)
+        cells = Cells(errors / deviations[cols, None], cols, kinds)
+        weights, shifts, residuals, compared = weigh(
+            names, cells, rows, low_rank / deviations[cols], n_cols
+        )
+        if not weights:
+            return Blending(None, None, compared)
+        start = trials[-1].candidates
+        needed = {key: each for key, each in start.methods.items() if weights.keys() & each.NAMES}
+        candidates = self._fit(table[self.order[: self.n_rows]], replace(start, methods=needed))
+        # The spreads are the final fit's, since those are the ones that intervals will use.
+        residuals *= deviations[cols] / candidates.robust.condition(given).spreads[held]
+        shifts, open_end = shifts * deviations[:, None], np.full(n_cols, np.inf)
+        blend = Blend(self.columns, self.units, candidates, weights, shifts, -open_end, open_end)
+        return Blending(blend, Residuals(residuals, self.columns[cols]), compared)
+
+    def _fit(self, table: Array, start: Candidates | None) -> Candidates:
+        """Fit every candidate, or carry on those of `start`."""
+        # A rare column can be constant or empty in a sample. Its two ends then stand in for it.
+        flat = ~(np.fmin.reduce(table, initial=np.inf) < np.fmax.reduce(table, initial=-np.inf))
+        if flat.any():
+            table = np.vstack([np.where(flat, [self.low, self.high], np.nan), table])
+        robust = fit_robust(table, self.shrink, start.robust if start else None)
+        least_squares = fit_least_squares(table, start.least_squares if start else robust)
+        rows = Rows(table, robust, robust.condition(table).cleaned)
+        earlier = start.methods if start else dict.fromkeys(METHODS)
+        fitted = {key: METHODS[key].fit(rows, each) for key, each in earlier.items()}
+        methods = {key: each for key, each in fitted.items() if each is not None}
+        summaries = (each(table, axis=0) for each in (np.nanmean, np.nanstd, np.nanmin, np.nanmax))
+        return Candidates(least_squares, robust, methods, *summaries)
+
+    def _sample(self, entries: Entries) -> Array:
+        present = np.bincount(entries.rows, minlength=entries.shape[0]) > 0
+        return self.order[present[self.order]][: self.n_rows]
+
+    def _table(self, entries: Entries, rows: Array) -> Array:
+        positions = np.full(entries.shape[0], -1, np.int32)
+        positions[rows] = np.arange(rows.size)
+        part = entries.subset(positions[entries.rows] >= 0)
+        part = Entries((rows.size, entries.shape[1]), positions[part.rows], part.cols, part.values)
+        return in_units(as_table(part), self.columns, self.units)

@@ -1,0 +1,32 @@
+"""What a way of filling is given, and what it offers."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, Self
+
+from ..._types import Array
+from ..conditional import Student
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows in robust units about each column's median, and a first fill of them."""
+
+    table: Array  # NaN in the gaps.
+    robust: Student
+    cleaned: Array  # By `robust`: gaps filled, and doubted cells pulled in.
+
+
+class Method(Protocol):
+    """A frozen dataclass of arrays, numbers and `Student`s, since it is saved as it stands."""
+
+    NAMES: ClassVar[tuple[str, ...]]  # Of its fills, as `blend_` shows them.
+
+    @classmethod
+    def fit(cls, rows: Rows, start: Self | None) -> Self | None:
+        """Learn from `rows`, going on from a fit to most of them if there is one.
+
+        Returns None where the method would cost too much or add nothing.
+        """
+
+    def fills(self, rows: Rows) -> list[Array]:
+        """Return a table for each of `NAMES`. Only the cells that `rows` lacks are read."""

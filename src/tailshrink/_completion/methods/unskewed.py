@@ -1,0 +1,29 @@
+"""Conditional means on the scale where each column is symmetric, brought back to its own."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..._types import Array
+from ..conditional import STEPS, Student
+from .base import Rows
+from .unskewing import Unskewing
+
+
+@dataclass(frozen=True)
+class LogCovariance:
+    NAMES: ClassVar = ("log_covariance",)
+
+    unskewing: Unskewing
+    student: Student
+
+    @classmethod
+    def fit(cls, rows: Rows, start: Self | None) -> Self:
+        unskewing = Unskewing.of(rows.table)
+        student = Student.guess(unskewing.forward(rows.cleaned), np.inf, rows.robust.degrees)
+        return cls(unskewing, student.improved(unskewing.forward(rows.table), STEPS))
+
+    def fills(self, rows: Rows) -> list[Array]:
+        found = self.student.condition(self.unskewing.forward(rows.table))
+        return [self.unskewing.mean_back(found.cleaned, found.spreads)]

@@ -1,0 +1,59 @@
+"""Weighing the candidates by their errors at held-out cells, and checking the result."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._selection.evidence import Sample
+from .._selection.levels import CLEAR
+from .._selection.loss import Loss, large_tau
+from .._selection.selector import CHOSEN, MEAN, comparison, passes_check, select
+from .._selection.stacking import Cells, cross_fitted, stack
+from .._types import Array
+from .blend import LOW_RANK, UNEXPLAINED
+from .recentring import shifts_to_mean
+
+_PARTS = 4  # For judging the weights on cells that did not set them.
+
+
+class Weighing(NamedTuple):
+    """The outcome, in the units of the errors."""
+
+    weights: dict[str, Array]  # Of the fills in use. Empty if the low-rank fit won outright.
+    shifts: Array
+    residuals: Array
+    comparison: dict[str, Array]
+
+
+def weigh(names: list[str], cells: Cells, rows: Array, low_rank: Array, n_cols: int) -> Weighing:
+    """Choose among the blend and each candidate alone.
+
+    `cells` lie in `rows`, and have an error for each of `names`. `low_rank` holds the errors of
+    that fit as it stands, which unlike its part in a blend may leave the range that was observed.
+    """
+    errors = {CHOSEN: cross_fitted(cells, n_cols, rows % _PARTS)}
+    errors |= dict(zip(names, cells.errors.T, strict=True)) | {LOW_RANK: low_rank}
+    sample = Sample(np.ones(rows.size), rows)
+    judge = Loss(large_tau(errors[CHOSEN], None, n_cols * np.log(rows.size + 8)))
+    losses = {name: judge.of(each) for name, each in errors.items()}
+    rivals = [name for name in errors if name != MEAN]
+    winner = rivals[select([losses[name] for name in rivals], sample, CLEAR)]
+    if not passes_check(losses[winner], losses[MEAN], sample, "each column's mean"):
+        winner = MEAN
+    weights = {winner: np.ones((n_cols, UNEXPLAINED.size))}
+    if winner == CHOSEN:
+        stacked = zip(names, stack(cells, n_cols), strict=True)
+        weights = {name: each for name, each in stacked if each.any()}
+    shares = {name: float(cells.at(each).mean()) for name, each in weights.items()}
+    compared = comparison(losses | {CHOSEN: losses[winner]}, shares, sample)
+    shifts = _shifts(errors[winner], cells, n_cols)
+    residuals = errors[winner] - cells.at(shifts)
+    return Weighing({} if winner == LOW_RANK else weights, shifts, residuals, compared)
+
+
+def _shifts(residuals: Array, cells: Cells, n_cols: int) -> Array:
+    """The way to the mean is as much shorter as the rest of the row leaves less open."""
+    totals = np.bincount(cells.cols, cells.kinds @ UNEXPLAINED, n_cols)
+    counts = np.bincount(cells.cols, minlength=n_cols)
+    typical = np.divide(totals, counts, out=np.ones(n_cols), where=counts > 0)
+    return np.outer(shifts_to_mean(residuals, cells.cols, n_cols, True) / typical, UNEXPLAINED)

@@ -1,0 +1,37 @@
+"""Checking the `bounds` of a completion."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._completion.bounds import BoundsRequest
+
+_FORMS = '"auto", None, a pair (low, high), or a mapping from column to pair'
+
+
+def checked_bounds(bounds: Any, is_tuned: bool) -> BoundsRequest:
+    """Return what the parameter asks for. A fixed alpha asks for its minimiser, with no bounds."""
+    if bounds is None or isinstance(bounds, str):
+        if bounds not in (None, "auto"):
+            raise ValueError(f"bounds must be {_FORMS}; got {bounds!r}.")
+        return BoundsRequest(bounds == "auto" and is_tuned, None, {})
+    if isinstance(bounds, Mapping):
+        pairs = {key: _pair(f"bounds[{key!r}]", each) for key, each in bounds.items()}
+        return BoundsRequest(is_tuned, None, pairs)
+    return BoundsRequest(False, _pair("bounds", bounds), {})
+
+
+def _pair(name: str, pair: Any) -> tuple[float, float]:
+    ends = (None, None) if pair is None else tuple(pair) if np.iterable(pair) else ()
+    if len(ends) != 2 or not all(end is None or isinstance(end, Real) for end in ends):
+        wanted = _FORMS if name == "bounds" else "a pair (low, high)"
+        raise TypeError(f"{name} must be {wanted}; got {pair!r}.")
+    low, high = (
+        side * np.inf if end is None else float(end)
+        for side, end in zip((-1, 1), ends, strict=True)
+    )
+    if not (low <= high and low < np.inf and high > -np.inf):
+        raise ValueError(f"{name} leaves no possible value; got {pair!r}.")
+    return low, high

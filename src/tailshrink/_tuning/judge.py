@@ -1,0 +1,71 @@
+"""The one loss by which the candidates of a penalised problem are compared."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._selection.evidence import Sample
+from .._selection.loss import Loss, large_tau
+from .._selection.selector import CHOSEN, LEAST_SQUARES, MEAN, comparison, passes_check, select
+from .._types import Array
+from .path_search import Candidate
+from .problem import HeldOut, Shrinkage
+
+_WIDEST = 16.0  # In thresholds of the response, which a fit's residuals should not exceed by much.
+
+
+@dataclass(frozen=True)
+class Judge:
+    loss: Loss
+    sample: Sample
+    recentres: bool  # Judge the slopes alone, because the intercept will be refitted.
+
+    @classmethod
+    def for_mean(
+        cls,
+        sharpest: Candidate,
+        held_out: HeldOut,
+        gentlest: Loss,
+        least_tau: float,
+        recentres: bool,
+    ) -> "Judge":
+        """Return the judge whose best predictor is the mean, given the smallest residuals yet."""
+        weights = held_out.sample.weights
+        tail_count = sharpest.residuals[0].size * np.log(max(weights.sum(), 8.0))
+        tame = np.where(np.abs(held_out.response) > gentlest.cap, 0, sharpest.residuals)
+        tau = max(min(large_tau(tame, weights, tail_count), _WIDEST * gentlest.tau), least_tau)
+        # On the grid of thresholds, solver tolerance cannot change the answer.
+        tau = gentlest.tau * 2 ** (np.ceil(2 * np.log2(tau / gentlest.tau)) / 2)
+        return cls(replace(gentlest, tau=float(tau)), held_out.sample, recentres)
+
+    def losses(self, residuals: Array) -> Array:
+        return self.loss.of(
+            self.loss.centred(residuals, self.sample) if self.recentres else residuals
+        )
+
+    def position(self, residuals: Iterable[Array], caution: float) -> int:
+        """Return which residuals win; the first are the safe ones."""
+        return select(list(map(self.losses, residuals)), self.sample, caution)
+
+    def best(self, rivals: list[Candidate], caution: float) -> Candidate:
+        return rivals[self.position((each.residuals for each in rivals), caution)]
+
+    def checked(
+        self, winner: Candidate, rivals: Iterable[Candidate], of_mean: Array, may_fall_back: bool
+    ) -> tuple[bool, dict[str, Array]]:
+        """Say whether `winner` stands beside the residuals `of_mean`, and build `comparison_`."""
+        losses = {MEAN: self.loss.of(of_mean)}
+        losses |= {_name(each.shrinkage): self.losses(each.residuals) for each in [*rivals, winner]}
+        name = _name(winner.shrinkage)
+        stands = not may_fall_back or passes_check(
+            losses[name], losses[MEAN], self.sample, "the mean"
+        )
+        name = name if stands else MEAN
+        return stands, comparison(losses | {CHOSEN: losses[name]}, {name: 1.0}, self.sample)
+
+
+def _name(shrinkage: Shrinkage) -> str:
+    parts = [f"{shrinkage.kind} tau={shrinkage.tau:.3g}"] if np.isfinite(shrinkage.tau) else []
+    parts += [f"tau_x={shrinkage.tau_x:.3g}"] if np.isfinite(shrinkage.tau_x) else []
+    return ", ".join(parts) or LEAST_SQUARES
