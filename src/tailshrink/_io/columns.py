@@ -155,7 +155,8 @@ class _Reader:
         notes += [f"{how}: {listed(names)}." for how, names in self._respelled.items()]
 
     def _holds_quantities(self, heading: str | None, distinct: _Distinct) -> bool:
-        if not distinct.is_numeric or labels.are_codes(distinct.typed[:_SAMPLE]):
+        texts = [distinct.texts[i] for i in distinct.present]
+        if not distinct.is_numeric or labels.are_codes(texts):
             return False
         # Ids may mix 17 with 17b, which among quantities is a mistake.
         has_words = any(cell_reader.any_number(text) is None for text in distinct.typed[:_SAMPLE])

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .cells import USUAL_MARKS, decimal_votes
+from .cells import USUAL_MARKS, decimal_votes, text_of
 from .encoding import to_utf8
 from .grid import HEAD_ROWS, Body
-from .labels import is_a_code
+from .labels import are_whole, is_a_code
 from .layout import Layout
 from .options import ReadOptions
 from .problems import InputError
@@ -210,10 +210,21 @@ class DelimitedGrid:
         columns = [series.to_numpy() for _, series in islice(frame.items(), width)]
         # What pandas made of a column with a surprise in it is a mixture; its text is not.
         mixed = {j for j, cells in enumerate(columns) if cells.dtype.kind not in "iuf"} - as_text
-        if mixed:
-            frame = self._parse(offset, n_fields, as_text | mixed, decimal)
-            columns = [series.to_numpy() for _, series in islice(frame.items(), width)]
+        # Far below the sample, a whole number may be a code that pandas has changed.
+        whole = {j for j, cells in enumerate(columns) if cells.dtype != object and are_whole(cells)}
+        if whole and not self._has_padded_numbers(offset):
+            whole = {j for j in whole if (abs(columns[j]) >= 2**53).any()}
+        if mixed or whole:
+            frame = self._parse(offset, n_fields, as_text | mixed | whole, decimal)
+            for j in mixed | whole:
+                if j in mixed or any(is_a_code(text_of(t).strip()) for t in frame[j].unique()):
+                    columns[j] = frame[j].to_numpy()
         return columns
+
+    def _has_padded_numbers(self, offset: int) -> bool:
+        edge = re.escape(self._sep.encode()) + rb'\s"'
+        padded = re.compile(rb"0(?<![^%b]0)\d+(?![^%b])" % (edge, edge))
+        return padded.search(self._data, offset) is not None
 
     def _parse(self, offset: int, n_fields: int, as_text: set[int], decimal: str) -> pd.DataFrame:
         stream = io.BytesIO(self._data)

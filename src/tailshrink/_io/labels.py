@@ -39,17 +39,17 @@ def is_a_code(text: str) -> bool:
 
 def are_codes(texts: Sequence[str]) -> bool:
     """Tell a column of codes from one of quantities with a padded or a huge one among them."""
-    codes = [text for text in texts if is_a_code(text)]
-    if not codes or any("." in text or "," in text for text in texts):
+    if any("." in text or "," in text for text in texts):
         return False
-    return any(code[0] == "0" for code in codes) or 2 * len(codes) >= len(texts)
+    codes = [text for text in texts if is_a_code(text)]
+    return any(code[0] == "0" for code in codes) or 2 * len(codes) >= len(texts) > 0
 
 
 def are_long_integers(cells: Array) -> bool:
     """Do as `are_codes` for a column that is stored as integers."""
     if cells.dtype.kind not in "iuO":
         return False
-    sample = [cell for cell in cells[:50].tolist() if not is_absent(cell)]
+    sample = [cell for cell in cells[:: 1 + len(cells) // 500].tolist() if not is_absent(cell)]
     return 2 * sum(type(cell) is int and abs(cell) > 2**53 for cell in sample) > len(sample)
 
 
@@ -61,7 +61,7 @@ def kind_of_numbers(heading: str | None, values: Array) -> tuple[Kind, str]:
         return "number", ""
     if _DATE_WORDS.intersection(words[-1:]) and _could_be_dates(seen):
         return "label", "dates"
-    if not (_are_whole(seen[:50]) and _are_whole(seen)):
+    if not are_whole(seen):
         return "number", ""
     if _are_packed_dates(seen):
         return "label", "dates"
@@ -94,6 +94,11 @@ def is_named_as_an_id(heading: str) -> bool:
     return bool(_ID_WORDS.intersection(words[:1] + words[-1:]))
 
 
+def are_whole(values: Array) -> bool:
+    """Whether no value has a fraction. The first few usually settle it."""
+    return not any((np.floor(part) < part).any() for part in (values[:50], values))
+
+
 def counts_rows(values: Array) -> bool:
     """Whether a column is 0, 1, 2 and so on, or 1, 2, 3."""
     return values.size >= 20 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
@@ -101,10 +106,6 @@ def counts_rows(values: Array) -> bool:
 
 def _words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
-
-
-def _are_whole(values: Array) -> bool:
-    return bool((values == np.round(values)).all())
 
 
 def _could_be_dates(values: Array) -> bool:
