@@ -121,3 +121,21 @@ def test_models_saved_by_earlier_releases_still_predict(name, version):
     run("predict", new.with_name(f"{name}.zip"), new, "-o", "out.csv")
     expected = load(new.with_name(f"{name}_predicted.csv"))
     pd.testing.assert_frame_equal(load("out.csv"), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("fitted", "asked"), [("raw.csv", "out.csv"), ("out.csv", "raw.csv")])
+def test_a_category_is_known_with_or_without_its_protecting_apostrophe(fitted, asked):
+    CLAIMS.replace("south", "=south").to_csv("raw.csv", index=False)
+    run("complete", "raw.csv", "-o", "out.csv", *FIXED)
+    assert "'=south" in Path("out.csv").read_text()
+    run("regress", fitted, "--target", "cost", "--save", "m.zip", "--alpha", "0.001")
+    assert "never saw" not in run("predict", "m.zip", asked, "-o", "new.csv").stderr
+    assert_allclose(load("new.csv")["predicted_cost"], CLAIMS["cost"], atol=0.3)
+
+
+def test_an_id_is_known_with_its_protecting_apostrophe():
+    ratings().assign(user="@" + ratings()["user"]).to_csv("raw.csv", index=False)
+    flags = ("--row", "user", "--col", "film", "--value", "stars")
+    run("complete", "raw.csv", *flags, "-o", "out.csv", "--save", "m.zip", *FIXED)
+    raw, protected = (facts("predict", "m.zip", name) for name in ("raw.csv", "out.csv"))
+    assert protected["values"] == raw["values"]

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._io.cells import text_of
 from .._io.long import Ids, LongTable
+from .._io.names import positions_among
 from .._io.problems import InputError, counted, listed, warn
 from .._io.table import Table
 from .._io.writer import check_output
@@ -100,8 +101,7 @@ def _known_ids(model: Any, description: Description) -> list[list[str]]:
 
 
 def _positions(ids: Ids, known: list[str]) -> Array:
-    position = {text: i for i, text in enumerate(known)}
-    return np.array([position.get(str(each), -1) for each in ids.distinct.tolist()])
+    return positions_among(known, map(str, ids.distinct.tolist()))
 
 
 def _lines_to_write(request: Request, terminal: Terminal, long: LongTable) -> LongTable:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._io.arrays import array_names
+from .._io.names import positions_among
 from .._io.options import ReadOptions
 from .._io.predictors import Predictor, categories, encode, learn_predictor, term_names
 from .._io.problems import InputError, counted, listed
@@ -151,15 +152,16 @@ def _aligned(
     own = {column.name: column for column in contents.columns}
     for label in (c for c in other.columns if c.kind in ("label", "text") and c.name in own):
         ours, theirs = categories(own[label.name], ()), categories(label, ())
-        if (ours == theirs).all():
+        order = positions_among(theirs.tolist(), ours)
+        if (is_alike := theirs[order] == theirs).all() and order.min() >= 0:
             continue
-        if len(set(ours)) < len(ours) or set(ours) != set(theirs):
+        if order.min() < 0 or np.unique(order).size < order.size:
+            place = other.place(int(np.argmin(is_alike & (order >= 0))))
             raise InputError(
                 f"{contents.source} and {other.source} disagree in {label.name}, first at "
-                f"{other.place(int(np.argmax(ours != theirs)))}. They must describe the same rows."
+                f"{place}. They must describe the same rows."
             )
         notes.append(f"The rows of {other.source} were matched by {label.name}.")
-        order = pd.Index(theirs).get_indexer(ours)
         return [Column.of(column.name, column.numbers()[order]) for column in columns]
     return columns
 

@@ -37,6 +37,8 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None,
 _SUPERSCRIPTS = re.compile("[²³¹⁰-₟①-⓿]")
 _INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 
+FORMULA = re.compile(r"\s*[-=+@＝＋－＠][-+]*\s*[^-+\s]|[\t\r]")  # A spreadsheet would run it.
+
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}(?::\d\d(?::\d\d(?:\.\d+)?)?|\.\d\d\.\d\d) ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
 _DAYS = (

@@ -6,6 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
+import numpy as np
+
+from .._types import Array
+from .cells import FORMULA
 from .problems import InputError, listed, quoted
 
 
@@ -30,6 +34,14 @@ def unique_names(headings: Sequence[str]) -> list[str]:
         copies.setdefault(name, 1)
         names.append(unique)
     return names
+
+
+def positions_among(known: Sequence[str], texts: Iterable[str]) -> Array:
+    """Return where each category or id stands among the `known` ones, or -1."""
+    exact = {text: i for i, text in enumerate(known)}
+    bare = {_unprotected(text): i for text, i in exact.items()}
+    found = [exact[text] if text in exact else bare.get(_unprotected(text), -1) for text in texts]
+    return np.array(found, dtype=np.intp)
 
 
 class NameIndex:
@@ -73,6 +85,10 @@ class NameIndex:
         )
 
 
+def _unprotected(text: str) -> str:
+    """Take off the apostrophe that the CSV writer puts before what looks like a formula."""
+    return tidy(text[1:]) if text.startswith("'") and FORMULA.match(text, 1) else text
+
+
 def _loosely(name: str) -> str:
-    # The apostrophe is the one that the CSV writer puts before text that looks like a formula.
     return " ".join(tidy(name).removeprefix("'").casefold().split())

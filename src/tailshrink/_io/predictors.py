@@ -10,7 +10,7 @@ import pandas as pd
 from .._memory import require_memory
 from .._types import Array
 from .cells import USUAL_MARKS, text_of
-from .names import tidy, unique_names
+from .names import positions_among, tidy, unique_names
 from .problems import counted, listed, quoted, warn
 from .table import Column
 
@@ -98,7 +98,8 @@ def categories(column: Column, missing: Collection[str]) -> Array:
 
 
 def _codes(name: str, levels: list[str], texts: Array) -> Array:
-    codes = pd.Index(levels, dtype=object).get_indexer(texts)
+    each, distinct = pd.factorize(texts)
+    codes = positions_among(levels, distinct)[each]
     if (unseen := texts[codes < 0]).size:
         examples = listed([quoted(text) for text in dict.fromkeys(unseen)], 3)
         warn(

@@ -10,13 +10,12 @@ from typing import IO
 import numpy as np
 
 from .._types import Array
-from .cells import any_number, text_of
+from .cells import FORMULA, any_number, text_of
 from .printable import printable
 from .problems import counted, quoted, warn
 from .table import Column, Table
 
 _CELLS_A_BLOCK, _FEWEST_ROWS_A_BLOCK = 20_000, 200
-_FORMULA = re.compile(r"\s*[-=+@＝＋－＠][-+]*\s*[^-+\s]|[\t\r]")
 
 
 def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bool = False) -> None:
@@ -67,7 +66,7 @@ class _Guard:
         return [safe[text] for text in texts]
 
     def _safe(self, text: str) -> str:
-        if _FORMULA.match(text) and any_number(text.strip()) is None:
+        if FORMULA.match(text) and any_number(text.strip()) is None:
             self._count, self._example = self._count + 1, self._example or text
             text = f"'{text}"
         if self._for_terminal:
