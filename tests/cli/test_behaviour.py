@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from command_line import FIXED, claims, facts, fail, run
@@ -143,3 +144,37 @@ def test_every_fit_can_be_reported(command):
     summary = facts(*command, "--report", "report.html")
     assert summary["outputs"] == {"report": "report.html"}
     assert command[1] in Path("report.html").read_text("utf-8")
+
+
+def test_outputs_must_differ_in_more_than_case():
+    message = fail("complete", "gaps.csv", "-o", "out.csv", "--intervals", "OUT.csv")
+    assert "would overwrite the file of --output, out.csv" in message
+
+
+@pytest.mark.parametrize(
+    ("most_rows", "arguments"),
+    [
+        (41, ("complete", "totals.csv", "-o", "out.xlsx")),
+        (18, ("complete", "gaps.csv", "--intervals", "out.xlsx")),
+        (80, ("complete", "gaps.csv", "totals.csv", "-o", "out.xlsx")),
+        (6, ("regress", "claims.csv", "--target", "cost", "-o", "out.xlsx")),
+        (5, ("covariance", "gaps.csv", "-o", "out.xlsx")),
+        (40, ("predict", "m.zip", "gaps.csv", "-o", "out.xlsx")),
+    ],
+)
+def test_a_sheet_that_is_one_row_short_is_refused_before_the_work(
+    monkeypatch, most_rows, arguments
+):
+    Path("totals.csv").write_bytes(Path("gaps.csv").read_bytes() + b"Total,1,2,3,4,5\n")
+    run("covariance", "gaps.csv", "--save", "m.zip")
+    arguments = (*arguments, *(FIXED if arguments[0] in ("complete", "regress") else ()))
+    monkeypatch.setattr("tailshrink._io.write_excel._MOST_ROWS", most_rows + 1)
+    run(*arguments)
+    assert len(pd.read_excel("out.xlsx", header=None)) == most_rows + 1
+    monkeypatch.setattr("tailshrink._io.write_excel._MOST_ROWS", most_rows)
+    monkeypatch.setattr("tailshrink._cli.terminal.Terminal.step", refuse_work)
+    assert "a sheet holds" in fail(*arguments)
+
+
+def refuse_work(terminal, step):
+    assert not step.startswith(("Fitting", "Writing"))

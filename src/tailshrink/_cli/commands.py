@@ -10,8 +10,9 @@ from . import flags as f
 from .flags import FITTING, LONG, READING, WRITING, Command, flag, given, read_options
 from .request import Request
 
-_input = click.argument("file", metavar="FILE")
-_inputs = f.together(_input, click.argument("more_files", nargs=-1, metavar=""))
+_inputs = f.together(
+    click.argument("file", metavar="FILE"), click.argument("more_files", nargs=-1, metavar="")
+)
 
 
 def _request(flags: dict[str, Any]) -> Request:
@@ -23,27 +24,30 @@ def _request(flags: dict[str, Any]) -> Request:
         reading=read_options(flags),
         long=(names["row"], names["col"], names["value"]) if names else None,
         parameters=given(FITTING, flags),
-        more_files=flags.get("more_files", ()),
+        more_files=flags["more_files"],
         scheduler=flags.get("scheduler"),
         **given(WRITING, flags),
     )
 
 
 def _run(name: str, request: Request, *arguments: Any) -> None:
-    """Run a command on one file in memory, or on many in pieces."""
+    """Do a command's work, which is `run` in the module of its name, and deliver the outcome."""
     from .._distributed.cluster import connected
-    from .folders.listing import is_partitioned
+    from .._io.listing import TABLE_NAME, list_files, means_many
+    from .outputs import deliver
+    from .terminal import open_terminal
 
     with connected(request.scheduler):
-        if is_partitioned(request):
-            getattr(import_module(".folders.commands", __package__), name)(request, *arguments)
-        else:
-            request = replace(request, spreads_folds=request.scheduler is not None)
-            import_module(f".{name}", __package__).run(request, *arguments)
+        goes_to_workers = request.scheduler and TABLE_NAME.search(request.file)
+        if request.more_files or goes_to_workers or means_many(request.file):
+            request = replace(request, files=list_files([request.file, *request.more_files]))
+        with open_terminal(request) as terminal:
+            outcome = import_module(f".{name}", __package__).run(request, terminal, *arguments)
+            deliver(request, terminal, outcome)
 
 
 @click.command(cls=Command)
-@_input
+@_inputs
 @f.json_flag
 @f.long_flags
 @f.reading_flags
@@ -51,11 +55,9 @@ def inspect(**flags: Any) -> None:
     """Show how a file is read, its gaps and its tails.
 
     Lists each column's kurtosis and tail index, the most extreme cells, and what to run next.
-    FILE may be - for standard input.
+    FILE may be - for standard input, or a folder or pattern of Parquet or CSV files.
     """
-    from .inspect import run
-
-    run(_request(flags))
+    _run("inspect", _request(flags))
 
 
 @click.command(cls=Command)
@@ -89,7 +91,7 @@ def complete(**flags: Any) -> None:
     """
     if flags["coverage"] is not None and flags["intervals"] is None:
         raise click.UsageError("--coverage needs --intervals FILE.")
-    _run("complete", _request(flags))
+    _run("complete", _request(flags).or_standard_output())
 
 
 @click.command(cls=Command)
@@ -172,4 +174,4 @@ def predict(**flags: Any) -> None:
     """
     if flags["row"] and not flags["value"]:  # A list of cells to predict need not have values.
         flags["value"] = "value"
-    _run("predict", _request(flags), flags["model"])
+    _run("predict", _request(flags).or_standard_output(), flags["model"])

@@ -1,51 +1,57 @@
 """`tailshrink complete`, for tables and sparse matrices."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._io.long import long_flags_for
-from .._io.predictors import Predictor
 from .._io.problems import InputError, counted, listed, warn
 from .._io.reader import Sparse
-from .._io.table import Column, Table, as_frame, matrix_table
+from .._io.table import Column, Table, as_matrix, matrix_table
 from .._io.writer import check_output
 from .._memory import require_memory
 from .._types import Array
-from .complete_long import complete_long, is_a_table_with_gaps
+from .complete_long import complete_long, is_dense
+from .dataset import Dataset, sampled
 from .description import Description
-from .inputs import read_contents, read_long, spelled_out
-from .intervals import interval_table
-from .outputs import Fit, Result, check_outputs, deliver
+from .inputs import as_dataset, read_input
+from .intervals import check_interval_output, interval_table
+from .long_input import LongTable
+from .outputs import Fitted, Outcome, check_outputs
 from .request import Request
-from .summaries import describe_choice, describe_fill, describe_shrunk, describe_table, note_labels
-from .terminal import Summary, Terminal, open_terminal
+from .summaries import describe_choice, describe_fill, describe_shrunk, describe_table
+from .terminal import Summary, Terminal
 
 
-def run(request: Request) -> None:
-    """Read, fit, summarise, write."""
-    request = request.or_standard_output()
-    with open_terminal(request) as terminal:
-        check_outputs(request, in_place=True)
-        deliver(request, terminal, _complete(request, terminal))
+def run(request: Request, terminal: Terminal) -> Outcome:
+    """Read, fit and summarise."""
+    check_outputs(request, in_place=True)
+    if request.long:
+        return complete_long(request, terminal, LongTable.read(request, terminal, request.long))
+    contents = read_input(request, terminal, request.reading)
+    if isinstance(contents, Sparse):
+        matrix = contents.matrix
+        cells = pd.Index(matrix.row.astype(np.int64) * matrix.shape[1] + matrix.col)
+        if not is_dense(matrix.nnz, matrix.shape) or cells.has_duplicates:
+            return _complete_sparse(request, terminal, contents)
+    return _complete_table(request, terminal, as_dataset(contents, request, terminal, np.nan))
 
 
-def fill(table: Table, variables: list[Column], filled: Array) -> Table:
-    """Take each variable's missing cells from its column of `filled`."""
-    pairs = zip(variables, filled.T, strict=True)
+def count_gaps(data: Dataset, names: list[str]) -> int:
+    """Count the missing cells of these columns."""
+    return data.only(names).total(
+        lambda t: sum(int(np.isnan(c.numbers()).sum()) for c in t.named(names))
+    )
+
+
+def filled(model: Any, names: list[str], table: Table, fills: Array | None = None) -> Table:
+    """Fill the gaps in these columns of a piece: from `fills`, or else from the model."""
+    fills = _estimates(model, names, table) if fills is None else fills
+    pairs = zip(table.named(names), fills[..., 0].T, strict=True)
     return table.with_columns([column.filled_with(values) for column, values in pairs])
-
-
-def frame_with_gaps(table: Table, variables: list[Column]) -> pd.DataFrame:
-    """Return the variables, with names for the empty rows that the estimator will warn of."""
-    frame = as_frame(variables)
-    if (empty := np.flatnonzero(np.isnan(frame.to_numpy()).all(axis=1))).size:
-        labels = np.arange(len(frame), dtype=object)
-        labels[empty] = [table.row_name(row) for row in empty.tolist()]
-        frame.index = labels
-    return frame
 
 
 def require_room_to_fill(sparse: Sparse) -> None:
@@ -68,64 +74,106 @@ def warn_of_empty_lines(sparse: Sparse) -> None:
             warn(f"{sparse.source} has no entry in {noun} {listed(empty)}.")
 
 
-def _complete(request: Request, terminal: Terminal) -> Result:
-    if request.long:
-        return complete_long(request, terminal, read_long(request, terminal, request.long))
-    contents = read_contents(request, terminal, request.reading)
-    if isinstance(contents, Sparse):
-        matrix = contents.matrix
-        has_repeats = pd.Index(
-            matrix.row.astype(np.int64) * matrix.shape[1] + matrix.col
-        ).has_duplicates
-        if not is_a_table_with_gaps(matrix.nnz, matrix.shape, has_repeats):
-            return _complete_sparse(request, terminal, contents)
-    return _complete_table(request, terminal, spelled_out(contents, request, terminal, np.nan))
+def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Outcome:
+    summary = Summary({"command": "complete"})
+    names = describe_table(summary, terminal, data)
+    labels = [column.name for column in data.example.columns if column.kind != "number"]
+    n_gaps, n_cells = count_gaps(data, names), data.n_rows * len(names)
+    check_output(request.output or "-", data.shape_written())
+    check_interval_output(request, n_gaps, len(labels) + 2)
+    positions, (values,) = sampled(data.matrix(names))
+    _check_what_is_missing(data, values, n_gaps)
 
-
-def _complete_table(request: Request, terminal: Terminal, table: Table) -> Result:
-    variables = table.variables()
-    terminal.note(note_labels(table, variables))
-    check_output(request.output or "-", (table.n_rows, len(table.columns)))
-    frame = frame_with_gaps(table, variables)
-    gaps, names = np.isnan(frame.to_numpy()), list(frame.columns)
-    _check_what_is_missing(table, frame.to_numpy(), gaps)
+    def row_names(rows: Array) -> list[str]:
+        return data.row_names(positions[rows])
 
     terminal.step("Fitting")
-    model = request.estimator("RobustMatrixCompletion")
-    tables = {"output": fill(table, variables, filled := model.fit_transform(frame))}
-    if request.intervals:
-        labels = [column for column in table.columns if column.kind != "number"]
-        tables["intervals"] = _intervals(request, model, frame, filled, gaps, names, labels)
-
-    summary = Summary({"command": "complete"})
-    describe_table(summary, table, variables)
+    frame = _frame(values, names, row_names)
+    model = request.estimator("RobustMatrixCompletion", frame)
+    coverage = request.coverage if request.intervals else None
+    fills: list[Any] = [None] * len(data.pieces)
+    if positions.size == data.n_rows:
+        fills = data.split(_with_bounds(model, frame, model.fit_transform(frame), coverage))
+    else:
+        model.fit(frame)
+        terminal.note([f"The fit used a sample of {counted(len(frame), 'row')}; all are filled."])
+    description = Description.of_variables(names, data.example.has_header, request.reading)
+    fit = Fitted(model, (frame,), description, data.source, row_names, names)
     describe_choice(summary, model)
-    describe_shrunk(summary, model, table.row_name, names)
-    describe_fill(summary, int(gaps.sum()), gaps.size)
-    columns, missing = [Predictor(name) for name in names], list(request.reading.missing)
-    description = Description(columns, table.has_header, missing=missing)
-    return Result(
-        summary, tables, Fit(model, (frame,), description, table.source, table.row_names, names)
-    )
+    describe_shrunk(summary, fit)
+    describe_fill(summary, n_gaps, n_cells)
+    intervals = partial(_intervals, model, names, labels, coverage)
+    tables = {
+        "output": data.changed(partial(filled, model, names), fills),
+        "intervals": data.changed(intervals, fills, data.starts),
+    }
+    return Outcome(summary, tables, fit)
 
 
-def _check_what_is_missing(table: Table, values: Array, gaps: Array) -> None:
-    if gaps.all():
-        raise InputError(f"{table.source} has no observed value: every cell is missing.")
-    if flags := long_flags_for(table):
-        message = f"{table.source} looks like a long table, with one value a line."
+def _frame(values: Array, names: Any, row_names: Any) -> pd.DataFrame:
+    """Name the columns, and the empty rows that the estimator will warn of."""
+    frame = pd.DataFrame(values, columns=names, copy=False)
+    if (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
+        labels = np.arange(len(frame), dtype=object)
+        labels[empty] = row_names(empty)
+        frame.index = labels
+    return frame
+
+
+def _estimates(model: Any, names: list[str], table: Table, coverage: float | None = None) -> Array:
+    """Apply a fitted model to a piece, under the names that it was fitted with, if any."""
+    own = getattr(model, "feature_names_in_", None)
+    frame = _frame(as_matrix(table.named(names)), own, Dataset.of(table).row_names)
+    return _with_bounds(model, frame, model.transform(frame), coverage)
+
+
+def _with_bounds(model: Any, X: Any, fills: Array, coverage: float | None) -> Array:
+    """Stack each cell's value and, given a coverage, its two bounds along a last axis."""
+    if coverage is None:
+        return fills[..., None]
+    return np.stack([fills, *model.transform_interval(X, coverage)], axis=-1)
+
+
+def _intervals(
+    model: Any,
+    names: list[str],
+    labels: list[str],
+    coverage: float | None,
+    table: Table,
+    fills: Array | None,
+    start: int,
+) -> Table:
+    fills = _estimates(model, names, table, coverage) if fills is None else fills
+    gaps = np.isnan(as_matrix(table.named(names)))
+    return _cell_intervals(gaps, fills, names, table.named(labels), start)
+
+
+def _cell_intervals(
+    gaps: Array, fills: Array, names: list[str], labels: list[Column], start: int = 0
+) -> Table:
+    rows, columns = np.nonzero(gaps)
+    keys = [
+        Column.of("row", start + rows + 1),
+        *(label.taken(rows) for label in labels),
+        Column.of("column", np.array(names, dtype=object)[columns]),
+    ]
+    return interval_table(keys, *fills[gaps].T)
+
+
+def _check_what_is_missing(data: Dataset, values: Array, n_gaps: int) -> None:
+    if n_gaps == data.n_rows * values.shape[1]:
+        raise InputError(f"{data.source} has no observed value: every cell is missing.")
+    if flags := long_flags_for(data.example):
+        message = f"{data.source} looks like a long table, with one value a line."
         if values.shape[1] == 1:
             raise InputError(f"{message} Add {flags}")
         warn(f"{message} If it is, add {flags}")
-    elif not gaps.any():
-        n_zeros = int((values == 0).sum())
-        hint = (
-            f" If its {counted(n_zeros, 'zero')} mean missing, add --missing 0" if n_zeros else ""
-        )
-        warn(f"Nothing is missing in {table.source}, so there is nothing to fill.{hint}")
+    elif n_gaps == 0:
+        hint = " If its zeros mean missing, add --missing 0" if (values == 0).any() else ""
+        warn(f"Nothing is missing in {data.source}, so there is nothing to fill.{hint}")
 
 
-def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Result:
+def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Outcome:
     matrix, tables = sparse.matrix, {}
     n_rows, n_columns = matrix.shape
     summary = Summary({"command": "complete"})
@@ -137,40 +185,22 @@ def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Re
     )
     if is_filled := bool(request.output or request.intervals):
         require_room_to_fill(sparse)
-        check_output(request.output or "-", matrix.shape)
-    terminal.step("Fitting")
-    warn_of_empty_lines(sparse)
-    model = request.estimator("RobustMatrixCompletion").fit(matrix)
-    ids = [[str(i + 1) for i in range(length)] for length in matrix.shape]
-    describe_choice(summary, model)
-    describe_shrunk(summary, model, sparse.row_name, ids[1])
-    if is_filled:
         gaps = np.ones(matrix.shape, dtype=bool)
         gaps[matrix.row, matrix.col] = np.isnan(matrix.data)
-        tables["output"] = matrix_table(filled := model.transform(matrix))
-        if request.intervals:
-            tables["intervals"] = _intervals(request, model, matrix, filled, gaps, ids[1], [])
-        describe_fill(summary, int(gaps.sum()), gaps.size)
+        check_output(request.output or "-", matrix.shape)
+        check_interval_output(request, int(gaps.sum()), 2)
+    terminal.step("Fitting")
+    warn_of_empty_lines(sparse)
+    model = request.estimator("RobustMatrixCompletion", matrix).fit(matrix)
+    ids = [[str(i + 1) for i in range(length)] for length in matrix.shape]
     description = Description(ids=ids, missing=list(request.reading.missing))
-    return Result(
-        summary, tables, Fit(model, (matrix,), description, sparse.source, lambda: ids[0], ids[1])
-    )
-
-
-def _intervals(
-    request: Request,
-    model: Any,
-    X: Any,
-    filled: Array,
-    gaps: Array,
-    names: list[str],
-    labels: list[Column],
-) -> Table:
-    low, high = model.transform_interval(X, request.coverage)
-    rows, columns = np.nonzero(gaps)
-    keys = [
-        Column.of("row", rows + 1),
-        *(label.taken(rows) for label in labels),
-        Column.of("column", np.array(names, dtype=object)[columns]),
-    ]
-    return interval_table(keys, filled[gaps], low[gaps], high[gaps])
+    fit = Fitted(model, (matrix,), description, sparse.source, sparse.row_names, ids[1])
+    describe_choice(summary, model)
+    describe_shrunk(summary, fit)
+    if is_filled:
+        tables["output"] = matrix_table(fills := model.transform(matrix))
+        if request.intervals:
+            fills = _with_bounds(model, matrix, fills, request.coverage)
+            tables["intervals"] = _cell_intervals(gaps, fills, ids[1], [])
+        describe_fill(summary, int(gaps.sum()), gaps.size)
+    return Outcome(summary, tables, fit)

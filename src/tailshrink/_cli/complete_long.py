@@ -1,6 +1,10 @@
 """`tailshrink complete --row --col --value`."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,91 +12,67 @@ import pandas as pd
 from scipy import sparse
 
 from .._io.cells import text_of
-from .._io.long import Ids, LongTable
+from .._io.long import read_ids
 from .._io.names import positions_among
 from .._io.problems import InputError, counted, listed, warn
 from .._io.table import Table
 from .._io.writer import check_output
+from .._memory import require_memory
 from .._types import Array
 from .description import Description
-from .intervals import interval_table
-from .outputs import Fit, Result
+from .intervals import check_interval_output, interval_table
+from .long_input import LongTable, RepeatedCellError
+from .outputs import Fitted, Outcome
 from .request import Request
 from .summaries import describe_choice, describe_fill, describe_shrunk
 from .terminal import Summary, Terminal
 
 _LEAST_SHARE_OF_A_TABLE = 0.1
+_MOST_CELLS_GATHERED = 10_000_000
 _MOST_LINES_ADDED = 20_000_000
 _CELLS_A_BLOCK = 2_000_000
 
 
-def is_a_table_with_gaps(n_observed: int, shape: tuple[int, int], has_repeats: bool) -> bool:
-    """Whether entries are fitted as the wide table that they spell, to give the same answer."""
-    return not has_repeats and n_observed >= _LEAST_SHARE_OF_A_TABLE * shape[0] * shape[1]
+def is_dense(n_observed: int, shape: tuple[int, int]) -> bool:
+    """Whether entries, if none is repeated, are fitted as the wide table that they spell."""
+    return n_observed >= _LEAST_SHARE_OF_A_TABLE * shape[0] * shape[1]
 
 
-def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Result:
+def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Outcome:
     """Fill the lines that have no value or, if there are none, every cell that has no line."""
-    summary = Summary({"command": "complete"})
-    rows, cols = long.rows, long.cols
+    data, names, summary = long.data, long.names, Summary({"command": "complete"})
     summary.add(
-        f"Read {counted(long.observed.size, 'value')} for {long.shape[0]:,} {rows.column.name} x "
-        f"{long.shape[1]:,} {cols.column.name} from {long.table.source}.",
-        input=long.table.source,
+        f"Read {counted(long.n_observed, 'value')} for {long.shape[0]:,} {names[0]} x "
+        f"{long.shape[1]:,} {names[1]} from {data.source}.",
+        input=data.source,
         n_rows=long.shape[0],
-        n_entries=long.observed.size,
+        n_entries=long.n_observed,
     )
-    wanted = (
-        _lines_to_write(request, terminal, long) if request.output or request.intervals else None
-    )
+    is_filled = bool(request.output or request.intervals)
+    added = _cells_to_add(terminal, long) if is_filled else np.zeros(0, int)
+    n_lines = data.n_rows + added.size
+    check_output(request.output or "-", data.shape_written(more_rows=added.size))
+    check_interval_output(request, n_lines - long.n_observed, 2)
     terminal.step("Fitting")
     fit = _fit(request, long)
-    names = _known_ids(fit.model, fit.description)
     describe_choice(summary, fit.model)
-    describe_shrunk(summary, fit.model, names[0].__getitem__, names[1])
-    if wanted is None:
-        return Result(summary, {}, fit)
+    describe_shrunk(summary, fit)
+    if not is_filled:
+        return Outcome(summary, {}, fit)
 
-    terminal.step("Filling")
-    gaps = np.isnan(wanted.value.numbers())
-    values = predict_cells(fit.model, fit.description, wanted)
-    tables = {"output": wanted.table.with_columns([wanted.value.filled_with(values)])}
+    describe_fill(summary, n_lines - long.n_observed, n_lines)
+    predict = partial(predict_cells, fit.model, known_ids(fit.model, fit.description), names)
+    more = partial(long.new_lines, added)
+    tables = {
+        "output": data.changed(partial(_filled, predict, names[2], added.size > 0), more=more)
+    }
     if request.intervals:
-        tables["intervals"] = _intervals(
-            fit, wanted, np.flatnonzero(gaps), values, request.coverage
-        )
-    describe_fill(summary, int(gaps.sum()), gaps.size)
-    return Result(summary, tables, fit)
+        reach = _half_widths(fit, long, request.coverage)
+        tables["intervals"] = data.changed(partial(_intervals, predict, reach, names), more=more)
+    return Outcome(summary, tables, fit)
 
 
-def predict_cells(model: Any, description: Description, long: LongTable) -> Array:
-    """Return the model's value for each line, and warn of ids that it never saw."""
-    asked = []
-    sides = zip((long.rows, long.cols), (model.row_ids_, model.col_ids_), strict=True)
-    for (ids, own), texts in zip(sides, _known_ids(model, description), strict=True):
-        positions = _positions(ids, texts)
-        if (unseen := ids.distinct[positions < 0]).size:
-            warn(
-                f"The fit saw no value for {ids.column.name} {listed(unseen.tolist(), 4)}. "
-                "Such cells get the overall level, plus the effect of the id that is known."
-            )
-        stranger = own.min() - 1 if own.dtype.kind in "if" else "\0"
-        known = own if own.dtype.kind in "if" else pd.Index(own).astype(object).to_numpy()
-        asked.append(np.append(known, np.array([stranger], known.dtype))[positions][ids.codes])
-    return np.asarray(model.predict_entries(*asked))
-
-
-def check_lines_to_add(source: str, n_cells: int, n_observed: int) -> None:
-    """Refuse to add a line for every cell of a large matrix."""
-    if n_cells - n_observed > _MOST_LINES_ADDED:
-        raise InputError(
-            f"Filling every cell of {source} would write {n_cells:,} lines. List "
-            "the cells you need, with no value, in the file; or fit with --save MODEL and no "
-            "-o, and give such a list to tailshrink predict."
-        )
-
-
-def _known_ids(model: Any, description: Description) -> list[list[str]]:
+def known_ids(model: Any, description: Description) -> list[list[str]]:
     """Return the text of each of the model's row ids and column ids."""
     columns = getattr(model, "feature_names_in_", model.col_ids_)
     return description.ids or [
@@ -100,68 +80,97 @@ def _known_ids(model: Any, description: Description) -> list[list[str]]:
     ]
 
 
-def _positions(ids: Ids, known: list[str]) -> Array:
-    return positions_among(known, map(str, ids.distinct.tolist()))
+def predict_cells(
+    model: Any, known: list[list[str]], names: list[str], table: Table
+) -> tuple[Array, list[Array]]:
+    """Return the model's value for each line, and its row and column there; -1 if never seen."""
+    asked, cells = [], []
+    for name, own, texts in zip(names, (model.row_ids_, model.col_ids_), known, strict=False):
+        ids, codes = read_ids(table, name)
+        positions = positions_among(texts, map(str, ids.distinct.tolist()))
+        if (unseen := ids.distinct[positions < 0]).size:
+            warn(
+                f"The fit saw no value for {name} {listed(unseen.tolist(), 4)}. "
+                "Such cells get the overall level, plus the effect of the id that is known."
+            )
+        stranger = own.min() - 1 if own.dtype.kind in "if" else "\0"
+        own = own if own.dtype.kind in "if" else pd.Index(own).astype(object).to_numpy()
+        cells.append(positions[codes])
+        asked.append(np.append(own, np.array([stranger], own.dtype))[cells[-1]])
+    return np.asarray(model.predict_entries(*asked)), cells
 
 
-def _lines_to_write(request: Request, terminal: Terminal, long: LongTable) -> LongTable:
-    n_cells = long.shape[0] * long.shape[1]
-    if long.observed.size == long.table.n_rows:
-        check_lines_to_add(long.table.source, n_cells, long.observed.size)
-        n_lines, long = long.table.n_rows, long.with_every_cell()
-        added = counted(long.table.n_rows - n_lines, "line")
-        terminal.note([f"No line lacks a value, so the cells with no line were added: {added}."])
-    check_output(request.output or "-", (long.table.n_rows, len(long.table.columns)))
-    return long
-
-
-def _fit(request: Request, long: LongTable) -> Fit:
-    model, ids = request.estimator("RobustMatrixCompletion"), None
-    if is_a_table_with_gaps(long.observed.size, long.shape, long.first_repeat is not None):
-        ids = [list(map(str, side.distinct)) for side in (long.rows, long.cols)]
-        data: tuple[Any, ...] = (pd.DataFrame(long.as_matrix(), index=ids[0], columns=ids[1]),)
-        model.fit(*data)
-    else:
-        data = tuple(
-            a[long.observed] for a in (long.rows.each, long.cols.each, long.value.numbers())
+def _cells_to_add(terminal: Terminal, long: LongTable) -> Array:
+    if long.n_observed < long.data.n_rows:
+        return np.zeros(0, int)
+    if (n_cells := long.shape[0] * long.shape[1]) - long.n_observed > _MOST_LINES_ADDED:
+        raise InputError(
+            f"Filling every cell of {long.data.source} would write {n_cells:,} lines. List "
+            "the cells you need, with no value, in the file; or fit with --save MODEL and no "
+            "-o, and give such a list to tailshrink predict."
         )
-        model.fit_entries(*data)
-    names = [long.rows.column.name, long.cols.column.name, long.value.name]
-    description = Description(long=names, ids=ids, missing=list(request.reading.missing))
-    row_ids, col_ids = _known_ids(model, description)
-    return Fit(model, data, description, long.table.source, lambda: row_ids, col_ids)
+    added = counted((cells := long.absent_cells()).size, "line")
+    terminal.note([f"No line lacks a value, so the cells with no line were added: {added}."])
+    return cells
 
 
-def _intervals(fit: Fit, long: LongTable, lines: Array, values: Array, coverage: float) -> Table:
-    known = _known_ids(fit.model, fit.description)
-    rows, cols = (
-        _positions(s, k)[s.codes] for s, k in zip((long.rows, long.cols), known, strict=True)
-    )
+def _fit(request: Request, long: LongTable) -> Fitted:
+    ids: list[list[str]] | None = None
+    can_be_held = long.data.is_in_memory or long.shape[0] * long.shape[1] <= _MOST_CELLS_GATHERED
+    if can_be_held and is_dense(long.n_observed, long.shape):
+        with suppress(RepeatedCellError):
+            matrix = long.as_matrix()
+            ids = [list(map(str, side.distinct)) for side in (long.index.rows, long.index.cols)]
+    data = (pd.DataFrame(matrix, index=ids[0], columns=ids[1]),) if ids else tuple(long.entries())
+    model = request.estimator("RobustMatrixCompletion", data[0])
+    (model.fit if ids else model.fit_entries)(*data)
+    description = Description(long=long.names, ids=ids, missing=list(request.reading.missing))
+    row_ids, col_ids = known_ids(model, description)
+    return Fitted(model, data, description, long.data.source, row_ids, col_ids)
+
+
+def _filled(predict: Any, name: str, adds_lines: bool, table: Table) -> Table:
+    if adds_lines and not table.is_continued:  # Totals go below the new lines.
+        table = replace(table, below=[])
+    return table.with_columns([table.named([name])[0].filled_with(predict(table)[0])])
+
+
+def _intervals(predict: Any, reach: Any, names: list[str], table: Table) -> Table:
+    *keys, value = table.named(names)
+    gaps, (values, (rows, cols)) = np.flatnonzero(np.isnan(value.numbers())), predict(table)
+    values, half = values[gaps], reach(rows[gaps], cols[gaps])
+    return interval_table([key.taken(gaps) for key in keys], values, values - half, values + half)
+
+
+def _half_widths(fit: Fitted, long: LongTable, coverage: float) -> Callable[..., Array]:
+    """Return what gives half of each interval's width, from the model's rows and columns."""
     if fit.description.ids:
         low, high = fit.model.transform_interval(fit.data[0], coverage)
-        reach = (high - low)[rows[lines], cols[lines]] / 2
-    else:
-        reach = _reach_of_entries(fit.model, long, rows, cols, lines, coverage)
-    keys = [long.rows.column.taken(lines), long.cols.column.taken(lines)]
-    return interval_table(keys, values[lines], values[lines] - reach, values[lines] + reach)
+        halves = (high - low) / 2
+        return lambda rows, cols: halves[rows, cols]
+    warnings.filterwarnings("ignore", "Nothing is observed")  # New rows are warned of, by name.
+    require_memory(48.0 * long.n_observed, "--intervals", "Leave it out, or take fewer lines.")
+    sides = zip(
+        known_ids(fit.model, fit.description), (long.index.rows, long.index.cols), strict=True
+    )
+    own_row, own_col = (positions_among(known, map(str, ids.distinct)) for known, ids in sides)
+    rows, cols, values = map(np.concatenate, zip(*long.lines(), strict=True))
+    seen = ~np.isnan(values)
+    entries = own_row[rows[seen]], own_col[cols[seen]], values[seen]
+    return partial(_half_widths_of_entries, fit.model, entries, coverage)
 
 
-def _reach_of_entries(
-    model: Any, long: LongTable, rows: Array, cols: Array, lines: Array, coverage: float
+def _half_widths_of_entries(
+    model: Any, entries: tuple[Array, Array, Array], coverage: float, rows: Array, cols: Array
 ) -> Array:
-    """Return half of each interval's width, spelling out a few rows at a time."""
-    n_columns, seen = len(model.col_ids_), long.observed
-    reach = np.full(lines.size, np.inf)  # Nothing can be said of a column that was never seen.
-    asked = np.unique(rows[lines])
+    """Spell out a few rows at a time."""
+    n_columns, asked = len(model.col_ids_), np.unique(rows)
+    halves = np.full(rows.size, np.inf)  # Nothing can be said of a column that was never seen.
     for block in np.array_split(asked, 1 + asked.size * n_columns // _CELLS_A_BLOCK):
-        given = seen[np.isin(rows[seen], block)]
-        where = (np.searchsorted(block, rows[given]), cols[given])
-        part = sparse.coo_array((long.value.numbers()[given], where), (block.size, n_columns))
-        mine = np.isin(rows[lines], block) & (cols[lines] >= 0)
-        if mine.any():
-            with warnings.catch_warnings():  # New rows have been warned of, by name.
-                warnings.filterwarnings("ignore", "Nothing is observed")
-                low, high = model.transform_interval(part, coverage)
-            cells = (np.searchsorted(block, rows[lines][mine]), cols[lines][mine])
-            reach[mine] = (high - low)[cells] / 2
-    return reach
+        if (mine := np.isin(rows, block) & (cols >= 0)).any():
+            given = np.isin(entries[0], block)
+            where = (np.searchsorted(block, entries[0][given]), entries[1][given])
+            part = sparse.coo_array((entries[2][given], where), (block.size, n_columns))
+            low, high = model.transform_interval(part, coverage)
+            halves[mine] = (high - low)[np.searchsorted(block, rows[mine]), cols[mine]] / 2
+    return halves

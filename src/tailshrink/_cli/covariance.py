@@ -4,40 +4,45 @@ from typing import Any
 
 import numpy as np
 
-from .._io.predictors import Predictor
 from .._io.problems import counted, warn
-from .._io.table import Column, Table, as_frame, matrix_table
+from .._io.table import as_matrix, matrix_table
 from .._io.writer import check_output, holds_only_numbers
 from .._types import Array
+from .dataset import fit_with_names
 from .description import Description
-from .inputs import read_wide
-from .outputs import Fit, Result, check_outputs, deliver
+from .inputs import as_dataset, read_input
+from .long_input import LongTable
+from .outputs import Fitted, Outcome, check_outputs
 from .request import Request
-from .summaries import describe_choice, describe_shrunk, describe_table, note_labels
-from .terminal import Summary, Terminal, open_terminal
+from .summaries import describe_choice, describe_shrunk, describe_table
+from .terminal import Summary, Terminal
 
 
-def run(request: Request) -> None:
-    """Read, fit, summarise, write."""
-    with open_terminal(request) as terminal:
-        check_outputs(request)
-        table = read_wide(request, terminal, absent=0.0)
-        variables = table.variables()
-        terminal.note(note_labels(table, variables))
-        check_output(request.output or "-", (len(variables), len(variables) + 1))
-        fit = _fit(request, terminal, table, variables)
+def run(request: Request, terminal: Terminal) -> Outcome:
+    """Read, fit and summarise."""
+    check_outputs(request)
+    if request.long:
+        data = LongTable.read(request, terminal, request.long).as_wide()
+    else:
+        data = as_dataset(read_input(request, terminal, request.reading), request, terminal, 0.0)
+    summary, example = Summary({"command": "covariance"}), data.example
+    names = describe_table(summary, terminal, data)
+    check_output(request.output or "-", (len(names) + 1, len(names) + 1))
+    _warn_of_levels(as_matrix(example.named(names[:50]))[:5000], data.source)
 
-        summary = Summary({"command": "covariance"})
-        names = [column.name for column in variables]
-        describe_table(summary, table, variables)
-        describe_covariance(summary, fit.model)
-        describe_shrunk(summary, fit.model, table.row_name, names)
-        is_bare = not table.has_header or holds_only_numbers(request.output or "-")
-        matrix = matrix_table(fit.model.covariance_, None if is_bare else names)
-        deliver(request, terminal, Result(summary, {"output": matrix}, fit))
+    terminal.step("Fitting")
+    model = request.estimator("RobustCovariance", X := data.matrix(names))
+    arguments = fit_with_names(model, names, X)
+    description = Description.of_variables(names, example.has_header, request.reading)
+    fit = Fitted(model, arguments, description, data.source, data.row_names, names)
+    _describe_covariance(summary, model)
+    describe_shrunk(summary, fit)
+    is_bare = not example.has_header or holds_only_numbers(request.output or "-")
+    matrix = matrix_table(model.covariance_, None if is_bare else names)
+    return Outcome(summary, {"output": matrix}, fit)
 
 
-def describe_covariance(summary: Summary, model: Any) -> None:
+def _describe_covariance(summary: Summary, model: Any) -> None:
     """Say what was chosen, and how concentrated the variance is."""
     describe_choice(summary, model)
     variances = model.explained_variance_
@@ -50,21 +55,8 @@ def describe_covariance(summary: Summary, model: Any) -> None:
         )
 
 
-def _fit(request: Request, terminal: Terminal, table: Table, variables: list[Column]) -> Fit:
-    frame = as_frame(variables)
-    _warn_of_levels(frame.to_numpy(), table.source)
-    terminal.step("Fitting")
-    names = [column.name for column in variables]
-    description = Description(
-        [Predictor(name) for name in names], table.has_header, missing=list(request.reading.missing)
-    )
-    model = request.estimator("RobustCovariance").fit(frame)
-    return Fit(model, (frame,), description, table.source, table.row_names, names)
-
-
-def _warn_of_levels(matrix: Array, source: str) -> None:
+def _warn_of_levels(sample: Array, source: str) -> None:
     """Prices given in place of returns are the usual mistake."""
-    sample = matrix[:5000, :50]
     sample = sample[:, np.isfinite(sample).all(axis=0)]
     if len(sample) >= 100 and sample.shape[1] > 1:
         steps = np.median(np.abs(np.diff(sample, axis=0)), axis=0)

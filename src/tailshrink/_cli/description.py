@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from .._io.options import ReadOptions
 from .._io.predictors import Predictor
 from .._io.problems import InputError
 
@@ -19,6 +20,11 @@ class Description:
     # The ids of the rows and of the columns, if the model knows them only by position.
     ids: list[list[str]] | None = None
     missing: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_variables(cls, names: list[str], named: bool, options: ReadOptions) -> "Description":
+        """Describe a model that reads these numeric columns as they are."""
+        return cls([Predictor(name) for name in names], named, missing=list(options.missing))
 
     def as_plain_data(self) -> dict[str, Any]:
         """Return what is saved."""

@@ -1,56 +1,69 @@
 """`tailshrink inspect`."""
 
 import shlex
+from collections.abc import Iterable
 from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._diagnostics import T5_KURTOSIS, ColumnTails, Diagnosis, diagnose
+from .._io.columns import classify
 from .._io.frames import table_from_array
 from .._io.long import long_flags_for
 from .._io.missing_codes import likely_codes
 from .._io.problems import counted
-from .._io.reader import Contents, Matrices, Sparse
-from .._io.table import Column, Table, as_matrix
+from .._io.reader import Matrices, Sparse
+from .._io.table import Column, Table
 from .._types import Array
-from .inputs import read_contents, read_long
+from .dataset import Dataset, sampled
+from .inputs import Input, read_input
+from .long_input import LongTable
+from .outputs import Outcome
 from .request import Request
-from .summaries import describe_table, note_labels
-from .terminal import Listing, Summary, open_terminal
+from .summaries import describe_table
+from .terminal import Listing, Summary, Terminal
 
 _MOST_COLUMNS_SHOWN = 25
 _MOST_CELLS_SHOWN = 5
 
 
-def run(request: Request) -> None:
+def run(request: Request, terminal: Terminal) -> Outcome:
     """Read, measure, and suggest."""
-    with open_terminal(request) as terminal:
-        long = read_long(request, terminal, request.long) if request.long else None
-        contents = long.table if long else read_contents(request, terminal, request.reading)
-        summary = Summary({"command": "inspect"})
-        table = contents if isinstance(contents, Table) else _pooled(contents, request, summary)
-        variables = table.variables()
-        if table is contents:
-            terminal.note([] if request.long else note_labels(table, variables))
-            describe_table(summary, table, variables)
-        terminal.step("Measuring tails")
-        diagnosis = diagnose(as_matrix(variables))
-        names = [column.name for column in variables]
-        if long:
-            _describe_coverage(summary, long.rows.codes, long.cols.codes, long.shape, variables[0])
-        elif isinstance(contents, Sparse):
-            matrix = contents.matrix
-            _describe_coverage(summary, matrix.row, matrix.col, matrix.shape, variables[0])
-        else:
-            _describe_gaps(summary, variables)
-        _describe_tails(summary, diagnosis.columns, names)
-        _describe_extremes(summary, diagnosis, table, names)
-        codes = tuple(likely_codes(variables))
-        reading = replace(request.reading, missing=(*request.reading.missing, *codes))
-        has_gaps = bool(codes or summary.facts["n_missing"])
-        commands = _next_commands(replace(request, reading=reading), contents, has_gaps)
-        summary.add("", "Next:", *(f"  {command}" for command in commands), next=commands)
-        terminal.show(summary)
+    long = LongTable.read(request, terminal, request.long) if request.long else None
+    contents = long.data if long else read_input(request, terminal, request.reading)
+    summary = Summary({"command": "inspect"})
+    if isinstance(contents, Dataset):
+        data, names = contents, describe_table(summary, None if long else terminal, contents)
+    else:
+        data, names = Dataset.of(_pooled(contents, request, summary)), ["entries"]
+    terminal.step("Measuring tails")
+    positions, (values,) = sampled(data.matrix(names))
+    if positions.size < data.n_rows:
+        rows = counted(positions.size, "row")
+        terminal.note([f"The tails and the extreme cells are those of a sample of {rows}."])
+    diagnosis = diagnose(values)
+    if long:
+        _describe_coverage(summary, long.lines(), long.shape)
+    elif isinstance(contents, Sparse):
+        matrix = contents.matrix
+        _describe_coverage(summary, [(matrix.row, matrix.col, matrix.data)], matrix.shape)
+    else:
+        gaps = data.only(names).total(partial(_count_gaps, names))
+        _describe_gaps(summary, gaps, data.n_rows)
+        pairs = zip(diagnosis.columns, gaps.tolist(), strict=False)
+        exact = [replace(c, n_missing=n, n_observed=data.n_rows - n) for c, n in pairs]
+        diagnosis = replace(diagnosis, columns=exact)
+    _describe_tails(summary, diagnosis.columns, names)
+    rows_named = data.row_names(positions[[cell.row for cell in diagnosis.extremes]])
+    _describe_extremes(summary, diagnosis, rows_named, names)
+    codes = tuple(likely_codes(list(map(Column.of, names, values.T))))
+    reading = replace(request.reading, missing=(*request.reading.missing, *codes))
+    has_gaps = bool(codes or summary.facts["n_missing"])
+    commands = _next_commands(replace(request, reading=reading), contents, has_gaps)
+    summary.add("", "Next:", *(f"  {command}" for command in commands), next=commands)
+    return Outcome(summary, {})
 
 
 def _pooled(contents: Matrices | Sparse, request: Request, summary: Summary) -> Table:
@@ -70,27 +83,32 @@ def _pooled(contents: Matrices | Sparse, request: Request, summary: Summary) -> 
         return f"entry ({', '.join(str(index + 1) for index in position)})"
 
     summary.add(f"Read {what} from {contents.source}.", input=contents.source, shape=shape)
-    table = table_from_array(contents.source, values, replace(request.reading, numeric=("*",)))
+    table = classify(
+        table_from_array(contents.source, values), replace(request.reading, numeric=("*",))
+    )
     return replace(table, columns=[replace(table.columns[0], name="entries")], place=place)
 
 
-def _describe_coverage(
-    summary: Summary, rows: Array, cols: Array, shape: tuple[int, int], values: Column
-) -> None:
-    cells = (rows.astype(np.int64) * shape[1] + cols)[~np.isnan(values.numbers())]
+def _describe_coverage(summary: Summary, parts: Iterable[Any], shape: tuple[int, int]) -> None:
+    cells = [(r.astype(np.int64) * shape[1] + c)[~np.isnan(values)] for r, c, values in parts]
     n_cells = shape[0] * shape[1]
-    count = n_cells - np.unique(cells).size
+    count = n_cells - np.unique(np.concatenate(cells)).size
     share = f"{count / n_cells:.1%} of {shape[0]:,} x {shape[1]:,}"
     summary.add(f"Missing: {counted(count, 'cell')} ({share}).", n_missing=count)
 
 
-def _describe_gaps(summary: Summary, variables: list[Column]) -> None:
-    gaps = np.array([np.isnan(column.numbers()) for column in variables])
-    count = int(gaps.sum())
+def _count_gaps(names: list[str], table: Table) -> Array:
+    """Count the gaps in each column, and last the rows that have one."""
+    gaps = np.array([np.isnan(column.numbers()) for column in table.named(names)])
+    return np.append(gaps.sum(axis=1), gaps.any(axis=0).sum())
+
+
+def _describe_gaps(summary: Summary, gaps: Array, n_rows: int) -> None:
+    *by_column, n_incomplete = gaps.tolist()
+    count = sum(by_column)
     line = (
-        f"Missing: {counted(count, 'cell')} ({gaps.mean():.1%}), in "
-        f"{counted(int(gaps.any(axis=0).sum()), 'row')} and "
-        f"{counted(int(gaps.any(axis=1).sum()), 'column')}."
+        f"Missing: {counted(count, 'cell')} ({count / n_rows / len(by_column):.1%}), in "
+        f"{counted(n_incomplete, 'row')} and {counted(sum(map(bool, by_column)), 'column')}."
     )
     summary.add(line if count else "Nothing is missing.", n_missing=count)
 
@@ -118,11 +136,11 @@ def _describe_tails(summary: Summary, columns: list[ColumnTails], names: list[st
 
 
 def _describe_extremes(
-    summary: Summary, diagnosis: Diagnosis, table: Table, names: list[str]
+    summary: Summary, diagnosis: Diagnosis, rows_named: list[str], names: list[str]
 ) -> None:
     cells = [
-        {**asdict(cell), "row": table.row_name(cell.row), "column": names[cell.column]}
-        for cell in diagnosis.extremes
+        {**asdict(cell), "row": row, "column": names[cell.column]}
+        for cell, row in zip(diagnosis.extremes, rows_named, strict=True)
     ]
     rows = [list(cell.values()) for cell in cells[:_MOST_CELLS_SHOWN]]
     listing = Listing(["row", "column", "value", "scales from the median"], rows)
@@ -131,14 +149,14 @@ def _describe_extremes(
         summary.add("", "The most extreme cells:", listing)
 
 
-def _next_commands(request: Request, contents: Contents, has_gaps: bool) -> list[str]:
+def _next_commands(request: Request, contents: Input, has_gaps: bool) -> list[str]:
     """Suggest whole commands, which carry the reading flags that this one was given."""
-    start = " ".join([shlex.quote(request.file), *_reading_flags(request)])
+    start = " ".join([shlex.join([request.file, *request.more_files]), *_reading_flags(request)])
     if isinstance(contents, Matrices):
         return [f"tailshrink regress {start} --target TARGET"]
     if isinstance(contents, Sparse):
         return [f"tailshrink complete {start} -o filled.mtx"]
-    if request.long or (flags := long_flags_for(contents)):
+    if request.long or (flags := long_flags_for(contents.example)):
         flags = (
             "--row {} --col {} --value {}".format(*map(shlex.quote, request.long))
             if request.long

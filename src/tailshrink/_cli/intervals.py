@@ -7,7 +7,14 @@ import numpy as np
 from .._io.names import unique_names
 from .._io.problems import warn
 from .._io.table import Column, Table
+from .._io.writer import check_output
 from .._types import Array
+from .request import Request
+
+
+def check_interval_output(request: Request, n_cells: int, n_keys: int) -> None:
+    """Refuse, before the fit, a file that could not list so many cells."""
+    check_output(request.intervals or "-", (n_cells + 1, n_keys + 3))
 
 
 def interval_table(keys: list[Column], values: Array, low: Array, high: Array) -> Table:

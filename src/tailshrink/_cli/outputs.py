@@ -1,50 +1,54 @@
 """Checking a command's outputs before the work, and writing all or none of them after it."""
 
-import os
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from .._dask_input import is_dask
 from .._io.arrays import array_names
 from .._io.atomic import atomic_write, check_writable
+from .._io.location import Location
+from .._io.names import tidy
 from .._io.problems import InputError, counted, listed
 from .._io.source import open_source
 from .._io.table import Table
-from .._io.writer import check_output, write_table
+from .._io.writer import check_output, encoder, write_parts
+from .._types import Array
+from .dataset import Stream, sampled
 from .description import Description
 from .request import Request
 from .terminal import Summary, Terminal
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fitted:
     """A fitted model, with what saving it, reporting on it and summarising it need."""
 
     model: Any
     data: tuple[Any, ...]  # The arguments of its fit.
     description: Description
     source: str
-    row_labels: Callable[[], list[str]]  # Built only if a report is asked for.
+    rows: list[str] | Callable[[Array], list[str]]  # The ids of its rows, or what names some.
     column_names: list[str] | None = None
     target_names: list[str] | None = None
-    sampled: Callable[[], "Fit"] | None = None  # For a report, when `data` is too large to hold.
 
-
-class Stream(Protocol):
-    """A table too large to hold, which writes itself."""
-
-    def write(self, path: str, into: Path | None) -> None: ...
+    def row_names(self, rows: Array) -> list[str]:
+        return self.rows(rows) if callable(self.rows) else [self.rows[i] for i in rows.tolist()]
 
 
 @dataclass(frozen=True)
-class Result:
+class Outcome:
     """What a command has to deliver."""
 
     summary: Summary
     tables: Mapping[str, Table | Stream]  # By the name of the flag that asks for each.
-    fit: Fit | None = None
+    fit: Fitted | None = None
 
 
 def check_outputs(request: Request, keep: Sequence[str] = (), in_place: bool = False) -> None:
@@ -52,22 +56,35 @@ def check_outputs(request: Request, keep: Sequence[str] = (), in_place: bool = F
 
     `keep` names further inputs. `in_place` lets -o replace the main one, whose values it holds.
     """
-    taken = {os.path.realpath(path): "an input" for path in [request.file, *keep] if path != "-"}
+    main = request.files or [Location.of(request.file)]
+    inputs = [*main, *map(Location.of, keep)]
+    earlier: dict[str, str] = {}
     for flag, path in request.outputs.items():
-        is_a_table = flag in ("output", "intervals")
-        if path == "-" and (request.as_json or flag != "output"):
-            raise InputError(f"Standard output is not free for --{flag}. Name a file instead.")
-        real = os.path.realpath(path)
-        is_allowed = in_place and flag == "output" and real == os.path.realpath(request.file)
-        if real in taken and not is_allowed and not Path(path).is_char_device():
-            raise InputError(f"--{flag} {path} would overwrite {taken[real]}. Name another file.")
-        if is_allowed and path != "-" and _holds_more_than_a_table(request):
+        if path == "-":
+            if request.as_json or flag != "output":
+                raise InputError(f"Standard output is not free for --{flag}. Name a file instead.")
+            continue
+        (check_output if flag in ("output", "intervals") else check_writable)(path)
+        if Path((place := Location.of(path)).path).is_char_device():
+            continue
+        # Neither output exists yet, so the disk cannot be asked whether it tells A from a.
+        key = tidy(place.address).casefold()
+        if earlier.setdefault(key, flag) != flag:
+            other = request.outputs[earlier[key]]
+            why = "" if other == path else f", {other}, at least on macOS and Windows"
+            raise InputError(
+                f"--{flag} {path} would overwrite the file of --{earlier[key]}{why}. "
+                "Name another file."
+            )
+        if not (replaced := [each for each in inputs if each.name != "-" and each.is_same(place)]):
+            continue
+        if not (in_place and flag == "output" and replaced == main and len(main) == 1):
+            raise InputError(f"--{flag} {path} would overwrite an input. Name another file.")
+        if _holds_more_than_a_table(request):
             raise InputError(
                 f"--output {path} would replace the input with this one table, and lose any other "
                 "sheets, arrays, formulas and formatting. Name another file."
             )
-        taken[real] = f"the file of --{flag}"
-        (check_output if is_a_table else check_writable)(path)
     if request.report:
         from .._report import require_plot_extra
 
@@ -76,13 +93,13 @@ def check_outputs(request: Request, keep: Sequence[str] = (), in_place: bool = F
 
 def _holds_more_than_a_table(request: Request) -> bool:
     if Path(request.file).suffix.lower() == ".npz":
-        return len(array_names(open_source(request.file, request.reading.unpack_limit))) > 1
+        return len(array_names(open_source(request.file, request.reading))) > 1
     return Path(request.file).suffix.lower() == ".xlsx"
 
 
-def deliver(request: Request, terminal: Terminal, result: Result) -> None:
+def deliver(request: Request, terminal: Terminal, outcome: Outcome) -> None:
     """Write the files that were asked for, then show the summary."""
-    summary, tables, fit = result.summary, result.tables, result.fit
+    summary, tables, fit = outcome.summary, outcome.tables, outcome.fit
     files = {flag: path for flag, path in request.outputs.items() if path != "-"}
     # No file replaces its predecessor until every one has been written.
     with ExitStack() as stack:
@@ -98,39 +115,43 @@ def deliver(request: Request, terminal: Terminal, result: Result) -> None:
     if request.output == "-":
         terminal.pause()
         _write(tables["output"], "-", None)
-    summary.add(*([f"Wrote {listed(list(files.values()))}"] if files else []), outputs=files)
+    if tables or fit:
+        summary.add(*([f"Wrote {listed(list(files.values()))}"] if files else []), outputs=files)
     terminal.show(summary)
 
 
 def _write(table: Table | Stream, path: str, into: Path | None) -> None:
-    if isinstance(table, Table):
-        write_table(table, path, into)
-    else:
-        table.write(path, into)
+    encode = encoder(path)
+    write_parts(encode(table) if isinstance(table, Table) else table(encode), path, into)
 
 
-def _save(fit: Fit, path: Path) -> None:
+def _save(fit: Fitted, path: Path) -> None:
     from .._persistence import write_model
 
     write_model(fit.model, path, fit.description.as_plain_data())
 
 
-def _report(fit: Fit, path: Path, notes: list[str]) -> None:
+def _report(fit: Fitted, path: Path, notes: list[str]) -> None:
     from .._report import write_report
 
-    if fit.sampled is not None:
-        fit = fit.sampled()
-        rows = counted(len(fit.data[0]), "row")
+    model, (positions, data) = fit.model, sampled(*fit.data)
+    if is_dask(*fit.data):
+        rows = counted(positions.size, "row")
         notes = [
             *notes,
             f"The charts of the data, and the held-out errors, use a sample of {rows}.",
         ]
+    if is_dask(*fit.data) and callable(fit.rows):
+        model, data = copy.copy(model), (pd.DataFrame(data[0], columns=fit.column_names), *data[1:])
+        is_seen = np.isin(model.shrunk_["row"], positions)
+        model.shrunk_ = {name: each[is_seen] for name, each in model.shrunk_.items()}
+        model.shrunk_["row"] = np.searchsorted(positions, model.shrunk_["row"])
     write_report(
         path,
-        fit.model,
-        fit.data,
+        model,
+        data,
         title=Path(fit.source).name,
-        row_labels=fit.row_labels(),
+        row_labels=fit.rows(positions) if callable(fit.rows) else fit.rows,
         column_names=fit.column_names,
         target_names=fit.target_names,
         notes=notes,

@@ -4,54 +4,61 @@ from typing import Any
 
 import numpy as np
 
+from .._dask_input import is_dask
 from .._io.names import unique_names
+from .._io.predictors import term_names
 from .._io.problems import InputError, counted, listed
-from .._io.reader import Matrices
 from .._io.table import Column, Table, matrix_table
-from .._io.writer import holds_only_numbers
+from .._io.writer import check_output, holds_only_numbers
 from .._types import Array
+from .dataset import fit_with_names, sampled
 from .description import Description
-from .outputs import Fit, Result, check_outputs, deliver
-from .regression_data import RegressionData, names_a_file, read_regression
+from .outputs import Fitted, Outcome, check_outputs
+from .regression_data import names_a_file, read_regression
+from .regression_encoding import RegressionData
 from .request import Request
 from .summaries import describe_choice, describe_shrunk
-from .terminal import Listing, Summary, number, open_terminal
+from .terminal import Listing, Summary, Terminal, number
 
 _MOST_SHOWN = 8
+_ROWS_GLANCED_AT, _LAZY_ROWS_REACHED = 2000, 100_000
 _NEARLY_EXACT = 0.03  # The mean absolute error, as a share of that of the median.
 
 
-def run(request: Request, targets: tuple[str, ...], incomplete: str) -> None:
-    """Read, fit, summarise, write."""
-    with open_terminal(request) as terminal:
-        check_outputs(request, keep=[target for target in targets[:1] if names_a_file(target)])
-        terminal.step(f"Reading {request.file}")
-        data = read_regression(request, targets, incomplete)
-        terminal.note(data.notes)
-        terminal.step("Fitting")
-        fit = _fit(request, data)
-        is_bare = holds_only_numbers(request.output or "-")
-        table = coefficient_table(fit.model, fit.column_names, data.targets, is_bare)
-        summary = _summary(data, fit)
-        if isinstance(data.contents, Table) and not (targets and names_a_file(targets[0])):
-            summary.add(*_hints_of_leakage(data, fit.model, bool(request.reading.exclude)))
-        deliver(request, terminal, Result(summary, {"output": table}, fit))
-
-
-def new_estimator(request: Request, n_targets: int, are_matrices: bool) -> Any:
-    """Choose the estimator by the shape of the problem, and give it the flags."""
-    if are_matrices and n_targets > 1:
-        raise InputError(f"A 3-D array predicts one target, but {n_targets} were given.")
-    if n_targets == 1 and not are_matrices:
-        return request.estimator("RobustLasso")
-    for name in request.parameters.keys() & {"l1_ratio", "positive"}:
-        raise InputError(f"--{name.replace('_', '-')} is only for a table with one target.")
-    return request.estimator(
-        "RobustTraceRegression" if are_matrices else "RobustMultiTaskRegression"
+def run(request: Request, terminal: Terminal, targets: tuple[str, ...], incomplete: str) -> Outcome:
+    """Read, fit and summarise."""
+    target_file = [target for target in targets[:1] if names_a_file(target)]
+    check_outputs(request, keep=target_file)
+    data = read_regression(request, terminal, targets, incomplete)
+    fit = _fit(request, terminal, data)
+    summary, model, terms = _summary(data, fit), fit.model, fit.column_names
+    if terms is not None:
+        X, y = _glance(data)
+        if model.coef_.ndim == 1:
+            _describe_coefficients(summary, model, terms, X)
+        if data.predictors and not target_file:
+            summary.add(*_hints_of_leakage(data, model, X, y, bool(request.reading.exclude)))
+    is_bare = holds_only_numbers(request.output or "-")
+    return Outcome(
+        summary, {"output": _coefficient_table(model, terms, data.targets, is_bare)}, fit
     )
 
 
-def coefficient_table(
+def _new_estimator(request: Request, X: Any, n_targets: int) -> Any:
+    """Choose the estimator by the shape of the problem, and give it the flags."""
+    are_matrices = X.ndim == 3
+    if are_matrices and n_targets > 1:
+        raise InputError(f"A 3-D array predicts one target, but {n_targets} were given.")
+    if n_targets == 1 and not are_matrices:
+        return request.estimator("RobustLasso", X)
+    for name in request.parameters.keys() & {"l1_ratio", "positive"}:
+        raise InputError(f"--{name.replace('_', '-')} is only for a table with one target.")
+    return request.estimator(
+        "RobustTraceRegression" if are_matrices else "RobustMultiTaskRegression", X
+    )
+
+
+def _coefficient_table(
     model: Any, terms: list[str] | None, targets: list[str], is_bare: bool
 ) -> Table:
     """Lay out the coefficients: a term a row and a target a column, or a matrix as it is."""
@@ -66,25 +73,23 @@ def coefficient_table(
     return Table("", [Column.of(term, ["(intercept)", *terms]), *columns])
 
 
-def _fit(request: Request, data: RegressionData) -> Fit:
-    contents = data.contents
-    model = new_estimator(request, len(data.targets), isinstance(contents, Matrices))
-    y = data.y[:, 0] if len(data.targets) == 1 else data.y
-    model.fit(data.X, y)
-    is_named = isinstance(contents, Table) and contents.has_header
+def _fit(request: Request, terminal: Terminal, data: RegressionData) -> Fitted:
+    X, y, terms = data.X, data.y, None
+    model = _new_estimator(request, X, len(data.targets))
+    if X.ndim == 2:
+        terms = term_names(data.predictors) or unique_names([""] * X.shape[1])
+        check_output(request.output or "-", (len(terms) + 2, len(data.targets) + 1))
+    terminal.step("Fitting")
+    if terms and data.predictors:
+        X, y = fit_with_names(model, terms, X, y)
+    else:
+        model.fit(X, y)
     missing = list(request.reading.missing)
-    description = Description(data.predictors, is_named, data.targets, missing=missing)
-    terms = None
-    if not isinstance(contents, Matrices):
-        terms = list(getattr(data.X, "columns", unique_names([""] * data.X.shape[1])))
-
-    def row_labels() -> list[str]:
-        return [contents.row_name(row) for row in data.rows.tolist()]
-
-    return Fit(model, (data.X, y), description, contents.source, row_labels, terms, data.targets)
+    description = Description(data.predictors, data.is_named, data.targets, missing=missing)
+    return Fitted(model, (X, y), description, data.source, data.row_names, terms, data.targets)
 
 
-def _summary(data: RegressionData, fit: Fit) -> Summary:
+def _summary(data: RegressionData, fit: Fitted) -> Summary:
     model, shape = fit.model, data.X.shape
     what = (
         counted(shape[1], "predictor") if len(shape) == 2 else f"{shape[1]} x {shape[2]} matrices"
@@ -95,26 +100,29 @@ def _summary(data: RegressionData, fit: Fit) -> Summary:
         f"of {fit.source}.",
         input=fit.source,
         n_rows=shape[0],
-        n_rows_dropped=data.contents.n_rows - shape[0],
+        n_rows_dropped=data.n_rows_read - shape[0],
         n_rows_filled=data.n_filled,
         targets=data.targets,
         columns=fit.column_names,
     )
     describe_choice(summary, model)
-    describe_shrunk(
-        summary, model, lambda i: data.contents.row_name(int(data.rows[i])), data.targets
-    )
+    describe_shrunk(summary, fit)
     summary.add(intercept=model.intercept_, coefficients=model.coef_)
-    if fit.column_names is not None and model.coef_.ndim == 1:
-        describe_coefficients(summary, model, fit.column_names, data.X)
     return summary
 
 
-def _hints_of_leakage(data: RegressionData, model: Any, has_excluded: bool) -> list[str]:
+def _glance(data: RegressionData) -> tuple[Any, ...]:
+    """Return a few evenly spaced rows of X and y, at less than the cost of a pass."""
+    end = min(len(data.y), _LAZY_ROWS_REACHED) if is_dask(data.X) else len(data.y)
+    rows = slice(0, end, 1 + end // _ROWS_GLANCED_AT)
+    return sampled(data.X[rows], data.y[rows])[1]
+
+
+def _hints_of_leakage(
+    data: RegressionData, model: Any, X: Array, y: Array, has_excluded: bool
+) -> list[str]:
     """Only the user knows which columns are outcomes too, but a near-perfect fit is a sign."""
-    step = 1 + len(data.y) // 2000
-    y = data.y[::step]
-    errors = np.abs(y - model.predict(data.X.iloc[::step]).reshape(y.shape)).mean(axis=0)
+    errors = np.abs(y - X @ model.coef_.T - model.intercept_).mean(axis=0)
     # Any target is reproduced by as many terms as there are rows.
     has_spare_rows = len(data.y) > 2 * np.count_nonzero(np.atleast_2d(model.coef_).any(axis=0))
     is_exact = has_spare_rows & (errors < _NEARLY_EXACT * _spread(y))
@@ -128,14 +136,10 @@ def _hints_of_leakage(data: RegressionData, model: Any, has_excluded: bool) -> l
     return ["If some predictors are outcomes too, leave them out with --exclude."]
 
 
-def describe_coefficients(summary: Summary, model: Any, terms: list[str], X: Any) -> None:
+def _describe_coefficients(summary: Summary, model: Any, terms: list[str], X: Any) -> None:
     """List the coefficients that move the prediction most over the rows of `X`."""
     kept = np.flatnonzero(model.coef_)
-    sample = (
-        X[:2000][:, kept].toarray()
-        if hasattr(X, "toarray")
-        else X.to_numpy()[:: 1 + len(X) // 2000, kept]
-    )
+    sample = X[:, kept].toarray() if hasattr(X, "toarray") else X[:, kept]
     order = kept[np.argsort(-np.abs(model.coef_[kept]) * _spread(sample))][:_MOST_SHOWN]
     summary.add(
         f"Intercept {number(model.intercept_)}; {kept.size:,} of "

@@ -1,12 +1,13 @@
 """What the user asked a command to do."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import tailshrink
 
+from .._dask_input import is_dask
+from .._io.location import Location
 from .._io.options import ReadOptions
 from .._io.problems import InputError
 
@@ -27,8 +28,7 @@ class Request:
     as_json: bool = False
     more_files: tuple[str, ...] = ()  # The rest of a pattern that the shell expanded.
     scheduler: str | None = None
-    spreads_folds: bool = False  # Over the cluster, when it does not hold the data.
-    read: Callable[[ReadOptions], Any] | None = None  # Reads one piece, in place of `file`.
+    files: list[Location] = field(default_factory=list)  # Empty if `file` is read whole.
 
     @property
     def outputs(self) -> dict[str, str]:
@@ -36,12 +36,12 @@ class Request:
         flags = ("output", "intervals", "save", "report")
         return {flag: getattr(self, flag) for flag in flags if getattr(self, flag) is not None}
 
-    def estimator(self, name: str) -> Any:
-        """Build the estimator of this name with the fitting flags."""
+    def estimator(self, name: str, X: Any) -> Any:
+        """Build the estimator of this name with the fitting flags, for a fit to `X`."""
         parameters = self.parameters
         if parameters.get("structure") == "none":
             parameters = {**parameters, "structure": None}
-        if self.spreads_folds:
+        if self.scheduler and not is_dask(X):  # The cluster has no data, so it gets the folds.
             parameters = {"n_jobs": -1, **parameters}
         return getattr(tailshrink, name)(**parameters)
 

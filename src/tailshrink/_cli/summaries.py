@@ -1,15 +1,16 @@
 """The parts of a summary that the fitting commands share."""
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._dask_input import is_dask
 from .._distributed.shrunk import MOST_SHRUNK
 from .._io.problems import counted, listed
-from .._io.table import Column, Table
-from .terminal import Listing, Summary, number
+from .dataset import Dataset
+from .outputs import Fitted
+from .terminal import Listing, Summary, Terminal, number
 
-_MOST_SHOWN, MOST_IN_JSON = 3, 20
+_MOST_SHOWN, _MOST_IN_JSON = 3, 20
 _SETTINGS = ("alpha", "shrink", "tau", "tau_x", "refit", "rank", "structure", "n_factors")
 _CERTIFICATE = ("dual_gap", "n_iter")
 _WHAT_IS_SHRUNK = {
@@ -20,27 +21,22 @@ _WHAT_IS_SHRUNK = {
 }
 
 
-def note_labels(table: Table, variables: Sequence[Column]) -> list[str]:
-    """Say which columns are not variables, and why."""
-    used = {column.name for column in variables}
-    labels = [f"{c.name} ({c.reason or 'text'})" for c in table.columns if c.name not in used]
-    return [f"Labels, not variables: {listed(labels, 8)}."] if labels else []
-
-
-def describe_table(
-    summary: Summary, table: Table, variables: Sequence[Column], n_rows: int = 0
-) -> None:
-    """Say what was read; `n_rows` counts all the rows if `table` is only the first piece."""
-    n_rows = n_rows or table.n_rows
-    names = [column.name for column in variables]
-    used = set(names)
+def describe_table(summary: Summary, terminal: Terminal | None, data: Dataset) -> list[str]:
+    """Say what was read and, to a terminal, why some columns are labels. Return the variables."""
+    names = [column.name for column in data.example.variables()]
+    labels = [column for column in data.example.columns if column.kind != "number"]
+    if terminal and labels:
+        reasons = [f"{column.name} ({column.reason or 'text'})" for column in labels]
+        terminal.note([f"Labels, not variables: {listed(reasons, 8)}."])
+    rows, variables = counted(data.n_rows, "row"), counted(len(names), "variable")
     summary.add(
-        f"Read {counted(n_rows, 'row')} of {counted(len(names), 'variable')} from {table.source}.",
-        input=table.source,
-        n_rows=n_rows,
+        f"Read {rows} of {variables} from {data.source}.",
+        input=data.source,
+        n_rows=data.n_rows,
         columns=names,
-        labels=[column.name for column in table.columns if column.name not in used],
+        labels=[column.name for column in labels],
     )
+    return names
 
 
 def describe_choice(summary: Summary, model: Any) -> None:
@@ -77,24 +73,18 @@ def describe_fill(summary: Summary, n_filled: int, n_cells: int) -> None:
     summary.add(line, n_filled=n_filled)
 
 
-def describe_shrunk(
-    summary: Summary,
-    model: Any,
-    row_name: Callable[[int], str],
-    column_names: Sequence[Any],
-    is_capped: bool = False,
-) -> None:
+def describe_shrunk(summary: Summary, fit: Fitted) -> None:
     """Say how many observations were pulled in, and name the hardest pulled."""
-    shrunk = model.shrunk_
+    shrunk, column_names = fit.model.shrunk_, fit.target_names or fit.column_names or []
     count = len(shrunk["row"])
     are_rows = count > 0 and shrunk["col"][0] < 0 and len(column_names) > 1
     most = [
         {
-            "row": row_name(int(shrunk["row"][i])),
+            "row": row,
             "column": None if are_rows else str(column_names[max(shrunk["col"][i], 0)]),
             **{key: float(shrunk[key][i]) for key in ("value", "pulled_to", "weight")},
         }
-        for i in range(min(count, MOST_IN_JSON))
+        for i, row in enumerate(fit.row_names(shrunk["row"][:_MOST_IN_JSON]))
     ]
     summary.add(n_shrunk=count, most_shrunk=most)
     if count == 0:
@@ -105,7 +95,7 @@ def describe_shrunk(
     else:
         keys = ["row", "column", "value", "pulled_to"]
         headings = ["row", "column", "value", "pulled to"]
-    at_least = "at least " if is_capped and count == MOST_SHRUNK else ""
+    at_least = "at least " if is_dask(*fit.data) and count == MOST_SHRUNK else ""
     summary.add(
         f"Shrunk {at_least}{counted(count, 'row' if are_rows else 'value')}; the hardest pulled:",
         Listing(headings, [[entry[key] for key in keys] for entry in most[:_MOST_SHOWN]]),

@@ -5,11 +5,13 @@ import logging
 import math
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from pandas.errors import DtypeWarning
 from rich.console import Console
 from rich.padding import Padding
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -18,6 +20,8 @@ from rich.text import Text
 
 from .._io.printable import printable
 from .request import Request
+
+_MOST_WARNINGS_ALIKE = 5  # Of many files, each may have the same fault.
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,9 @@ class Terminal(logging.Handler):
         super().__init__(logging.INFO)
         self.notes: list[str] = []
         self._warnings: list[str] = []
+        self._seen: set[str] = set()
+        self._counts: Counter[tuple[Any, ...]] = Counter()  # By the line of code that warned.
+        self._most_alike = _MOST_WARNINGS_ALIKE if request.files else math.inf
         self._as_json = request.as_json
         self._errors = _console(stderr=True)
         self._out = self._errors if "-" in request.outputs.values() else _console(stderr=False)
@@ -85,10 +92,16 @@ class Terminal(logging.Handler):
         """Keep remarks on how the input was taken, for the summary and the report."""
         self.notes += notes
 
-    def warn(self, message: object, *_: Any, **__: Any) -> None:
+    def warn(self, message: object, category: object, *origin: Any, **_: Any) -> None:
         """Show a warning at once, so that a long fit of misread data can be stopped."""
         text = " ".join(str(message).splitlines())
-        if text not in self._warnings:
+        if text in self._seen:
+            return
+        self._seen.add(text)
+        self._counts[origin[:2]] += 1
+        if self._counts[origin[:2]] == self._most_alike:
+            text += " (No more warnings of this kind are shown.)"
+        if self._counts[origin[:2]] <= self._most_alike:
             self._warnings.append(text)
             self._errors.print(Text.assemble(("Warning: ", "yellow"), printable(text)))
 
@@ -120,6 +133,7 @@ def open_terminal(request: Request) -> Iterator[Terminal]:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DtypeWarning)  # The reader parses such a column again.
         warnings.showwarning = terminal.warn  # type: ignore[assignment]
         stack.callback(logger.setLevel, logger.level)
         stack.callback(logger.removeHandler, terminal)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from .encoding import to_utf8
-from .problems import InputError, listed, quoted
+from .problems import InputError, damaged, listed, quoted
 from .source import Source
 
 
@@ -43,7 +43,7 @@ def read_array(source: Source, wanted: str | None, other_than: str, notes: list[
                 "they can run code. Save it as an array of numbers."
             ) from None
         kind = "Matrix Market" if source.format == "mtx" else "a NumPy file"
-        raise source.damaged(kind, error) from None
+        raise damaged(source.name, kind, error) from None
 
 
 def _read_matrix_market(source: Source) -> Any:

@@ -4,9 +4,12 @@ import errno
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from .location import Location
 
 
 @contextmanager
@@ -17,6 +20,15 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     permissions. A device or a pipe cannot be replaced, so it is yielded itself.
     """
     check_writable(path)
+    place = Location.of(os.fspath(path))
+    if place.store is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            yield (temporary := Path(folder, Path(place.path).name))
+            with _beside(place) as upload:
+                place.store.put_file(str(temporary), upload)
+                place.store.mv(upload, place.path)
+        return
+    path = place.path
     if _is_a_stream(Path(path)):
         yield Path(path)
         return
@@ -35,11 +47,16 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise the `OSError` that writing `path` would, without leaving anything behind."""
-    if _is_a_stream(Path(path)):
+    place = Location.of(os.fspath(path))
+    if place.is_folder():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), place.name)
+    if place.store is not None:
+        with _beside(place) as probe:
+            place.store.pipe_file(probe, b"")
         return
-    target = Path(path).resolve()
-    if target.is_dir():
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+    if _is_a_stream(Path(place.path)):
+        return
+    target = Path(place.path).resolve()
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
     folder = next(parent for parent in target.parents if parent.exists())
@@ -47,6 +64,23 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+@contextmanager
+def _beside(place: Location) -> Iterator[str]:
+    """Yield a hidden path in the same folder of a store, and leave nothing there."""
+    store, (folder, slash, _) = place.store, place.path.rpartition("/")
+    path = f"{folder}{slash}.tailshrink-{uuid.uuid4().hex}"
+    try:
+        if folder:
+            store.makedirs(folder, exist_ok=True)
+        try:
+            yield path
+        finally:
+            if store.exists(path):
+                store.rm_file(path)
+    except (OSError, NotImplementedError) as error:
+        raise OSError(f"{place.name} cannot be written: {error!r}.") from None
 
 
 def _is_a_stream(path: Path) -> bool:

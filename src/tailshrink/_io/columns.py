@@ -1,8 +1,8 @@
 """Deciding what each column is, and reading the numbers of those that are numeric."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from shlex import quote
@@ -14,43 +14,40 @@ from .._types import Array
 from . import cells as cell_reader
 from . import labels
 from .missing_codes import warn_of_codes
-from .names import NameIndex
 from .options import ReadOptions
 from .problems import InputError, counted, listed, quoted, warn
-from .table import Column
+from .table import Column, Table
 
 _SAMPLE = 500
 _FEW_VALUES = 30  # Enough for chromosomes, which run from 1 to 22, X and Y.
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
-@dataclass(frozen=True)
-class Context:
-    """What is known of the file that the columns come from."""
-
-    source: str
-    options: ReadOptions
-    place: Callable[[int], str]
-    has_header: bool = True
-    separator: str | None = None
-    parsed_decimal: str | None = None  # The mark of the columns that arrive as numbers.
-    notes: list[str] = field(default_factory=list)
-
-
-def classify(columns: list[Column], context: Context) -> list[Column]:
-    """Return the columns, which arrive as bare cells, with their kinds and values."""
-    reader = _Reader(columns, context)
-    classified = [reader.read(position, column) for position, column in enumerate(columns)]
-    reader.report()
-    warn_of_codes(classified, context.source)
-    first = classified[0]
-    was_asked_for = first.name in context.options.numeric or context.options.roles
-    if first.kind == "number" and not was_asked_for and labels.counts_rows(first.numbers()):
+def classify(table: Table, options: ReadOptions, are_settled: bool = False) -> Table:
+    """Give columns of bare cells their values and, unless those `are_settled`, their kinds."""
+    reader = _Reader(table, options, are_settled)
+    read = reader.read_as_settled if are_settled else reader.read
+    columns = [read(position, column) for position, column in enumerate(table.columns)]
+    notes = reader.report()
+    warn_of_codes(columns, table.source)
+    first = columns[0]
+    if first.kind == "number" and not first.is_forced and labels.counts_rows(first.numbers()):
         warn(
-            f"{context.source}: {first.name} counts the rows, but is used as a variable. "
+            f"{table.source}: {first.name} counts the rows, but is used as a variable. "
             f"If it is an id, add --exclude {quote(first.name)}"
         )
-    return classified
+    return replace(table, columns=columns, notes=[*table.notes, *notes])
+
+
+def judge(sample: Table, options: ReadOptions) -> list[Column]:
+    """Give kinds to columns that hold a few cells from each piece of a table."""
+    reader, columns = _Reader(sample, options, are_settled=False), []
+    for position, column in enumerate(sample.columns):
+        try:
+            columns.append(reader.read(position, column))
+        except InputError:  # A bad cell among numbers. Its own piece will say where it is.
+            columns.append(replace(column, kind="number", is_forced=position in reader.forced))
+    return columns
 
 
 class _Distinct:
@@ -67,6 +64,7 @@ class _Distinct:
         self.present = [
             i for i, t in enumerate(self.texts) if not (cell_reader.is_mark(t) or t in missing)
         ]
+        self.spelled = [self.texts[i] for i in self.present]
         self.typed = [self.texts[i] for i in self.present if isinstance(self.cells[i], str)]
         self.is_numeric = self._is_numeric()
         self.votes = cell_reader.decimal_votes(self.typed[:_SAMPLE] if self.is_numeric else [])
@@ -83,86 +81,85 @@ class _Distinct:
 class _Reader:
     """Reads the columns of one table, which share a decimal mark and codes for missing values."""
 
-    def __init__(self, columns: list[Column], context: Context) -> None:
-        self._context, options = context, context.options
-        index = NameIndex([column.name for column in columns])
-        self._excluded, self._numeric, self._categorical = (
-            set(index.select(names, context.source))
+    def __init__(self, table: Table, options: ReadOptions, are_settled: bool) -> None:
+        self._table, self._options, columns = table, options, table.columns
+        index = table.index
+        self._excluded, self.forced, self._categorical = (
+            set(index.select(() if are_settled else names, table.source))
             for names in (options.exclude, options.numeric, options.categorical)
         )
         roles = {index.find(name): role for name, role in options.roles.items()}
         if roles.keys() - {None}:
-            self._numeric = {i for i, role in roles.items() if i is not None and role == "number"}
-            self._categorical = {i for i in roles if i is not None} - self._numeric
+            self.forced = {i for i, role in roles.items() if i is not None and role == "number"}
+            self._categorical = {i for i in roles if i is not None} - self.forced
             self._excluded = set(range(len(columns))) - roles.keys()
         self._missing = {text.strip() for text in options.missing}
         self._codes = [v for v in map(cell_reader.any_number, self._missing) if v is not None]
         self._distinct = {
             position: _Distinct(column.cells, self._missing)
             for position, column in enumerate(columns)
-            if column.cells.dtype == object
+            if column.cells.dtype == object and (column.is_numeric or not are_settled)
         }
         self._votes: Counter[str] = Counter()
         for distinct in self._distinct.values():
             self._votes.update(distinct.votes)
-        if context.parsed_decimal and self._distinct:
+        if table.decimal and self._distinct:
             parsed = (column.cells[:_SAMPLE] for column in columns if column.cells.dtype == float)
-            self._votes[context.parsed_decimal] += sum(
+            self._votes[table.decimal] += sum(
                 int((c != c.round()).any(where=c == c)) for c in parsed
             )
         self._marks: Counter[str] = Counter()
         self._respelled: dict[str, list[str]] = defaultdict(list)
 
     def read(self, position: int, column: Column) -> Column:
-        is_forced = position in self._numeric
-        if position in self._categorical and not is_forced:
+        if position in self.forced:
+            return self.read_as_settled(position, replace(column, kind="number", is_forced=True))
+        if position in self._categorical:
             return replace(column, kind="text", reason="categories")
-        if position in self._excluded and not is_forced:
-            return replace(column, kind="label", reason="excluded")
-        if not is_forced and labels.are_long_integers(column.cells):
+        if position in self._excluded or column.is_index:
+            return replace(column, kind="label", reason="index" if column.is_index else "excluded")
+        if labels.are_long_integers(column.cells):
             return replace(column, kind="label", reason="ids", cells=column.cells.astype(object))
-        heading = column.heading if self._context.has_header else None
+        heading = column.heading if self._table.has_header else None
         distinct = self._distinct.get(position)
-        if distinct is None:
-            read = replace(column, values=np.asarray(column.cells, dtype=np.float64))
-        elif is_forced or self._holds_quantities(heading, distinct):
-            read = self._parse(column, distinct, is_forced)
-        elif distinct.is_numeric:
-            return replace(column, kind="label", reason="ids")
-        else:
-            kind, reason = labels.kind_of_text(
-                heading, [distinct.texts[i] for i in distinct.present]
-            )
+        if distinct is not None and not self._holds_quantities(heading, distinct):
+            if distinct.is_numeric:
+                return replace(column, kind="label", reason="ids")
+            kind, reason = labels.kind_of_text(heading, distinct.spelled)
             return replace(column, kind=kind, reason=reason)
-        read = self._without_codes(read)
+        read = self._with_values(position, column)
         kind, reason = labels.kind_of_numbers(heading, read.numbers())
-        if kind == "label" and not is_forced:
+        if kind == "label":
             return replace(column, kind=kind, reason=reason, values=read.values)
-        self._refuse_infinity(read)
-        return (
-            replace(read, kind="number") if is_forced else replace(read, kind=kind, reason=reason)
-        )
+        return self._finite(replace(read, kind=kind, reason=reason))
 
-    def report(self) -> None:
+    def read_as_settled(self, position: int, column: Column) -> Column:
+        return self._finite(self._with_values(position, column)) if column.is_numeric else column
+
+    def report(self) -> list[str]:
         """Say what was read as missing, or respelled, beyond the obvious."""
-        notes = self._context.notes
+        notes = []
         for mark, count in self._marks.items():
             message = f"{quoted(mark)} was read as missing in {counted(count, 'cell')}."
             if mark.lower() in cell_reader.SPREADSHEET_ERRORS:
-                warn(f"{self._context.source}: the spreadsheet error {message}")
+                warn(f"{self._table.source}: the spreadsheet error {message}")
             else:
                 notes.append(message)
-        notes += [f"{how}: {listed(names)}." for how, names in self._respelled.items()]
+        return notes + [f"{how}: {listed(names)}." for how, names in self._respelled.items()]
+
+    def _with_values(self, position: int, column: Column) -> Column:
+        if position in self._distinct:
+            return self._without_codes(self._parse(column, self._distinct[position]))
+        return self._without_codes(replace(column, values=np.asarray(column.cells, np.float64)))
 
     def _holds_quantities(self, heading: str | None, distinct: _Distinct) -> bool:
-        texts = [distinct.texts[i] for i in distinct.present]
-        if not distinct.is_numeric or labels.are_codes(texts):
+        if not distinct.is_numeric or labels.are_codes(distinct.spelled):
             return False
         # Ids may mix 17 with 17b, which among quantities is a mistake.
         has_words = any(cell_reader.any_number(text) is None for text in distinct.typed[:_SAMPLE])
         return not (has_words and labels.is_named_as_an_id(heading or ""))
 
-    def _parse(self, column: Column, distinct: _Distinct, is_forced: bool) -> Column:
+    def _parse(self, column: Column, distinct: _Distinct) -> Column:
         decimal = self._decimal(column, distinct)
         values = np.full(len(distinct.cells) + 1, np.nan)  # The last is for code -1, no cell.
         strays, percent, plain = [], False, True
@@ -173,12 +170,12 @@ class _Reader:
             elif number := cell_reader.parse_number(text, decimal):
                 values[i] = number.value
                 percent, plain = percent or number.percent, plain and number.plain
-            elif is_forced and text.lower() in _TRUTH:
+            elif column.is_forced and text.lower() in _TRUTH:
                 values[i], plain = _TRUTH[text.lower()], False
             else:
                 strays.append(i)
         if strays:
-            raise self._stray(column, distinct, strays, is_forced)
+            raise self._stray(column, distinct, strays)
         for i in sorted(set(range(len(distinct.cells))).difference(distinct.present)):
             if distinct.texts[i] not in cell_reader.USUAL_MARKS:
                 self._marks[distinct.texts[i]] += int(distinct.counts[i])
@@ -196,6 +193,7 @@ class _Reader:
             values=numbers,
             percent=column.percent or percent,
             spelled_at=column.spelled_at if plain else None,
+            stored=None,
         )
 
     def _warn_of_mixed_units(self, column: Column, distinct: _Distinct, values: Array) -> None:
@@ -217,16 +215,18 @@ class _Reader:
 
     def _decimal(self, column: Column, distinct: _Distinct) -> str:
         """Take the mark that the column shows, else the one the file shows; never a blind guess."""
-        if self._context.options.decimal:
-            return self._context.options.decimal
+        if self._options.decimal:
+            return self._options.decimal
         own = distinct.votes
         if not any(own.values()):
             own = cell_reader.decimal_votes(distinct.typed[_SAMPLE:])
         for votes in (own, self._votes):
             if votes["."] != votes[","]:
                 return "." if votes["."] > votes[","] else ","
+        if self._table.decimal == ",":  # As the other pieces of the table show.
+            return ","
         # 1.234 is in doubt only beside semicolons; 1,234 everywhere but beside commas.
-        doubtful = {";": ".,", ",": ""}.get(self._context.separator or "", ",")
+        doubtful = {";": ".,", ",": ""}.get(self._table.separator or "", ",")
         for i in distinct.present:
             text = distinct.texts[i]
             is_marked = isinstance(distinct.cells[i], str) and any(m in text for m in doubtful)
@@ -246,18 +246,17 @@ class _Reader:
         ):
             self._marks[cell_reader.text_of(code)] += int(count)
         values = np.where(is_code, np.nan, column.numbers())
-        return replace(column, cells=values, values=values)
+        return replace(column, cells=values, values=values, stored=None)
 
-    def _refuse_infinity(self, column: Column) -> None:
+    def _finite(self, column: Column) -> Column:
         for row in np.flatnonzero(np.isinf(column.numbers()))[:1]:
             raise InputError(
-                f"{self._context.source}, {self._context.place(row)}, column {column.name}: the "
+                f"{self._table.source}, {self._table.place(row)}, column {column.name}: the "
                 f"value is infinite. Correct it, or add --missing={column.numbers()[row]}"
             )
+        return column
 
-    def _stray(
-        self, column: Column, distinct: _Distinct, strays: Sequence[int], is_forced: bool
-    ) -> InputError:
+    def _stray(self, column: Column, distinct: _Distinct, strays: Sequence[int]) -> InputError:
         text, others = distinct.texts[strays[0]], int(distinct.counts[strays].sum()) - 1
         message = f"{self._where(column, distinct, strays[0])}: {quoted(text)} is not a number"
         message += f" (nor {'is' if others == 1 else 'are'} {others:,} more)" if others else ""
@@ -266,9 +265,9 @@ class _Reader:
                 f"{message} with the column's decimal mark. Correct it, or give --decimal."
             )
         ways = [f"treat it as missing with --missing {quote(text[:60])}"]
-        if not is_forced:
+        if not column.is_forced:
             ways.append(f"leave the column out with --exclude {quote(column.name)}")
-        if not is_forced and len(distinct.present) <= _FEW_VALUES:
+        if not column.is_forced and len(distinct.present) <= _FEW_VALUES:
             ways.append(f"give regress --categorical {quote(column.name)}")
         if np.isin(distinct.codes[:3], strays).sum() > others:
             ways.append("say where the header is with --skip LINES and --header")
@@ -276,4 +275,4 @@ class _Reader:
 
     def _where(self, column: Column, distinct: _Distinct, i: int) -> str:
         row = int(np.argmax(distinct.codes == i))
-        return f"{self._context.source}, {self._context.place(row)}, column {column.name}"
+        return f"{self._table.source}, {self._table.place(row)}, column {column.name}"

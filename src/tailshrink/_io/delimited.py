@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
@@ -19,7 +18,7 @@ from .grid import HEAD_ROWS, Body
 from .labels import are_whole, is_a_code
 from .layout import Layout
 from .options import ReadOptions
-from .problems import InputError
+from .problems import InputError, damaged
 from .separator import find_separator
 from .source import Source
 
@@ -35,7 +34,7 @@ _IS_EXACT = tuple(int(part) for part in pd.__version__.split(".")[:2]) >= (3, 1)
 _EXACTLY = {} if _IS_EXACT else {"float_precision": "round_trip"}
 
 
-class _Census(NamedTuple):
+class _RowShapes(NamedTuple):
     """One entry for each row of the file."""
 
     line: Array
@@ -51,15 +50,17 @@ class DelimitedGrid:
         self.name = source.name
         self.notes: list[str] = []
         self._source, self._options = source, options
-        self._data, self.wants_bom = to_utf8(source.data, options.encoding, source.name)
+        self._data, self.wants_bom = to_utf8(
+            source.data, options.encoding, source.name, source.lines_cut
+        )
         if b"\r" in self._data:
             # Python's csv module on Windows, used carelessly, doubles the carriage return.
             self._data = self._data.replace(b"\r\r\n", b"\n")
             if b"\n" not in self._data:
                 self._data = self._data.replace(b"\r", b"\n")
-        if self._data.endswith((b"\n\n", b"\n\r\n")):
+        if source.is_last and self._data.endswith((b"\n\n", b"\n\r\n")):
             self._data = self._data.rstrip(b"\r\n")
-        self._offset = self._lines_skipped = 0
+        self._offset, self._lines_skipped = 0, source.lines_cut
         self._skip(options.skip or 0)
         stated = re.match(rb'"?sep=([!-~\t])"?\r?\n', self._data[self._offset :][:12])
         self._skip(1 if stated else 0)
@@ -74,14 +75,25 @@ class DelimitedGrid:
         return list(self._rows[index])
 
     def place(self, index: int) -> str:
+        """Name the line on which a row starts."""
+        return f"line {self.line(index)}"
+
+    def line(self, index: int) -> int:
         """Return the line on which a row starts."""
         if index < len(self._ends):
             line = self._ends[index - 1] + 1 if index else 1
         else:
-            line = int(self._census.line[index]) if self._has_quotes else index + 1
-        return f"line {line + self._lines_skipped}"
+            line = int(self._shapes.line[index]) if self._has_quotes else index + 1
+        return line + self._lines_skipped
 
-    def body(self, layout: Layout) -> Body:
+    def likely_decimal(self, layout: Layout) -> str:
+        """Return the mark that the first rows show, or else the other pieces of the table."""
+        votes = decimal_votes(text for column in self._sample(layout)[:50] for text in column[:100])
+        if votes[","] == votes["."] and (conventions := self._options.conventions):
+            votes[","] += conventions.decimal_comma_beside == self._sep
+        return self._options.decimal or ("," if votes[","] > votes["."] else ".")
+
+    def body(self, layout: Layout, as_text: set[int]) -> Body:
         """Parse the plain numeric columns at full speed, and leave the rest as text."""
         start, width = layout.start, layout.width
         lines_above = islice(self._lines(self._offset), self._ends[start - 1] if start else 0)
@@ -89,18 +101,16 @@ class DelimitedGrid:
         is_regular = self._is_regular(offset, width)
         if not is_regular:
             self._check_rows(start, width)
-        sample = [row for row in self.head[start:] if len(row) >= width]
-        texts = [[row[j] for row in sample] for j in range(width)]
-        likely = self._options.decimal or _likely_decimal(texts)
+        texts, likely = self._sample(layout), self.likely_decimal(layout)
         decimal = "." if likely == self._sep else likely
-        as_text = {j for j in range(width) if not self._is_plain(texts[j], decimal, likely)}
+        as_text |= {j for j in range(width) if not self._is_plain(texts[j], decimal, likely)}
         try:
             columns = self._columns(offset, start, width, is_regular, as_text, decimal)
         except pd.errors.ParserError as error:
             self._check_rows(start, width)
             if "EOF inside string" in str(error):
-                raise self._open_quote(len(self._census.line) - 1) from None
-            raise self._source.damaged("a table", error) from None
+                raise self._open_quote(len(self._shapes.line) - 1) from None
+            raise damaged(self.name, "a table", error) from None
         n_rows = len(columns[0])
         if is_regular and n_rows != self._count_lines(offset):  # Quotes have joined some.
             self._check_rows(start, width)
@@ -108,8 +118,12 @@ class DelimitedGrid:
             blank, n_fields = np.zeros(n_rows, dtype=bool), None
         else:
             rows = slice(start, start + n_rows)
-            blank, n_fields = self._census.n_used[rows] == 0, self._census.n_fields[rows]
+            blank, n_fields = self._shapes.n_used[rows] == 0, self._shapes.n_fields[rows]
         return Body(columns, blank, n_fields, decimal=decimal, spelling=lambda: self._from(offset))
+
+    def _sample(self, layout: Layout) -> list[list[str]]:
+        rows = [row for row in self.head[layout.start :] if len(row) >= layout.width]
+        return [[row[j] for row in rows] for j in range(layout.width)]
 
     def _lines(self, offset: int) -> Iterator[str]:
         stream = io.BytesIO(self._data)
@@ -154,7 +168,7 @@ class DelimitedGrid:
         return _count(self._data, "\n", offset) + (not self._data.endswith(b"\n"))
 
     @cached_property
-    def _census(self) -> _Census:
+    def _shapes(self) -> _RowShapes:
         reader = self._from(self._offset)
         entries, line = [], 1
         for row in reader:
@@ -163,17 +177,17 @@ class DelimitedGrid:
                 used -= 1
             entries.append((line, len(row), used))
             line = reader.line_num + 1
-        return _Census(*np.array(entries, dtype=np.int64).T)
+        return _RowShapes(*np.array(entries, dtype=np.int64).T)
 
     def _check_rows(self, start: int, width: int) -> None:
-        census = self._census
-        for index in start + np.flatnonzero(census.n_used[start:] > width)[:1]:
+        shapes = self._shapes
+        for index in start + np.flatnonzero(shapes.n_used[start:] > width)[:1]:
             raise InputError(
-                f"{self.name}, {self.place(index)}: {census.n_used[index]} fields, where the table "
+                f"{self.name}, {self.place(index)}: {shapes.n_used[index]} fields, where the table "
                 f"has {width}. Put quotes around a value that contains {self._sep!r}. If the "
                 "table was found wrongly, give --sep or --skip."
             )
-        if width > 2 and (np.diff(census.line[start:]) > 1).any():
+        if width > 2 and (np.diff(shapes.line[start:]) > 1).any():
             for index, row in islice(enumerate(self._from(self._offset)), start, None):
                 if any(self._holds_a_row(field, width) for field in row if "\n" in field):
                     raise self._open_quote(index)
@@ -203,9 +217,9 @@ class DelimitedGrid:
     def _columns(
         self, offset: int, start: int, width: int, is_regular: bool, as_text: set[int], decimal: str
     ) -> list[Array]:
-        n_fields = width if is_regular else max(width, int(self._census.n_fields[start:].max()))
+        n_fields = width if is_regular else max(width, int(self._shapes.n_fields[start:].max()))
         if not is_regular:
-            self._source.allow(n_fields * len(self._census.line) * 0.5)
+            self._source.allow(n_fields * len(self._shapes.line) * 0.5)
         frame = self._parse(offset, n_fields, as_text, decimal)
         columns = [series.to_numpy() for _, series in islice(frame.items(), width)]
         # What pandas made of a column with a surprise in it is a mixture; its text is not.
@@ -231,21 +245,20 @@ class DelimitedGrid:
         stream.seek(offset)
         # In text, NA may be Namibia.
         marks = {j: () if j in as_text else USUAL_MARKS for j in range(n_fields)}
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            return pd.read_csv(
-                stream,
-                sep=self._sep,
-                decimal=decimal,
-                header=None,
-                names=range(n_fields),
-                index_col=False,
-                dtype=dict.fromkeys(as_text, object),
-                keep_default_na=False,
-                na_values=marks if as_text else USUAL_MARKS,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                **_EXACTLY,
-            )
+        return pd.read_csv(
+            stream,
+            sep=self._sep,
+            decimal=decimal,
+            header=None,
+            names=range(n_fields),
+            index_col=False,
+            dtype=dict.fromkeys(as_text, object),
+            keep_default_na=False,
+            na_values=marks if as_text else USUAL_MARKS,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            **_EXACTLY,
+        )
 
 
 def _count(data: bytes, character: str, offset: int) -> int:
@@ -253,11 +266,6 @@ def _count(data: bytes, character: str, offset: int) -> int:
     codes, step = np.frombuffer(data, np.uint8), 1 << 18
     blocks = (codes[start : start + step] for start in range(offset, len(data), step))
     return sum(int(np.count_nonzero(block == ord(character))) for block in blocks)
-
-
-def _likely_decimal(texts: list[list[str]]) -> str:
-    votes = decimal_votes(text for column in texts[:50] for text in column[:100])
-    return "," if votes[","] > votes["."] else "."
 
 
 def _may_have_blank_rows(columns: list[Array]) -> bool:

@@ -19,7 +19,7 @@ _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SAMPLE = 1 << 16
 
 
-def to_utf8(data: bytes, stated: str | None, name: str) -> tuple[bytes, bool]:
+def to_utf8(data: bytes, stated: str | None, name: str, lines_cut: int = 0) -> tuple[bytes, bool]:
     """Return the text as UTF-8, and whether Excel would need a byte-order mark to show it."""
     encoding = stated or _marked_encoding(data)
     if encoding is None:
@@ -31,9 +31,10 @@ def to_utf8(data: bytes, stated: str | None, name: str) -> tuple[bytes, bool]:
         if not _is_utf8(data):
             encoding = _guess_code_page(data, name)
     if encoding is not None:
-        data = _decode(data, encoding, name).removeprefix("\ufeff").encode()
+        data = _decode(data, encoding, name, lines_cut).removeprefix("\ufeff").encode()
     if b"\0" in data:
-        warn(f"{name} holds NUL characters, first on line {_line(data, data.find(0))}; removed.")
+        line = lines_cut + _line(data, data.find(0))
+        warn(f"{name} holds NUL characters, first on line {line}; removed.")
         data = data.replace(b"\0", b"")
     return data, encoding is not None and not data.isascii()
 
@@ -57,14 +58,15 @@ def _is_utf8(data: bytes) -> bool:
         return False
 
 
-def _decode(data: bytes, encoding: str, name: str) -> str:
+def _decode(data: bytes, encoding: str, name: str, lines_cut: int) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
         raise InputError(f"--encoding {encoding} is unknown; try cp1252 or utf-16.") from None
     except UnicodeDecodeError as error:
+        line = lines_cut + _line(data, error.start)
         raise InputError(
-            f"{name}, line {_line(data, error.start)}: the byte {data[error.start]:#x} is not "
+            f"{name}, line {line}: the byte {data[error.start]:#x} is not "
             f"valid {encoding}. Correct it, or give the file's --encoding."
         ) from None
 

@@ -14,7 +14,7 @@ from .grid import HEAD_ROWS, Body
 from .layout import Layout
 from .names import NameIndex
 from .options import ReadOptions
-from .problems import InputError, import_extra, listed, quoted, warn
+from .problems import InputError, damaged, import_extra, listed, quoted, warn
 from .source import Source
 
 _UNCALCULATED = re.compile(rb"</(\w+:)?f>(<(\w+:)?v ?/>|<(\w+:)?v></|</(\w+:)?c>)")
@@ -42,7 +42,7 @@ class ExcelGrid:
         except (InputError, MemoryError):
             raise
         except Exception as error:  # A bad workbook raises whatever its XML leads to.
-            raise source.damaged("an Excel workbook", error) from None
+            raise damaged(source.name, "an Excel workbook", error) from None
         width = max(map(len, rows), default=0)
         source.allow(8 * width * len(rows))
         self._cells = np.full((len(rows), width), None, dtype=object)
@@ -59,7 +59,7 @@ class ExcelGrid:
         """Return the row's number in the sheet."""
         return f"row {index + self._skipped + 1}"
 
-    def body(self, layout: Layout) -> Body:
+    def body(self, layout: Layout, as_text: set[int]) -> Body:
         """Return the cells from the first observation on."""
         cells = self._cells[layout.start :]
         blank = np.array([not any(text_of(cell).strip() for cell in row) for row in cells])

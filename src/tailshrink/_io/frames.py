@@ -1,97 +1,88 @@
 """Tables whose columns already have names and types: Parquet files and arrays."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from .cells import text_of
-from .columns import Context, classify
 from .names import unique_names
-from .options import ReadOptions
-from .problems import InputError, import_extra
-from .source import Source
+from .problems import InputError, NoRowsError, damaged, import_extra
 from .table import Column, Table
 
 
-def read_parquet(source: Source, options: ReadOptions) -> Table:
-    """Read a Parquet file. A pandas index, unless it only counts rows, comes first, as labels."""
+@contextmanager
+def open_parquet(name: str, stream: Any) -> Iterator[Any]:
+    """Yield a `ParquetFile`, and word any failure to read it."""
     parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet files")
     try:
-        file = parquet.ParquetFile(io.BytesIO(source.data))
-        about = file.metadata
-        stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        source.allow(max(stored, 8 * about.num_rows * about.num_columns))
-        frame = file.read().to_pandas(integer_object_nulls=True)
+        yield parquet.ParquetFile(stream)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # pyarrow's errors have no common base among the built-in ones.
-        raise source.damaged("Parquet", error) from None
-    table = table_from_frame(source.name, frame, options)
-    categorical = [
-        replace(column, stored_as=dtype)
-        for column, dtype in zip(table.columns[table.n_index_columns :], frame.dtypes, strict=True)
-        if isinstance(dtype, pd.CategoricalDtype)
-    ]
-    return table.with_columns(categorical)
+        raise damaged(name, "Parquet", error) from None
 
 
-def table_from_frame(
-    name: str, frame: pd.DataFrame, options: ReadOptions, first_row: int = 0
+def read_parquet(
+    name: str, file: Any, groups: Sequence[int], first_row: int = 0, wanted: list[str] | None = None
 ) -> Table:
-    """Make a table of a frame, which messages take to start after `first_row` rows of its file."""
-    index = frame.index
-    is_a_count = isinstance(index, pd.RangeIndex) and index.name is None and index.step == 1
-    levels = [] if is_a_count else [index.get_level_values(i) for i in range(index.nlevels)]
-    series = [*levels, *(column for _, column in frame.items())]
-    headings = [text_of(column.name) for column in series]
-    excluded = (*options.exclude, *unique_names(headings)[: len(levels)])
-    cells = [_cells_of(column) for column in series]
-    table = table_from_cells(name, headings, cells, replace(options, exclude=excluded), first_row)
-    columns = [
-        replace(column, reason="index") if j < len(levels) and column.kind == "label" else column
-        for j, column in enumerate(table.columns)
-    ]
-    return replace(table, columns=columns, n_index_columns=len(levels))
+    """Read some row groups. A pandas index, unless it only counts rows, comes first."""
+    import pyarrow as pa
+
+    can_pick = wanted is not None and set(wanted) <= set(file.schema_arrow.names)
+    stored = arrow = file.read_row_groups(groups, wanted if can_pick else None)
+    for j, field in enumerate(stored.schema):
+        if field.type == pa.time64("ns"):  # Python's times of day stop at microseconds.
+            arrow = arrow.set_column(j, field.name, stored[j].cast(pa.string()))
+    frame = arrow.to_pandas(integer_object_nulls=True)
+    triples = []
+    index = (stored.schema.pandas_metadata or {}).get("index_columns", [])
+    for level in index:
+        if isinstance(level, dict) and (level["name"] is not None or level["step"] != 1):
+            cells = level["start"] + level["step"] * (first_row + np.arange(len(frame)))
+            triples.append((pd.Series(cells, name=level["name"]), None, True))
+    levels = [level for level in index if level in stored.column_names]
+    triples += [(frame.index.get_level_values(i), stored[n], True) for i, n in enumerate(levels)]
+    arrays = [stored[j] for j, own in enumerate(stored.column_names) if own not in levels]
+    triples += [(series, a, False) for (_, series), a in zip(frame.items(), arrays, strict=True)]
+    headings, columns = [text_of(series.name) for series, _, _ in triples], []
+    for series, array, is_index in triples:
+        if isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype):  # Only pandas knows these.
+            array = pa.array(series)
+        is_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf"
+        cells = np.asarray(series.to_numpy() if is_numeric else series.astype(object))
+        array = None if cells.dtype.kind == "f" else array
+        columns.append(Column("", "", "text", cells, stored=array, is_index=is_index))
+    table = _table_of(name, headings, columns)
+    return replace(table, place=lambda row: f"row {first_row + row + 1}")
 
 
-def table_from_array(name: str, array: Array, options: ReadOptions) -> Table:
+def table_from_array(name: str, array: Array) -> Table:
     """Make a table of a vector, a matrix or an array of records."""
-    if array.dtype.names and array.ndim == 1:
-        fields = list(array.dtype.names)
+    fields = list(array.dtype.names) if array.dtype.names and array.ndim == 1 else None
+    if fields:
         for field in (field for field in fields if array[field].ndim > 1):
             raise InputError(f"{name} holds several values in each cell of {field}, not one.")
-        return table_from_cells(name, fields, [_plain(name, array[f]) for f in fields], options)
-    if array.ndim not in (1, 2):
+        cells = [_plain(name, array[field]) for field in fields]
+    elif array.ndim in (1, 2):
+        matrix = _plain(name, array[:, None] if array.ndim == 1 else array)
+        cells = list(np.ascontiguousarray(matrix.T))
+    else:
         raise InputError(f"{name} has shape {array.shape}, where a table has rows and columns.")
-    matrix = _plain(name, array[:, None] if array.ndim == 1 else array)
-    return table_from_cells(name, None, list(np.ascontiguousarray(matrix.T)), options)
+    return _table_of(name, fields, [Column("", "", "text", each) for each in cells])
 
 
-def table_from_cells(
-    name: str,
-    headings: Sequence[str] | None,
-    cells: Sequence[Array],
-    options: ReadOptions,
-    first_row: int = 0,
-) -> Table:
-    """Make a table of columns of equal length."""
-    if len(cells) == 0 or len(cells[0]) == 0:
-        raise InputError(f"{name} has no rows of data.")
-    texts = [""] * len(cells) if headings is None else headings
-    triples = zip(unique_names(texts), texts, cells, strict=True)
-    columns = [Column(unique, heading, "text", values) for unique, heading, values in triples]
-    table = Table(name, columns, headings is not None, place=lambda i: f"row {first_row + i + 1}")
-    context = Context(name, options, table.place, table.has_header, notes=table.notes)
-    return replace(table, columns=classify(columns, context))
-
-
-def _cells_of(series: pd.Series | pd.Index) -> Array:
-    is_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf"
-    return np.asarray(series.to_numpy() if is_numeric else series.astype(object))
+def _table_of(name: str, headings: Sequence[str] | None, columns: list[Column]) -> Table:
+    if not columns or len(columns[0].cells) == 0:
+        raise NoRowsError(f"{name} has no rows of data.")
+    texts = [""] * len(columns) if headings is None else headings
+    triples = zip(columns, unique_names(texts), texts, strict=True)
+    named = [replace(column, name=unique, heading=heading) for column, unique, heading in triples]
+    return Table(name, named, headings is not None)
 
 
 def _plain(name: str, array: Array) -> Array:
@@ -107,5 +98,5 @@ def _plain(name: str, array: Array) -> Array:
             np.int8 if array.dtype == bool else array.dtype.newbyteorder("="), copy=False
         )
     if array.dtype.kind == "M":
-        return array.astype("datetime64[us]").astype(object)
+        return np.asarray(pd.Series(array.ravel()).astype(object)).reshape(array.shape)
     return array.astype(str).astype(object)

@@ -34,8 +34,8 @@ class Grid(Protocol):
     def row(self, index: int) -> list[object]:
         """Return the cells of one of the first rows, as they are."""
 
-    def body(self, layout: Layout) -> Body:
-        """Return everything from `layout.start` on."""
+    def body(self, layout: Layout, as_text: set[int]) -> Body:
+        """Return everything from `layout.start` on, leaving the columns `as_text` unparsed."""
 
     def place(self, index: int) -> str:
         """Say where a row is, as the user's editor counts: 'line 7'."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -73,14 +73,18 @@ def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set
     return Layout(named, annotations, start, n_names, is_numbers, lacks_first)
 
 
-def find_footer(row: Callable[[int], Row], n_rows: int) -> tuple[int, list[int]]:
-    """Return where the observations end, and which of the rows after that are totals."""
+def find_footer(
+    row: Callable[[int], Row], n_rows: int, captions: Collection[str]
+) -> tuple[int, list[int]]:
+    """Return where the observations end, and which later rows are totals. `captions` are data."""
     end, summaries = n_rows, []
     is_in_doubt = False  # A row that may be data is given up only if a total stands above it.
     for i in range(n_rows - 1, max(n_rows - 30, 0), -1):
         cells = [cell for cell in row(i) if cell]
         if not cells:
             continue
+        if cells[0] in captions:
+            break
         if len(cells) > 1 and (is_a_total(cells[0]) or _STATISTIC.fullmatch(cells[0])):
             summaries.append(i)
             is_in_doubt = not is_a_total(cells[0])
@@ -98,6 +102,11 @@ def find_footer(row: Callable[[int], Row], n_rows: int) -> tuple[int, list[int]]
 def is_a_total(caption: str) -> bool:
     """Whether a row's label says that it sums or averages other rows."""
     return _TOTAL.fullmatch(caption) is not None
+
+
+def captions_among(cells: Iterable[object]) -> set[str]:
+    """Return the words in a column that could be taken for the captions of totals."""
+    return {cell.strip() for cell in cells if isinstance(cell, str) and is_a_total(cell.strip())}
 
 
 class _Kinds:

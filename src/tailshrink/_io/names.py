@@ -36,6 +36,13 @@ def unique_names(headings: Sequence[str]) -> list[str]:
     return names
 
 
+def match_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """Find each of `wanted` among `names`, as `NameIndex` does, but no name twice."""
+    theirs, ours = NameIndex(names), NameIndex(wanted)
+    found = map(theirs.find, wanted)
+    return [j if j is not None and ours.find(names[j]) == i else None for i, j in enumerate(found)]
+
+
 def positions_among(known: Sequence[str], texts: Iterable[str]) -> Array:
     """Return where each category or id stands among the `known` ones, or -1."""
     exact = {text: i for i, text in enumerate(known)}

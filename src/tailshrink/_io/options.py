@@ -5,6 +5,16 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
+class Conventions:
+    """What the other pieces of the same table have shown."""
+
+    header: bool | None = None
+    decimal_comma_beside: str | None = None  # The separator of files with decimal commas.
+    captions: frozenset[str] = frozenset()  # Words such as Average that label observations.
+    text_columns: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """One field for each reading flag. None, or nothing, leaves the choice to the reader."""
 
@@ -21,3 +31,4 @@ class ReadOptions:
     unpack_limit: float | None = None  # Megabytes.
     # When only known columns matter, their names and "number" or "text"; the rest pass through.
     roles: Mapping[str, str] = field(default_factory=dict)
+    conventions: Conventions | None = None  # None for a file that is the whole table.

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,7 @@ class Predictor:
 
     name: str
     fill: float | None = None  # Stands in for a missing number.
-    levels: list[str] | None = (
-        None  # The first is the baseline, which has no column; "" is missing.
-    )
+    levels: list[str] | None = None  # The first has no column of its own; "" is missing.
 
     @property
     def terms(self) -> list[str]:
@@ -35,22 +34,19 @@ class Predictor:
         return [f"{self.name}={level or '(missing)'}" for level in self.levels[1:]]
 
 
-def learn_predictor(column: Column, rows: Array, missing: Collection[str]) -> Predictor | str:
-    """Describe `column` from the rows that will be fitted, or say why it cannot be a predictor."""
-    if column.kind == "label":
-        return column.reason
-    if column.kind != "text":
-        seen = column.numbers()[rows]
-        seen = seen[~np.isnan(seen)]
-        return Predictor(column.name, fill=float(np.median(seen))) if seen.size else "empty"
-    return learn_categories(column, Counter(categories(column, missing)[rows]))
+def count_categories(column: Column, rows: Array, missing: Collection[str]) -> Counter[str]:
+    """Count each value in `rows`, but no more values than a predictor could use."""
+    counts = Counter(categories(column, missing)[rows])
+    return counts if column.reason else Counter(dict(islice(counts.items(), _MOST_CATEGORIES + 1)))
 
 
 def learn_categories(column: Column, counts: Counter[str]) -> Predictor | str:
-    """Do as `learn_predictor` for a column of text, given how often each value occurs."""
+    """Describe a column of text by its counts, or say why it cannot be a predictor."""
     if len(counts) == 1:
         return "constant"
-    if not column.reason and len(counts) > min(counts.total() / 2, _MOST_CATEGORIES):
+    if not column.reason and len(counts) > _MOST_CATEGORIES:
+        return f"over {_MOST_CATEGORIES:,} different texts"
+    if not column.reason and len(counts) > counts.total() / 2:
         return f"{len(counts):,} different texts"
     baseline = min(counts, key=lambda level: (-counts[level], level))
     return Predictor(column.name, levels=[baseline, *sorted(counts.keys() - {baseline})])

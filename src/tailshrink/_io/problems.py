@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A file or a flag cannot be used. The message names the cause and the way out."""
 
 
+class NoRowsError(InputError):
+    """A file holds no observation, which is no fault in one file among many."""
+
+
 class InputWarning(UserWarning):
     """A file was read, but the user should check a guess or a likely mistake."""
 
@@ -27,6 +31,12 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
             f"Install tailshrink with its {extra} extra, tailshrink[{extra}]."
         ) from None
+
+
+def damaged(name: str, kind: str, error: Exception) -> InputError:
+    """Word a library's failure to read a file."""
+    cause = str(error).strip().rstrip(".") or type(error).__name__
+    return InputError(f"{name} cannot be read as {kind}, and may be damaged: {cause}.")
 
 
 def counted(count: int, noun: str) -> str:

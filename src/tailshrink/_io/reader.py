@@ -1,5 +1,6 @@
 """The one reader: any supported file in, a table or a bare array out."""
 
+import io
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,10 @@ from .._memory import require_memory
 from .._types import Array
 from .arrays import read_array
 from .cells import any_number
+from .columns import classify
 from .delimited import DelimitedGrid
 from .excel import ExcelGrid
-from .frames import read_parquet, table_from_array
+from .frames import open_parquet, read_parquet, table_from_array
 from .options import ReadOptions
 from .problems import InputError
 from .sheets import table_from_grid
@@ -32,9 +34,9 @@ class Matrices:
         """The number of observations."""
         return len(self.values)
 
-    def row_name(self, row: int) -> str:
-        """Name an observation."""
-        return f"matrix {row + 1}"
+    def row_names(self, rows: Array) -> list[str]:
+        """Name some observations."""
+        return [f"matrix {row + 1}" for row in rows.tolist()]
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,9 @@ class Sparse:
         """The number of rows, stored or not."""
         return int(self.matrix.shape[0])
 
-    def row_name(self, row: int) -> str:
-        """Name a row, counting from 1 as Matrix Market does."""
-        return f"row {row + 1}"
+    def row_names(self, rows: Array) -> list[str]:
+        """Name some rows, counting from 1 as Matrix Market does."""
+        return [f"row {row + 1}" for row in rows.tolist()]
 
     def as_table(self, absent: float, options: ReadOptions) -> Table:
         """Spell the matrix out, with `absent` wherever nothing is stored."""
@@ -66,7 +68,7 @@ class Sparse:
         dense[self.matrix.row, self.matrix.col] = self.matrix.toarray()[
             self.matrix.row, self.matrix.col
         ]
-        return table_from_array(self.source, dense, options)
+        return classify(table_from_array(self.source, dense), options)
 
 
 Contents = Table | Matrices | Sparse
@@ -74,17 +76,27 @@ Contents = Table | Matrices | Sparse
 
 def read_file(path: str, options: ReadOptions) -> Contents:
     """Read a file, or standard input if `path` is "-"."""
-    return read_source(open_source(path, options.unpack_limit), options)
+    return read_source(open_source(path, options), options)
 
 
 def read_source(source: Source, options: ReadOptions, other_than: str = "") -> Contents:
     """Read a file that is already open. `other_than` is an array of an .npz to pass over."""
+    contents = read_cells(source, options, other_than)
+    return classify(contents, options) if isinstance(contents, Table) else contents
+
+
+def read_cells(source: Source, options: ReadOptions, other_than: str = "") -> Contents:
+    """Do as `read_source`, but leave open what each column of a table is."""
     if source.format == "text":
         return table_from_grid(DelimitedGrid(source, options), options)
     if source.format == "excel":
         return table_from_grid(ExcelGrid(source, options), options)
     if source.format == "parquet":
-        return read_parquet(source, options)
+        with open_parquet(source.name, io.BytesIO(source.data)) as file:
+            about, groups = file.metadata, range(file.num_row_groups)
+            stored = sum(about.row_group(group).total_byte_size for group in groups)
+            source.allow(max(stored, 8 * about.num_rows * about.num_columns))
+            return read_parquet(source.name, file, groups)
     notes: list[str] = []
     array = read_array(source, options.sheet, other_than, notes)
     if not isinstance(array, np.ndarray):
@@ -92,7 +104,7 @@ def read_source(source: Source, options: ReadOptions, other_than: str = "") -> C
         return Sparse(source.name, array, notes)
     if array.ndim == 3:
         return Matrices(source.name, _numbers(source.name, array, options), notes)
-    table = table_from_array(source.name, array, options)
+    table = table_from_array(source.name, array)
     table.notes.extend(notes)
     return table
 

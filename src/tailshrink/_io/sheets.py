@@ -1,6 +1,8 @@
 """From a grid of cells, as a text file or a worksheet has, to a table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import compress, islice
 
 import numpy as np
@@ -8,69 +10,95 @@ import pandas as pd
 
 from .._types import Array
 from .cells import any_number, text_of
-from .columns import Context, classify
 from .grid import Body, Grid
-from .layout import Layout, find_footer, find_layout, is_a_total
-from .names import unique_names
-from .options import ReadOptions
-from .problems import InputError, counted, listed, quoted, warn
+from .layout import Layout, captions_among, find_footer, find_layout
+from .names import match_names, unique_names
+from .options import Conventions, ReadOptions
+from .problems import InputError, NoRowsError, counted, listed, quoted, warn
 from .table import Column, Table
 
+_FEW_LINES = 30  # A grid's head is longer, unless it is the whole grid.
 
-def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
-    """Find the table in `grid`, and note whatever is not part of it."""
+
+def layout_of(grid: Grid, options: ReadOptions) -> Layout:
+    """Find where the table in `grid` starts."""
+    error = NoRowsError if len(grid.head) < _FEW_LINES else InputError
     if not any(any(row) for row in grid.head):
-        raise InputError(f"{grid.name} has no rows of data.")
-    layout = find_layout(grid.head, options.header, options.skip is not None, set(options.missing))
+        raise error(f"{grid.name} has no rows of data.")
+    header = (options.conventions or Conventions()).header
+    header = header if options.header is None else options.header
+    layout = find_layout(grid.head, header, options.skip is not None, set(options.missing))
     if not any(any(row) for row in grid.head[layout.start :]):
-        raise InputError(f"{grid.name} has a header but no rows of data.")
+        raise error(f"{grid.name} has a header but no rows of data.")
+    return layout
+
+
+def table_from_grid(
+    grid: Grid, options: ReadOptions, layout: Layout | None = None, is_last: bool = True
+) -> Table:
+    """Take the bare cells of the table in `grid`, and note whatever is not part of it.
+
+    Some lines of a file come with the file's `layout`, and have a footer only if they end it.
+    """
+    is_whole, conventions = layout is None, options.conventions or Conventions()
+    layout = layout or layout_of(grid, options)
+    start = layout.start
     notes = [*grid.notes, *_notes_on_top(grid, layout, options)]
-    body = grid.body(layout)
-    keep, totals = _observations(grid, layout, body, notes)
+    own = unique_names(_headings(grid, layout, layout.width))
+    body = grid.body(
+        layout, {j for j in match_names(conventions.text_columns, own) if j is not None}
+    )
+    end, totals = (
+        _footer(body, conventions.captions, is_whole) if is_last else (len(body.blank), [])
+    )
+    keep = _observations(grid, layout, body, end, totals, notes)
     rows = np.flatnonzero(keep)
 
-    def place(row: int) -> str:
-        return grid.place(layout.start + int(rows[row]))
-
     headings = _headings(grid, layout, len(body.columns))
-    used = [j for j, cells in enumerate(body.columns) if headings[j].strip() or _has_any(body, j)]
+    is_margin = [not (h.strip() or _has_any(body, j)) for j, h in enumerate(headings)]
+    # What is empty in one piece may not be in another, so the schema decides.
+    used = [j for j in range(len(headings)) if options.conventions or not is_margin[j]]
     if len(used) < len(headings):
         notes.append(f"Skipped {counted(len(headings) - len(used), 'empty column')} with no name.")
     names = unique_names([headings[j] for j in used])
     _note_repeats([headings[j].strip() for j in used], names, notes)
-    columns = [
-        _bare_column(body, j, name, headings[j], slice(None) if keep.all() else rows)
-        for j, name in zip(used, names, strict=True)
-    ]
+    columns = []
+    for j, name in zip(used, names, strict=True):
+        cells = body.columns[j] if keep.all() else body.columns[j][rows]
+        can_be_copied = body.spelling and (body.decimal == "." or cells.dtype != float)
+        column = Column(name, headings[j], "text", cells, None, "margin" * is_margin[j])
+        columns.append(
+            replace(column, percent=j in body.percent, spelled_at=j if can_be_copied else None)
+        )
     if body.decimal == ",":
         notes.append("Numbers were read with a decimal comma.")
-    has_header = layout.header is not None
-    context = Context(grid.name, options, place, has_header, grid.separator, body.decimal, notes)
-    columns = classify(columns, context)
-    _warn_of_inner_totals(columns, context)
-    return Table(
+    spelling = body.spelling
+    table = Table(
         grid.name,
         columns,
-        has_header,
+        layout.header is not None,
         notes,
         above=[_pick(grid.row(i), used) for i in layout.annotations],
         below=[[body.columns[j][i] for j in used] for i in totals],
-        place=place,
-        spelling=_kept(body.spelling, keep) if body.spelling else None,
+        place=lambda row: grid.place(start + int(rows[row])),
+        spelling=(lambda: compress(spelling(), keep)) if spelling else None,
+        separator=grid.separator,
+        decimal=body.decimal,
         wants_bom=grid.wants_bom,
     )
+    _warn_of_inner_totals(table)
+    return table
 
 
-def _warn_of_inner_totals(columns: list[Column], context: Context) -> None:
+def _warn_of_inner_totals(table: Table) -> None:
     """Totals among the rows are kept, since only the user knows whether they are observations."""
-    for column in (c for c in columns[:2] if c.cells.dtype == object):
-        distinct = pd.unique(column.cells)
-        captions = [cell for cell in distinct if isinstance(cell, str) and is_a_total(cell.strip())]
-        rows = np.flatnonzero(pd.Series(column.cells, dtype=object).isin(captions))
+    for cells in (c.cells for c in table.columns[:2] if c.cells.dtype == object):
+        distinct = pd.unique(cells)
         # Among a few values, "average" is a grade.
-        if rows.size and len(distinct) > 5:
+        if len(distinct) > 5 and (captions := captions_among(distinct)):
+            rows = np.flatnonzero([text_of(cell).strip() in captions for cell in cells])
             warn(
-                f"{context.source}, {context.place(rows[0])}: {quoted(captions[0])} looks like a "
+                f"{table.source}, {table.place(rows[0])}: {quoted(cells[rows[0]])} looks like a "
                 f"summary of other rows ({counted(rows.size, 'row')} in all), but was read as "
                 "data. If it is one, delete it or move it to the end."
             )
@@ -91,26 +119,36 @@ def _notes_on_top(grid: Grid, layout: Layout, options: ReadOptions) -> Iterator[
         yield f"{grid.place(i).capitalize()} ({first}) describes the columns, and is not data."
 
 
-def _observations(
-    grid: Grid, layout: Layout, body: Body, notes: list[str]
-) -> tuple[Array, list[int]]:
-    """Return which rows of the body are observations, and which are totals."""
+def _row(body: Body, i: int) -> list[str]:
+    return [text_of(cells[i]).strip() for cells in body.columns]
 
-    def row(i: int) -> list[str]:
-        return [text_of(cells[i]).strip() for cells in body.columns]
+
+def _footer(body: Body, captions: frozenset[str], is_whole: bool) -> tuple[int, list[int]]:
+    """Return where the observations end, and which later rows are totals."""
+    end, totals = find_footer(partial(_row, body), len(body.blank), captions)
+    if totals:  # A word that also labels earlier rows, as the grade Average does, is a category.
+        texts = (pd.unique(cells[:end]) for cells in body.columns if cells.dtype == object)
+        captions = captions.union(*map(captions_among, texts))
+        end, totals = find_footer(partial(_row, body), len(body.blank), captions)
+    end = int(np.flatnonzero(~body.blank[:end]).max(initial=-1)) + 1
+    if is_whole and not totals and end > 4 and _sums_the_rest(body, end - 1):
+        return end - 1, [end - 1]
+    return end, totals
+
+
+def _observations(
+    grid: Grid, layout: Layout, body: Body, end: int, totals: list[int], notes: list[str]
+) -> Array:
+    """Return which rows of the body are observations, and note what the others are."""
 
     def places(rows: Array) -> str:
         shown = [grid.place(layout.start + int(i)) for i in rows[:3]]
         return ", ".join(shown) + (", …" if len(rows) > 3 else "")
 
-    end, totals = find_footer(row, len(body.blank))
-    end = int(np.flatnonzero(~body.blank[:end]).max(initial=-1)) + 1
-    if not totals and end > 4 and _sums_the_rest(body, end - 1):
-        end, totals = end - 1, [end - 1]
     keep = ~body.blank | _are_gaps(body, end)
     keep[end:] = False
     if not keep.any():
-        raise InputError(f"{grid.name} has no rows of data.")
+        raise NoRowsError(f"{grid.name} has no rows of data.")
     if (empty := np.flatnonzero(body.blank & ~keep)).size:
         notes.append(f"Skipped {counted(empty.size, 'empty row')} ({places(empty)}).")
     if (gaps := np.flatnonzero(body.blank & keep)).size:
@@ -118,7 +156,7 @@ def _observations(
     if totals:
         notes.append(f"The totals on {places(np.array(totals))} are not data.")
     if (footnotes := np.setdiff1d(end + np.flatnonzero(~body.blank[end:]), totals)).size:
-        first = quoted(next(filter(None, row(footnotes[0])), ""))
+        first = quoted(next(filter(None, _row(body, footnotes[0])), ""))
         notes.append(
             f"Skipped {counted(footnotes.size, 'line')} below the table, starting {first}."
         )
@@ -130,7 +168,7 @@ def _observations(
                 f"{grid.name} has {counted(short.size, 'row')} with too few fields "
                 f"({places(short)}). The last columns were read as missing there."
             )
-    return keep, totals
+    return keep
 
 
 def _are_gaps(body: Body, end: int) -> Array:
@@ -146,7 +184,7 @@ def _are_gaps(body: Body, end: int) -> Array:
     expected = float(end)
     for j in range(len(body.columns)):
         n_gaps = sum(j >= len(row) or not text_of(row[j]).strip() for row in sample)
-        expected *= n_gaps / len(sample)
+        expected *= n_gaps / max(len(sample), 1)
         if expected < rows[:end].sum() / 20:
             return np.zeros_like(rows)
     return rows
@@ -189,13 +227,6 @@ def _has_any(body: Body, j: int) -> bool:
     )
 
 
-def _bare_column(body: Body, j: int, name: str, heading: str, rows: slice | Array) -> Column:
-    cells = body.columns[j][rows]
-    can_be_copied = body.spelling and (body.decimal == "." or cells.dtype != float)
-    spelled_at = j if can_be_copied else None
-    return Column(name, heading, "text", cells, percent=j in body.percent, spelled_at=spelled_at)
-
-
 def _note_repeats(headings: list[str], names: list[str], notes: list[str]) -> None:
     pairs = zip(headings, names, strict=True)
     if renamed := [name for heading, name in pairs if heading and len(name) > len(heading)]:
@@ -206,9 +237,3 @@ def _note_repeats(headings: list[str], names: list[str], notes: list[str]) -> No
 
 def _pick(row: list[object], used: list[int]) -> list[object]:
     return [row[j] if j < len(row) else None for j in used]
-
-
-def _kept(
-    spelling: Callable[[], Iterator[list[str]]], keep: Array
-) -> Callable[[], Iterator[list[str]]]:
-    return lambda: compress(spelling(), keep)

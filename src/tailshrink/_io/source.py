@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from .._memory import format_bytes, require_memory
-from .problems import InputError, listed
+from .location import Location
+from .options import ReadOptions
+from .problems import InputError, NoRowsError, listed
 
 # Real tables pack to a third or a tenth of their size. Only a file past both limits is refused.
 _ALWAYS_ALLOWED = 250e6
@@ -46,20 +48,20 @@ class Source:
     data: bytes
     format: str
     limit: float
+    # For some lines of a text file: how many above them are left out, and whether they end it.
+    lines_cut: int = 0
+    is_last: bool = True
 
     def allow(self, n_bytes: float) -> None:
         """Refuse the file if unpacking it to `n_bytes` would pass the limit, or fill memory."""
         _check_size(self.name, n_bytes, self.limit)
 
-    def damaged(self, kind: str, error: Exception) -> InputError:
-        """Word a library's failure to read the file."""
-        cause = str(error).strip().rstrip(".") or type(error).__name__
-        return InputError(f"{self.name} cannot be read as {kind}, and may be damaged: {cause}.")
 
-
-def open_source(path: str, limit_mb: float | None = None) -> Source:
-    """Read `path`, or standard input for "-". The format is told by the bytes, not by the name."""
-    name, data = ("standard input", _standard_input()) if path == "-" else (path, _file(path))
+def open_source(file: str | Location, options: ReadOptions) -> Source:
+    """Read `file`, or standard input for "-". The format is told by the bytes, not by the name."""
+    file = Location.of(file) if isinstance(file, str) else file
+    is_piped, limit_mb = file.name == "-", options.unpack_limit
+    name, data = ("standard input", _standard_input()) if is_piped else (file.name, _file(file))
     limit = limit_mb * 1e6 if limit_mb else max(_ALWAYS_ALLOWED, _ALLOWED_RATIO * len(data))
     try:
         for signature, opener in _PACKERS.items():
@@ -79,9 +81,9 @@ def _standard_input() -> bytes:
     return sys.stdin.buffer.read()
 
 
-def _file(path: str) -> bytes:
-    require_memory(Path(path).stat().st_size, f"Reading {path}", _WAY_OUT)
-    return Path(path).read_bytes()
+def _file(file: Location) -> bytes:
+    require_memory(file.size(), f"Reading {file.name}", _WAY_OUT)
+    return file.read()
 
 
 def _unpack(stream: Any, name: str, limit: float) -> bytes:
@@ -122,7 +124,7 @@ def _look_into_zip(data: bytes, name: str, limit: float) -> tuple[bytes, str | N
 
 def _format_of(data: bytes, name: str) -> str:
     if not data or data.isspace():
-        raise InputError(f"{name} is empty.")
+        raise NoRowsError(f"{name} is empty.")
     for signature, kind in _SIGNATURES.items():
         is_a_heading = kind == "parquet" and b"\0" not in data[:1000]  # A column called PAR1.
         if data.startswith(signature) and not is_a_heading:

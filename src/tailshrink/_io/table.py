@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from .._types import Array
 from .cells import text_of
@@ -30,7 +29,9 @@ class Column:
     percent: bool = False
     spelled_at: int | None = None  # Its place in `Table.spelling`, if that text can be copied.
     filled: Array | None = None  # The cells that were missing, once they have been filled.
-    stored_as: pd.CategoricalDtype | None = None  # Its categories in a Parquet file, in order.
+    stored: Any = None  # The Arrow array that it was read from, while its cells are unchanged.
+    is_index: bool = False  # A pandas index, in a Parquet file.
+    is_forced: bool = False  # A variable because the user or a model says so.
 
     @classmethod
     def of(cls, name: str, cells: Sequence[object] | Array) -> "Column":
@@ -38,6 +39,11 @@ class Column:
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
             return cls(name, name, "number", cells, cells)
         return cls(name, name, "text", np.fromiter(cells, dtype=object, count=len(cells)))
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether its cells are read as numbers."""
+        return self.kind in ("number", "calendar")
 
     def numbers(self) -> Array:
         """Return the column as floats, with NaN where a cell is missing."""
@@ -47,7 +53,18 @@ class Column:
 
     def taken(self, rows: Array) -> "Column":
         """Return some of the cells, for use in another table."""
-        return Column(self.name, self.heading, self.kind, self.cells[rows])
+        stored = None if self.stored is None else self.stored.take(rows)
+        return Column(self.name, self.heading, self.kind, self.cells[rows], stored=stored)
+
+    def holding(self, cells: Array) -> "Column":
+        """Return the same column of some other rows."""
+        values = cells if self.is_numeric else None
+        return replace(self, cells=cells, values=values, spelled_at=None, stored=None)
+
+    def blank(self, n_rows: int) -> "Column":
+        """Return the same column of rows that leave it empty."""
+        is_text = self.cells.dtype == object and not self.is_numeric
+        return self.holding(np.full(n_rows, None if is_text else np.nan))
 
     def filled_with(self, fills: Array) -> "Column":
         """Return a copy whose missing cells are taken from `fills`."""
@@ -55,7 +72,7 @@ class Column:
         if not gaps.any():
             return self
         values = np.where(gaps, fills, self.numbers())
-        return replace(self, cells=values, values=values, filled=gaps)
+        return replace(self, cells=values, values=values, filled=gaps, stored=None)
 
 
 @dataclass(frozen=True)
@@ -72,13 +89,22 @@ class Table:
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
     # For a text file, the rows as they were typed, so that 28.980 is not written back as 28.98.
     spelling: Callable[[], Iterator[list[str]]] | None = None
-    n_index_columns: int = 0  # Leading columns that were a pandas index in a Parquet file.
+    separator: str | None = None
+    decimal: str | None = None  # The mark of a text file's columns that arrive as numbers.
     wants_bom: bool = False
+    is_one_of_many: bool = False  # Then the name of a row includes its file.
+    is_continued: bool = False  # An earlier piece has brought the header and `above`.
 
     @property
     def n_rows(self) -> int:
         """The number of observations."""
         return len(self.columns[0].cells)
+
+    @property
+    def top(self) -> list[list[object]]:
+        """The rows to write above the observations."""
+        header: list[object] = [column.heading for column in self.columns]
+        return [] if self.is_continued else [*[header] * self.has_header, *self.above]
 
     @property
     def index(self) -> NameIndex:
@@ -88,6 +114,11 @@ class Table:
     def select(self, selections: Sequence[str]) -> list[Column]:
         """Return the columns that a flag names."""
         return [self.columns[i] for i in self.index.select(selections, self.source)]
+
+    def named(self, names: Sequence[str]) -> list[Column]:
+        """Return the columns with exactly these names."""
+        by_name = {column.name: column for column in self.columns}
+        return [by_name[name] for name in names]
 
     def variables(self) -> list[Column]:
         """Return the numeric columns that are not labels. There is at least one."""
@@ -103,11 +134,8 @@ class Table:
     def row_name(self, row: int) -> str:
         """Say where a row is in the file, with its label if it has one: '1975Q1 (line 66)'."""
         label = "" if self._label is None else text_of(self._label.cells[row]).strip()
-        return f"{label[:40]} ({self.place(row)})" if label else self.place(row)
-
-    def row_names(self) -> list[str]:
-        """Name every row."""
-        return [self.row_name(row) for row in range(self.n_rows)]
+        name = f"{label[:40]} ({self.place(row)})" if label else self.place(row)
+        return f"{self.source}, {name}" if self.is_one_of_many else name
 
     @cached_property
     def _label(self) -> Column | None:
@@ -120,14 +148,16 @@ class Table:
         return replace(self, columns=list(by_name.values()))
 
 
+def joined(first: Array, second: Array) -> Array:
+    """Put cells end to end. Integers that a float would change stay integers."""
+    integers = [cells for cells in (first, second) if cells.dtype.kind in "iu"]
+    is_unsafe = first.dtype != second.dtype and any((abs(c) > 2**53).any() for c in integers)
+    return np.concatenate([first, second], dtype=object if is_unsafe else None)
+
+
 def as_matrix(columns: Sequence[Column]) -> Array:
     """Put numeric columns side by side."""
     return np.ascontiguousarray(np.array([column.numbers() for column in columns], dtype=float).T)
-
-
-def as_frame(columns: Sequence[Column]) -> pd.DataFrame:
-    """Add the names, so that an estimator's warnings and a saved model have them."""
-    return pd.DataFrame(as_matrix(columns), columns=[c.name for c in columns], copy=False)
 
 
 def matrix_table(matrix: Array, names: list[str] | None = None) -> Table:
@@ -136,4 +166,4 @@ def matrix_table(matrix: Array, names: list[str] | None = None) -> Table:
     columns = [Column.of(name, values) for name, values in zip(headings, matrix.T, strict=True)]
     if names is None:
         return Table("", columns, has_header=False)
-    return Table("", [Column.of("", names), *columns], n_index_columns=1)
+    return Table("", [replace(Column.of("", names), is_index=True), *columns])

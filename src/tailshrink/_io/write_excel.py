@@ -19,16 +19,16 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_fits_a_sheet(path: str, n_rows: int, n_columns: int) -> None:
-    """Refuse a table that Excel could not open."""
-    if n_rows >= _MOST_ROWS or n_columns > _MOST_COLUMNS:
+    """Refuse a table, of `n_rows` with its header, that Excel could not open."""
+    if n_rows > _MOST_ROWS or n_columns > _MOST_COLUMNS:
         raise InputError(
             f"{path} would have {n_rows:,} rows and {n_columns:,} columns, but a sheet holds "
             f"{_MOST_ROWS:,} and {_MOST_COLUMNS:,}. Write .csv or .parquet instead."
         )
 
 
-def write_excel(table: Table, stream: IO[bytes]) -> None:
-    """Write the table as the only sheet of a workbook."""
+def write_excel(tables: Iterable[Table], stream: IO[bytes]) -> None:
+    """Write the pieces of a table as the only sheet of a workbook."""
     openpyxl = import_extra("openpyxl", "excel", "Writing Excel files")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("Sheet1")
@@ -56,14 +56,14 @@ def write_excel(table: Table, stream: IO[bytes]) -> None:
         for row in rows:
             sheet.append([cell_of(value, flag) for value, flag in zip(row, percent, strict=False)])
 
-    plain = [False] * len(table.columns)
-    if table.has_header:
-        sheet.freeze_panes = "A2"
-        write([[column.heading for column in table.columns]], plain)
-    write(table.above, plain)
-    observations = zip(*(column.cells for column in table.columns), strict=True)
-    write(observations, [column.percent for column in table.columns])
-    write(table.below, plain)
+    for table in tables:
+        plain = [False] * len(table.columns)
+        if table.has_header and not table.is_continued:
+            sheet.freeze_panes = "A2"
+        write(table.top, plain)
+        observations = zip(*(column.cells for column in table.columns), strict=True)
+        write(observations, [column.percent for column in table.columns])
+        write(table.below, plain)
     book.save(stream)
     if altered:
         warn(
@@ -81,7 +81,13 @@ def _storable(value: Any) -> Any:
         return value if math.isfinite(value) else text_of(value)
     if isinstance(value, int):
         return value if abs(value) < 10**15 else str(value)
-    if isinstance(value, datetime.date | datetime.time):
+    if isinstance(value, Decimal):
+        return value if len(value.normalize().as_tuple().digits) <= 15 else text_of(value)
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        # Excel counts milliseconds from 1900, in no time zone.
+        finer = ("microsecond", "microseconds", "nanosecond", "nanoseconds")
+        is_too_fine = any(getattr(value, unit, 0) % 1000 for unit in finer)
         is_too_early = getattr(value, "year", 1900) < 1900
-        return text_of(value) if is_too_early or getattr(value, "tzinfo", None) else value
-    return value if isinstance(value, Decimal | datetime.timedelta) else text_of(value)
+        if not (is_too_fine or is_too_early or getattr(value, "tzinfo", None)):
+            return value
+    return text_of(value)

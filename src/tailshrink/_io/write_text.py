@@ -2,10 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import islice, zip_longest
-from typing import IO
 
 import numpy as np
 
@@ -18,33 +17,31 @@ from .table import Column, Table
 _CELLS_A_BLOCK, _FEWEST_ROWS_A_BLOCK = 20_000, 200
 
 
-def write_text(table: Table, stream: IO[bytes], separator: str, for_terminal: bool = False) -> None:
-    """Write the table block by block, copying each observed number as it was typed."""
+def text_blocks(table: Table, separator: str, for_terminal: bool = False) -> Iterator[bytes]:
+    """Spell the table block by block, copying each observed number as it was typed."""
     guard = _Guard(separator, for_terminal)
 
-    def write(rows: Iterable[Sequence[str]]) -> None:
+    def block(rows: Iterable[Sequence[str]]) -> bytes:
         # Only text can need quotes, and the csv module would search every number for a reason.
         lines = [(separator.join(row) or '""') + "\n" for row in rows]
-        stream.write("".join(lines).encode(errors="backslashreplace"))
+        return "".join(lines).encode(errors="backslashreplace")
 
-    def write_extra(rows: Sequence[Sequence[object]]) -> None:
-        width = len(table.columns)
-        write(guard.apply([*row, *[""] * (width - len(row))]) for row in rows)
+    def extra(rows: Sequence[Sequence[object]]) -> bytes:
+        return block(guard.apply([*row, *[""] * (len(table.columns) - len(row))]) for row in rows)
 
-    if table.wants_bom and not for_terminal:
-        stream.write(codecs.BOM_UTF8)
-    write_extra([[column.heading for column in table.columns]] if table.has_header else [])
-    write_extra(table.above)
+    if table.wants_bom and not (for_terminal or table.is_continued):
+        yield codecs.BOM_UTF8
+    yield extra(table.top)
     spelling = table.spelling() if table.spelling else iter(())
     step = max(_FEWEST_ROWS_A_BLOCK, _CELLS_A_BLOCK // len(table.columns))
     for start in range(0, table.n_rows, step):
         lines, rows = list(islice(spelling, step)), slice(start, start + step)
         if _can_be_patched(lines, table.columns):
-            write(_patched(lines, table.columns, rows, guard))
+            yield block(_patched(lines, table.columns, rows, guard))
             continue
         typed = list(zip_longest(*lines, fillvalue=""))
-        write(zip(*(_spell(column, rows, typed, guard) for column in table.columns), strict=True))
-    write_extra(table.below)
+        yield block(zip(*(_spell(c, rows, typed, guard) for c in table.columns), strict=True))
+    yield extra(table.below)
     guard.report()
 
 

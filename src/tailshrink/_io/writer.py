@@ -5,20 +5,22 @@ import gzip
 import io
 import lzma
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._types import Array
 from .atomic import atomic_write, check_writable
-from .cells import is_absent, text_of
 from .problems import InputError, counted, import_extra, listed, warn
 from .table import Column, Table, as_matrix
 from .write_excel import check_fits_a_sheet, write_excel
-from .write_text import write_text
+from .write_text import text_blocks
+
+Encoder = Callable[[Table], Iterator[Any]]
 
 _FORMATS = {
     "": "csv",
@@ -54,33 +56,42 @@ def holds_only_numbers(path: str) -> bool:
     return path != "-" and format_of(path) in ("npy", "npz", "mtx")
 
 
-def write_table(table: Table, path: str, into: Path | None = None) -> None:
-    """Write `table` atomically, or as CSV to standard output if `path` is "-".
+def write_table(table: Table, path: str) -> None:
+    """Write a table that is in memory."""
+    check_output(path, (len(table.top) + table.n_rows + len(table.below), len(table.columns)))
+    write_parts(encoder(path)(table), path)
+
+
+def encoder(path: str) -> Encoder:
+    """Return what turns each piece of a table, wherever it is read, into parts of `path`."""
+    if path == "-":
+        return partial(text_blocks, separator=",", for_terminal=sys.stdout.isatty())
+    if (kind := format_of(path)) in ("csv", "tsv"):
+        return partial(text_blocks, separator="," if kind == "csv" else "\t")
+    return partial(_binary_parts, path, kind)
+
+
+def write_parts(parts: Iterable[Any], path: str, into: Path | None = None) -> None:
+    """Write what `encoder(path)` made, atomically, or to standard output if `path` is "-".
 
     `into` stands in for `path` while several outputs wait for one another.
     """
-    check_output(path, (table.n_rows, len(table.columns)))
     if path == "-":
-        write_text(table, sys.stdout.buffer, ",", for_terminal=sys.stdout.isatty())
+        sys.stdout.buffer.writelines(parts)
         sys.stdout.buffer.flush()
         return
-    kind = format_of(path)
-    if kind not in ("csv", "tsv", "excel") and (n_rows := len(table.above) + len(table.below)):
-        warn(f"{path} has no place for {counted(n_rows, 'row')} of units or totals; left out.")
-    with atomic_write(into or path) as temporary, open_output(path, temporary) as stream:
+    kind, opener = format_of(path), _PACKERS.get(Path(path).suffix.lower(), open)
+    with atomic_write(into or path) as temporary, opener(temporary, "wb") as stream:
         if kind in ("csv", "tsv"):
-            write_text(table, stream, "," if kind == "csv" else "\t")
+            stream.writelines(parts)
         elif kind == "excel":
-            write_excel(table, stream)
+            write_excel(parts, stream)
         elif kind == "parquet":
-            write_parquet(table, stream)
+            from .write_parquet import write_parquet
+
+            write_parquet(parts, stream, str(temporary.parent) if temporary.is_file() else None)
         else:
-            _write_matrix(_numbers_of(table, path), stream, kind)
-
-
-def open_output(path: str, into: Path) -> Any:
-    """Open `into` for bytes, which are packed if the extension of `path` says so."""
-    return _PACKERS.get(Path(path).suffix.lower(), open)(into, "wb")
+            _write_matrix(np.concatenate(list(parts)), stream, kind)
 
 
 def format_of(path: str) -> str:
@@ -96,27 +107,18 @@ def format_of(path: str) -> str:
     return kind
 
 
-def write_parquet(table: Table, stream: Any) -> None:
-    """Write `table` to an open file."""
-    frame = pd.DataFrame({column.name: _one_type(column) for column in table.columns})
-    if index := table.columns[: table.n_index_columns]:
-        frame = frame.set_index([column.name for column in index])
-        frame.index.names = [column.heading or None for column in index]
-    frame.to_parquet(stream, engine="pyarrow", index=bool(index))
+def _binary_parts(path: str, kind: str, table: Table) -> Iterator[Any]:
+    if kind == "excel":
+        yield replace(table, spelling=None, place=str)  # Those two hold the bytes of the file.
+        return
+    if n_rows := len(table.above) * (not table.is_continued) + len(table.below):
+        warn(f"{path} has no place for {counted(n_rows, 'row')} of units or totals; left out.")
+    if kind == "parquet":
+        from .write_parquet import arrow_table
 
-
-def _one_type(column: Column) -> Any:
-    """A Parquet column has one type, so labels of several become text."""
-    if column.cells.dtype != object:
-        return column.cells
-    if column.stored_as is not None:
-        codes = column.stored_as.categories.get_indexer(column.cells)
-        if pd.isna(column.cells[codes < 0]).all():  # Otherwise a new value would be lost.
-            return pd.Categorical.from_codes(codes, dtype=column.stored_as)
-    types = {type(cell) for cell in column.cells if not is_absent(cell)}
-    spell = text_of if len(types) > 1 else lambda cell: cell
-    cells = [None if is_absent(cell) else spell(cell) for cell in column.cells]
-    return pd.Series(cells, dtype=object)
+        yield arrow_table(table)
+    else:
+        yield _numbers_of(table, path)
 
 
 def _numbers_of(table: Table, path: str) -> Array:
