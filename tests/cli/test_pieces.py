@@ -67,16 +67,16 @@ def test_a_table_cut_at_random(seed, suffix, either_way, monkeypatch):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(pieces, "PARQUET_CELLS", 900)
     monkeypatch.setattr(pieces, "TEXT_BYTES", 9000)
-    cut_at_random(table := random_table(rng), suffix, rng)
+    table = random_table(rng)
+    if suffix == "csv":
+        table = table.astype({"account": str, "time": str})
+    cut_at_random(table, suffix, rng)
     whole = f"whole.{suffix}"
 
     for name in (whole, "parts"):
         run("complete", name, *FIXED, "-o", f"{name}.parquet", "--intervals", f"{name}.csv")
     one, many = pd.read_parquet(f"{whole}.parquet"), pd.read_parquet("parts.parquet")
-    labels = table[LABELS]
-    if suffix == "csv":
-        labels = pd.read_csv(whole, dtype=str, na_filter=False)[LABELS].astype({"year": int})
-    assert_frame_equal(many[LABELS], labels, check_exact=True)
+    assert_frame_equal(many[LABELS], table[LABELS], check_exact=True)
     observed = many[VARIABLES].where(table[VARIABLES].notna())
     assert_frame_equal(observed, table[VARIABLES], check_exact=True)
     assert many[VARIABLES].notna().all(axis=None)
@@ -133,6 +133,23 @@ def test_one_fraction_far_down_makes_a_variable_of_an_id(either_way):
     lines = [f"{7 * i % 1000}{'.5' * (i == 1501)},{i % 13}.25\n" for i in range(3000)]
     files(*("code,a\n" + "".join(lines[i : i + 1000]) for i in (0, 1000, 2000)))
     assert facts("inspect", "parts")["columns"] == ["code", "a"]
+
+
+def test_long_files_keep_labels_that_are_nested_or_rare(either_way):
+    table = gappy_table(1500).assign(tags=[[i, 1] for i in range(1500)], remark="NA")
+    table.loc[[701, 1001], "remark"] = "checked"
+    table[:750].to_parquet("0.pq")
+    table[750:].to_parquet("1.pq")
+    run("complete", "*.pq", *FIXED, "-o", "out.parquet")
+    out = pd.read_parquet("out.parquet")
+    assert_frame_equal(out[["tags", "remark"]], table[["tags", "remark"]])
+
+
+def test_years_are_names_in_any_order_once_the_first_file_shows_it(either_way):
+    result = completed(
+        "town,2019,2020\nOslo,15,29\nLyon,31,42\n", "2020,town,2019\n" + "7,Bern,8\n" * 3
+    )
+    assert result.stdout.splitlines()[3:] == ["Bern,8,7"] * 3
 
 
 def test_a_short_file_takes_the_decimal_mark_of_the_others(either_way):

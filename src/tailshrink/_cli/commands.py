@@ -31,7 +31,7 @@ def _request(flags: dict[str, Any]) -> Request:
 
 
 def _run(name: str, request: Request, *arguments: Any) -> None:
-    """Do a command's work, which is `run` in the module of its name, and deliver the outcome."""
+    """Do a command's work, which is `run` in the module of its name, and deliver it."""
     from .._distributed.cluster import connected
     from .._io.listing import TABLE_NAME, list_files, means_many
     from .outputs import deliver
@@ -42,8 +42,8 @@ def _run(name: str, request: Request, *arguments: Any) -> None:
         if request.more_files or goes_to_workers or means_many(request.file):
             request = replace(request, files=list_files([request.file, *request.more_files]))
         with open_terminal(request) as terminal:
-            outcome = import_module(f".{name}", __package__).run(request, terminal, *arguments)
-            deliver(request, terminal, outcome)
+            delivery = import_module(f".{name}", __package__).run(request, terminal, *arguments)
+            deliver(request, terminal, delivery)
 
 
 @click.command(cls=Command)

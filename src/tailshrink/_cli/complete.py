@@ -20,13 +20,13 @@ from .description import Description
 from .inputs import as_dataset, read_input
 from .intervals import check_interval_output, interval_table
 from .long_input import LongTable
-from .outputs import Fitted, Outcome, check_outputs
+from .outputs import Delivery, Fitted, check_outputs
 from .request import Request
 from .summaries import describe_choice, describe_fill, describe_shrunk, describe_table
 from .terminal import Summary, Terminal
 
 
-def run(request: Request, terminal: Terminal) -> Outcome:
+def run(request: Request, terminal: Terminal) -> Delivery:
     """Read, fit and summarise."""
     check_outputs(request, in_place=True)
     if request.long:
@@ -74,7 +74,7 @@ def warn_of_empty_lines(sparse: Sparse) -> None:
             warn(f"{sparse.source} has no entry in {noun} {listed(empty)}.")
 
 
-def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Outcome:
+def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Delivery:
     summary = Summary({"command": "complete"})
     names = describe_table(summary, terminal, data)
     labels = [column.name for column in data.example.columns if column.kind != "number"]
@@ -107,7 +107,7 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Outc
         "output": data.changed(partial(filled, model, names), fills),
         "intervals": data.changed(intervals, fills, data.starts),
     }
-    return Outcome(summary, tables, fit)
+    return Delivery(summary, tables, fit)
 
 
 def _frame(values: Array, names: Any, row_names: Any) -> pd.DataFrame:
@@ -173,7 +173,7 @@ def _check_what_is_missing(data: Dataset, values: Array, n_gaps: int) -> None:
         warn(f"Nothing is missing in {data.source}, so there is nothing to fill.{hint}")
 
 
-def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Outcome:
+def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Delivery:
     matrix, tables = sparse.matrix, {}
     n_rows, n_columns = matrix.shape
     summary = Summary({"command": "complete"})
@@ -203,4 +203,4 @@ def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> Ou
             fills = _with_bounds(model, matrix, fills, request.coverage)
             tables["intervals"] = _cell_intervals(gaps, fills, ids[1], [])
         describe_fill(summary, int(gaps.sum()), gaps.size)
-    return Outcome(summary, tables, fit)
+    return Delivery(summary, tables, fit)

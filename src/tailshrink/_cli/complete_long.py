@@ -22,7 +22,7 @@ from .._types import Array
 from .description import Description
 from .intervals import check_interval_output, interval_table
 from .long_input import LongTable, RepeatedCellError
-from .outputs import Fitted, Outcome
+from .outputs import Delivery, Fitted
 from .request import Request
 from .summaries import describe_choice, describe_fill, describe_shrunk
 from .terminal import Summary, Terminal
@@ -38,7 +38,7 @@ def is_dense(n_observed: int, shape: tuple[int, int]) -> bool:
     return n_observed >= _LEAST_SHARE_OF_A_TABLE * shape[0] * shape[1]
 
 
-def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Outcome:
+def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Delivery:
     """Fill the lines that have no value or, if there are none, every cell that has no line."""
     data, names, summary = long.data, long.names, Summary({"command": "complete"})
     summary.add(
@@ -58,7 +58,7 @@ def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Outc
     describe_choice(summary, fit.model)
     describe_shrunk(summary, fit)
     if not is_filled:
-        return Outcome(summary, {}, fit)
+        return Delivery(summary, {}, fit)
 
     describe_fill(summary, n_lines - long.n_observed, n_lines)
     predict = partial(predict_cells, fit.model, known_ids(fit.model, fit.description), names)
@@ -69,7 +69,7 @@ def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Outc
     if request.intervals:
         reach = _half_widths(fit, long, request.coverage)
         tables["intervals"] = data.changed(partial(_intervals, predict, reach, names), more=more)
-    return Outcome(summary, tables, fit)
+    return Delivery(summary, tables, fit)
 
 
 def known_ids(model: Any, description: Description) -> list[list[str]]:

@@ -12,13 +12,13 @@ from .dataset import fit_with_names
 from .description import Description
 from .inputs import as_dataset, read_input
 from .long_input import LongTable
-from .outputs import Fitted, Outcome, check_outputs
+from .outputs import Delivery, Fitted, check_outputs
 from .request import Request
 from .summaries import describe_choice, describe_shrunk, describe_table
 from .terminal import Summary, Terminal
 
 
-def run(request: Request, terminal: Terminal) -> Outcome:
+def run(request: Request, terminal: Terminal) -> Delivery:
     """Read, fit and summarise."""
     check_outputs(request)
     if request.long:
@@ -39,7 +39,7 @@ def run(request: Request, terminal: Terminal) -> Outcome:
     describe_shrunk(summary, fit)
     is_bare = not example.has_header or holds_only_numbers(request.output or "-")
     matrix = matrix_table(model.covariance_, None if is_bare else names)
-    return Outcome(summary, {"output": matrix}, fit)
+    return Delivery(summary, {"output": matrix}, fit)
 
 
 def _describe_covariance(summary: Summary, model: Any) -> None:

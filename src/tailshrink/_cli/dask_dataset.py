@@ -32,7 +32,7 @@ class DaskDataset(Dataset):
 
     def _tasks(self, function: Callable[..., Any], *each: Sequence[Any]) -> list[Any]:
         # A partition has no lazy input: its piece comes with the other arguments.
-        partitions = Partitions([()] * len(self.pieces), tuple, [p.file.name for p in self.pieces])
+        partitions = Partitions([()] * len(self.pieces), tuple, [p.name for p in self.pieces])
         job = partial(_finished, self._job(function))
         return partitions.tasks(job, self.pieces, self._added, *each)
 

@@ -12,12 +12,10 @@ import pandas as pd
 
 from .._dask_input import is_dask
 from .._io.table import Column, Table, as_matrix
-from .._io.writer import Encoder
+from .._io.writer import Encoder, Stream
 from .._types import Array
 
 SAMPLE_CELLS = 2_000_000
-
-Stream = Callable[[Encoder], Iterable[Any]]  # A table to write, which is made a piece at a time.
 
 
 @dataclass(frozen=True)

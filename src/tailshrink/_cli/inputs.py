@@ -5,15 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from .._io.layout import captions_among
-from .._io.options import Conventions, ReadOptions
+from .._io.options import ReadOptions
 from .._io.pieces import Piece, cut, with_conventions
-from .._io.problems import InputError, counted, import_extra, listed, warn
+from .._io.problems import InputError, NoRowsError, counted, import_extra, listed, warn
 from .._io.reader import Matrices, Sparse, as_table, read_source
 from .._io.schema import Evidence, Schema
-from .._io.source import Source, open_source
+from .._io.source import RawFile, open_source
 from .._io.table import Table
 from .dataset import Dataset
 from .request import Request
@@ -29,7 +28,7 @@ def read_input(
     request: Request,
     terminal: Terminal,
     options: ReadOptions,
-    source: Source | None = None,
+    source: RawFile | None = None,
     other_than: str = "",
 ) -> Input:
     """Read the input as whatever it is. `source` and `other_than` are as in `read_source`."""
@@ -67,7 +66,7 @@ def _read_pieces(request: Request, terminal: Terminal, options: ReadOptions) -> 
         kind = DaskDataset
     evidence, options = _survey(kind(source, pieces), options)
     schema = Schema.settle(evidence, source, options)
-    options = _sharing(options, text_columns=schema.text_columns)
+    options = options.sharing(text_columns=schema.text_columns)
     if len(files) > 1 and evidence.totals and request.output:
         holders = listed(list(dict.fromkeys(file for file, _ in evidence.totals)), 3)
         warn(f"The totals that end {holders} are not those of the whole table, and were left out.")
@@ -88,28 +87,26 @@ def _read_pieces(request: Request, terminal: Terminal, options: ReadOptions) -> 
 
 def _survey(data: Dataset, options: ReadOptions) -> tuple[Evidence, ReadOptions]:
     """Look at every piece; again, if what ends one file as a total is a category in another."""
-
-    def look(options: ReadOptions) -> Evidence:
-        return replace(data, load=lambda piece, _: piece.read(options)).total(Evidence.of)
-
-    if not data.pieces or not (evidence := look(options)).seen:
+    if not data.pieces or not (evidence := data.total(partial(_evidence, options))).seen:
         raise InputError(f"{data.source} has no rows of data.")
     captions = captions_among(cell for _, row in evidence.totals for cell in row)
     if captions := captions and captions & evidence.captions:
-        options = _sharing(options, captions=frozenset(captions))
-        evidence = look(options)
+        options = options.sharing(captions=frozenset(captions))
+        evidence = data.total(partial(_evidence, options))
     return evidence, options
 
 
-def _sharing(options: ReadOptions, **found: Any) -> ReadOptions:
-    return replace(options, conventions=replace(options.conventions or Conventions(), **found))
+def _evidence(options: ReadOptions, piece: Piece) -> Evidence:
+    try:
+        return Evidence.of(piece.read(options))
+    except NoRowsError:
+        return Evidence([0])
 
 
 def _conformed(
     schema: Schema, options: ReadOptions, keeps_totals: bool, piece: Piece, wanted: list[str] | None
 ) -> Table:
-    if (table := piece.read(options, wanted)) is None:
-        raise InputError(f"{piece.file.name} changed while it was being read.")
+    table = piece.read(options.sharing(wanted=wanted))
     return schema.conform(table if keeps_totals else replace(table, below=[]), options, wanted)
 
 

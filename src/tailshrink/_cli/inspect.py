@@ -20,7 +20,7 @@ from .._types import Array
 from .dataset import Dataset, sampled
 from .inputs import Input, read_input
 from .long_input import LongTable
-from .outputs import Outcome
+from .outputs import Delivery
 from .request import Request
 from .summaries import describe_table
 from .terminal import Listing, Summary, Terminal
@@ -29,7 +29,7 @@ _MOST_COLUMNS_SHOWN = 25
 _MOST_CELLS_SHOWN = 5
 
 
-def run(request: Request, terminal: Terminal) -> Outcome:
+def run(request: Request, terminal: Terminal) -> Delivery:
     """Read, measure, and suggest."""
     long = LongTable.read(request, terminal, request.long) if request.long else None
     contents = long.data if long else read_input(request, terminal, request.reading)
@@ -63,7 +63,7 @@ def run(request: Request, terminal: Terminal) -> Outcome:
     has_gaps = bool(codes or summary.facts["n_missing"])
     commands = _next_commands(replace(request, reading=reading), contents, has_gaps)
     summary.add("", "Next:", *(f"  {command}" for command in commands), next=commands)
-    return Outcome(summary, {})
+    return Delivery(summary, {})
 
 
 def _pooled(contents: Matrices | Sparse, request: Request, summary: Summary) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._distributed.sums import Sums
-from .._io.long import Ids, long_columns, read_ids
+from .._io.long import IdColumn, long_columns, read_ids
 from .._io.names import unique_names
 from .._io.problems import InputError
 from .._io.table import Column, Table
@@ -30,8 +30,8 @@ class RepeatedCellError(InputError):
 class LongIndex(Sums):
     """The ids along the two sides of the matrix, and how many values each piece has."""
 
-    rows: Ids
-    cols: Ids
+    rows: IdColumn
+    cols: IdColumn
     observed: list[int]
 
     @classmethod

@@ -18,9 +18,9 @@ from .._io.names import tidy
 from .._io.problems import InputError, counted, listed
 from .._io.source import open_source
 from .._io.table import Table
-from .._io.writer import check_output, encoder, write_parts
+from .._io.writer import Stream, check_output, write_table
 from .._types import Array
-from .dataset import Stream, sampled
+from .dataset import sampled
 from .description import Description
 from .request import Request
 from .terminal import Summary, Terminal
@@ -43,7 +43,7 @@ class Fitted:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Delivery:
     """What a command has to deliver."""
 
     summary: Summary
@@ -97,9 +97,9 @@ def _holds_more_than_a_table(request: Request) -> bool:
     return Path(request.file).suffix.lower() == ".xlsx"
 
 
-def deliver(request: Request, terminal: Terminal, outcome: Outcome) -> None:
+def deliver(request: Request, terminal: Terminal, delivery: Delivery) -> None:
     """Write the files that were asked for, then show the summary."""
-    summary, tables, fit = outcome.summary, outcome.tables, outcome.fit
+    summary, tables, fit = delivery.summary, delivery.tables, delivery.fit
     files = {flag: path for flag, path in request.outputs.items() if path != "-"}
     # No file replaces its predecessor until every one has been written.
     with ExitStack() as stack:
@@ -107,22 +107,17 @@ def deliver(request: Request, terminal: Terminal, outcome: Outcome) -> None:
             terminal.step(f"Writing {path}")
             temporary = stack.enter_context(atomic_write(path))
             if flag in tables:
-                _write(tables[flag], path, temporary)
+                write_table(tables[flag], path, temporary)
             elif fit is not None and flag == "save":
                 _save(fit, temporary)
             elif fit is not None:
                 _report(fit, temporary, terminal.remarks)
     if request.output == "-":
         terminal.pause()
-        _write(tables["output"], "-", None)
+        write_table(tables["output"], "-")
     if tables or fit:
         summary.add(*([f"Wrote {listed(list(files.values()))}"] if files else []), outputs=files)
     terminal.show(summary)
-
-
-def _write(table: Table | Stream, path: str, into: Path | None) -> None:
-    encode = encoder(path)
-    write_parts(encode(table) if isinstance(table, Table) else table(encode), path, into)
 
 
 def _save(fit: Fitted, path: Path) -> None:

@@ -15,22 +15,22 @@ from .._io.predictors import Predictor, encode
 from .._io.problems import InputError, counted, listed, warn
 from .._io.reader import Matrices, Sparse
 from .._io.table import Column, Table, matrix_table
-from .._io.writer import check_output, holds_only_numbers
+from .._io.writer import Stream, check_output, holds_only_numbers
 from .._persistence import read_model
 from .._types import Array
 from .complete import count_gaps, filled, require_room_to_fill, warn_of_empty_lines
 from .complete_long import known_ids, predict_cells
-from .dataset import Dataset, Stream
+from .dataset import Dataset
 from .description import Description, read_description
 from .inputs import as_dataset, read_input
 from .long_input import read_long
-from .outputs import Outcome, check_outputs
+from .outputs import Delivery, check_outputs
 from .request import Request
 from .summaries import describe_fill
 from .terminal import Summary, Terminal
 
 
-def run(request: Request, terminal: Terminal, model_path: str) -> Outcome:
+def run(request: Request, terminal: Terminal, model_path: str) -> Delivery:
     """Load the model, read the input as its own was read, and say what the model adds."""
     check_outputs(request, keep=[model_path])
     terminal.step(f"Loading {model_path}")
@@ -42,7 +42,7 @@ def run(request: Request, terminal: Terminal, model_path: str) -> Outcome:
     summary = Summary({"command": "predict", "estimator": type(model).__name__})
     summary.add(model=model_path, input=request.file)
     output = _Application(request, terminal, model, description, summary).output()
-    return Outcome(summary, {"output": output})
+    return Delivery(summary, {"output": output})
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from .._io.writer import check_output, holds_only_numbers
 from .._types import Array
 from .dataset import fit_with_names, sampled
 from .description import Description
-from .outputs import Fitted, Outcome, check_outputs
+from .outputs import Delivery, Fitted, check_outputs
 from .regression_data import names_a_file, read_regression
 from .regression_encoding import RegressionData
 from .request import Request
@@ -25,7 +25,9 @@ _ROWS_GLANCED_AT, _LAZY_ROWS_REACHED = 2000, 100_000
 _NEARLY_EXACT = 0.03  # The mean absolute error, as a share of that of the median.
 
 
-def run(request: Request, terminal: Terminal, targets: tuple[str, ...], incomplete: str) -> Outcome:
+def run(
+    request: Request, terminal: Terminal, targets: tuple[str, ...], incomplete: str
+) -> Delivery:
     """Read, fit and summarise."""
     target_file = [target for target in targets[:1] if names_a_file(target)]
     check_outputs(request, keep=target_file)
@@ -39,7 +41,7 @@ def run(request: Request, terminal: Terminal, targets: tuple[str, ...], incomple
         if data.predictors and not target_file:
             summary.add(*_hints_of_leakage(data, model, X, y, bool(request.reading.exclude)))
     is_bare = holds_only_numbers(request.output or "-")
-    return Outcome(
+    return Delivery(
         summary, {"output": _coefficient_table(model, terms, data.targets, is_bare)}, fit
     )
 

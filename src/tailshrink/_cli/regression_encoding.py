@@ -69,7 +69,7 @@ class _Roles:
             [rows.size],
             replace(self, drops_incomplete=True).rows(table).size,
             np.array([rows.size - values.size for values in seen]),
-            tuple([np.ascontiguousarray(values[:: self.step])] for values in seen),
+            tuple([values[:: self.step].copy()] for values in seen),
             tuple(count_categories(c, rows, self.missing) for c in table.named(self.texts)),
         )
 

@@ -9,10 +9,10 @@ import numpy as np
 from .._types import Array
 from .encoding import to_utf8
 from .problems import InputError, damaged, listed, quoted
-from .source import Source
+from .source import RawFile
 
 
-def array_names(source: Source) -> list[str]:
+def array_names(source: RawFile) -> list[str]:
     """Return the names of the arrays in an .npz file; none for any other file."""
     if source.format != "npz":
         return []
@@ -22,7 +22,7 @@ def array_names(source: Source) -> list[str]:
     return [] if is_one_sparse_matrix else names
 
 
-def read_array(source: Source, wanted: str | None, other_than: str, notes: list[str]) -> Any:
+def read_array(source: RawFile, wanted: str | None, other_than: str, notes: list[str]) -> Any:
     """Return an array or a SciPy sparse matrix. Pickled objects are never loaded."""
     stream = io.BytesIO(source.data)
     try:
@@ -46,7 +46,7 @@ def read_array(source: Source, wanted: str | None, other_than: str, notes: list[
         raise damaged(source.name, kind, error) from None
 
 
-def _read_matrix_market(source: Source) -> Any:
+def _read_matrix_market(source: RawFile) -> Any:
     from scipy.io import mminfo, mmread
 
     data = to_utf8(source.data, None, source.name)[0]

@@ -20,7 +20,7 @@ from .layout import Layout
 from .options import ReadOptions
 from .problems import InputError, damaged
 from .separator import find_separator
-from .source import Source
+from .source import RawFile
 
 _HEAD_BYTES = 500_000
 _FEWEST_HEAD_ROWS = 30
@@ -45,7 +45,7 @@ class _RowShapes(NamedTuple):
 class DelimitedGrid:
     """A text file of separated fields."""
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: RawFile, options: ReadOptions) -> None:
         csv.field_size_limit(2**31 - 1)
         self.name = source.name
         self.notes: list[str] = []

@@ -15,7 +15,7 @@ from .layout import Layout
 from .names import NameIndex
 from .options import ReadOptions
 from .problems import InputError, damaged, import_extra, listed, quoted, warn
-from .source import Source
+from .source import RawFile
 
 _UNCALCULATED = re.compile(rb"</(\w+:)?f>(<(\w+:)?v ?/>|<(\w+:)?v></|</(\w+:)?c>)")
 _PERCENT_FORMAT = re.compile(r'0 ?%(?!")')
@@ -27,7 +27,7 @@ class ExcelGrid:
     separator: str | None = None
     wants_bom = False
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: RawFile, options: ReadOptions) -> None:
         self.name = source.name
         self.notes: list[str] = []
         self._source, self._skipped = source, options.skip or 0

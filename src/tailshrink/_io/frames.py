@@ -11,6 +11,7 @@ import pandas as pd
 from .._types import Array
 from .cells import text_of
 from .names import unique_names
+from .options import ReadOptions
 from .problems import InputError, NoRowsError, damaged, import_extra
 from .table import Column, Table
 
@@ -28,17 +29,19 @@ def open_parquet(name: str, stream: Any) -> Iterator[Any]:
 
 
 def read_parquet(
-    name: str, file: Any, groups: Sequence[int], first_row: int = 0, wanted: list[str] | None = None
+    name: str, file: Any, options: ReadOptions, groups: Sequence[int], first_row: int = 0
 ) -> Table:
     """Read some row groups. A pandas index, unless it only counts rows, comes first."""
     import pyarrow as pa
 
-    can_pick = wanted is not None and set(wanted) <= set(file.schema_arrow.names)
-    stored = arrow = file.read_row_groups(groups, wanted if can_pick else None)
+    wanted = options.conventions.wanted if options.conventions else None
+    wanted = wanted if set(wanted or ()) <= set(file.schema_arrow.names) else None
+    threads = options.conventions is None  # Pieces are read side by side already.
+    stored = arrow = file.read_row_groups(groups, wanted, use_threads=threads)
     for j, field in enumerate(stored.schema):
         if field.type == pa.time64("ns"):  # Python's times of day stop at microseconds.
             arrow = arrow.set_column(j, field.name, stored[j].cast(pa.string()))
-    frame = arrow.to_pandas(integer_object_nulls=True)
+    frame = arrow.to_pandas(integer_object_nulls=True, use_threads=threads)
     triples = []
     index = (stored.schema.pandas_metadata or {}).get("index_columns", [])
     for level in index:

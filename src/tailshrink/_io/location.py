@@ -61,8 +61,13 @@ class Location:
         except FileNotFoundError:
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), self.name) from None
 
-    def read(self) -> bytes:
-        return self.store.cat_file(self.path) if self.store else Path(self.path).read_bytes()
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        if self.store:
+            return bytes(self.store.cat_file(self.path, start=start or None, end=stop))
+        with open(self.path, "rb") as stream:
+            if start:  # A pipe cannot seek.
+                stream.seek(start)
+            return stream.read(-1 if stop is None else stop - start)
 
     def open(self) -> Any:
         """Return a reader with a position of its own, which `store.open` does not promise."""

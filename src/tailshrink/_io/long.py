@@ -18,16 +18,16 @@ _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Ids:
+class IdColumn:
     """The distinct ids of a column, sorted, and the cell that first spells each."""
 
     distinct: Array  # Integers if they all are; otherwise text.
     cells: Array
 
-    def __add__(self, later: "Ids") -> "Ids":
+    def __add__(self, later: "IdColumn") -> "IdColumn":
         both = np.concatenate([later.comparable(self.distinct), self.comparable(later.distinct)])
         distinct, first = np.unique(both, return_index=True)
-        return Ids(distinct, joined(self.cells, later.cells)[first])
+        return IdColumn(distinct, joined(self.cells, later.cells)[first])
 
     def comparable(self, ids: Array) -> Array:
         """Return `ids` as text, if these are text."""
@@ -40,7 +40,7 @@ class Ids:
         return np.searchsorted(self.distinct, self.comparable(own.distinct))[codes]
 
 
-def read_ids(table: Table, name: str) -> tuple[Ids, Array]:
+def read_ids(table: Table, name: str) -> tuple[IdColumn, Array]:
     """Return a column's ids, and each line's position among them.
 
     7, 7.0 and "7" are the same in every file format, and 007 is another.
@@ -53,7 +53,7 @@ def read_ids(table: Table, name: str) -> tuple[Ids, Array]:
     are_integers = all(map(_INTEGER.fullmatch, texts))
     ids = np.array(list(map(int, texts))) if are_integers else np.array(texts, dtype=object)
     distinct, first, positions = np.unique(ids, return_index=True, return_inverse=True)
-    return Ids(distinct, found[first]), positions[codes]
+    return IdColumn(distinct, found[first]), positions[codes]
 
 
 def long_columns(table: Table, flags: Sequence[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """What a user can tell the reader."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,7 @@ class Conventions:
     decimal_comma_beside: str | None = None  # The separator of files with decimal commas.
     captions: frozenset[str] = frozenset()  # Words such as Average that label observations.
     text_columns: tuple[str, ...] = ()
+    wanted: list[str] | None = None  # The columns that this pass needs; None for all.
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,7 @@ class ReadOptions:
     # When only known columns matter, their names and "number" or "text"; the rest pass through.
     roles: Mapping[str, str] = field(default_factory=dict)
     conventions: Conventions | None = None  # None for a file that is the whole table.
+
+    def sharing(self, **found: Any) -> "ReadOptions":
+        """Return the options with more `Conventions`."""
+        return replace(self, conventions=replace(self.conventions or Conventions(), **found))

@@ -17,7 +17,7 @@ from .frames import open_parquet, read_parquet, table_from_array
 from .options import ReadOptions
 from .problems import InputError
 from .sheets import table_from_grid
-from .source import Source, open_source
+from .source import RawFile, open_source
 from .table import Table
 
 
@@ -79,13 +79,13 @@ def read_file(path: str, options: ReadOptions) -> Contents:
     return read_source(open_source(path, options), options)
 
 
-def read_source(source: Source, options: ReadOptions, other_than: str = "") -> Contents:
+def read_source(source: RawFile, options: ReadOptions, other_than: str = "") -> Contents:
     """Read a file that is already open. `other_than` is an array of an .npz to pass over."""
     contents = read_cells(source, options, other_than)
     return classify(contents, options) if isinstance(contents, Table) else contents
 
 
-def read_cells(source: Source, options: ReadOptions, other_than: str = "") -> Contents:
+def read_cells(source: RawFile, options: ReadOptions, other_than: str = "") -> Contents:
     """Do as `read_source`, but leave open what each column of a table is."""
     if source.format == "text":
         return table_from_grid(DelimitedGrid(source, options), options)
@@ -96,7 +96,7 @@ def read_cells(source: Source, options: ReadOptions, other_than: str = "") -> Co
             about, groups = file.metadata, range(file.num_row_groups)
             stored = sum(about.row_group(group).total_byte_size for group in groups)
             source.allow(max(stored, 8 * about.num_rows * about.num_columns))
-            return read_parquet(source.name, file, groups)
+            return read_parquet(source.name, file, options, groups)
     notes: list[str] = []
     array = read_array(source, options.sheet, other_than, notes)
     if not isinstance(array, np.ndarray):

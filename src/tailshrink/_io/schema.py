@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .cells import any_number, text_of
+from .cells import any_number, is_mark, text_of
 from .columns import classify, judge
 from .labels import is_a_code
 from .layout import captions_among
@@ -19,6 +19,7 @@ from .problems import InputError, listed
 from .table import Column, Table, joined
 
 _WITNESSES, _FEWEST_WITNESSES, _WITNESSES_IN_ALL = 500, 20, 1_000_000
+_WAY_OUT = "Add them there, or leave them out with --exclude."
 
 
 class _Seen(NamedTuple):
@@ -38,9 +39,7 @@ class Evidence:
     totals: list[tuple[str, list[object]]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, table: Table | None) -> "Evidence":
-        if table is None:
-            return cls([0])
+    def of(cls, table: Table) -> "Evidence":
         size, source = _n_witnesses(len(table.columns)), table.source
         seen = [
             _Seen(replace(c, cells=_witnesses(c.cells, size), stored=None)) for c in table.columns
@@ -94,17 +93,17 @@ class Schema:
         with warnings.catch_warnings(action="ignore"):  # The pieces give them, with their lines.
             judged = judge(Table(source, sample, evidence.has_header), options)
         columns, lacking = [], []
-        for column, (own, absent_from) in zip(judged, seen, strict=True):
+        for column, (_, absent_from) in zip(judged, seen, strict=True):
             is_a_variable = column.is_numeric and absent_from != evidence.source
             is_asked_for = column.is_forced or column.reason == "categories"
             if absent_from and (is_a_variable or is_asked_for or not evidence.has_header):
                 lacking.append((absent_from, column.name))
             elif absent_from and column.kind != "label":
                 column = replace(column, kind="label", reason="not in every file")
-            columns.append(replace(column, cells=own.cells[:0], values=None))
+            columns.append(replace(column, cells=column.cells[:0], values=None))
         for file, _ in lacking[:1]:
             absent = listed([name for other, name in lacking if other == file])
-            raise InputError(f"{file} lacks columns that another file has: {absent}.")
+            raise InputError(f"{file} lacks columns that another file has: {absent}. {_WAY_OUT}")
         return cls([each.column.name for each in seen], columns)
 
     @property
@@ -150,13 +149,14 @@ def _witnesses(cells: Array, size: float) -> Array:
     rows = np.linspace(0, len(cells) - 1, int(size) + 2).astype(int).tolist()
     values = cells
     if cells.dtype == object:
-        present = np.flatnonzero(pd.notna(cells) & (cells != ""))
-        texts = [text_of(cell).strip() for cell in cells[present[:: 1 + present.size // 50]]]
-        rows += present[:1].tolist()
-        if all(any_number(text) is None for text in texts):
+        texts = [text_of(cell).strip() for cell in cells[:: 1 + len(cells) // _WITNESSES]]
+        if sum(not is_mark(text) and any_number(text) is None for text in texts) > len(texts) / 2:
             return cells[np.unique(rows)]
         texts = [text_of(cell).strip() for cell in cells]
-        rows += [next((i for i, text in enumerate(texts) if is_a_code(text)), 0)]
+        present = [i for i, text in enumerate(texts) if not is_mark(text)]
+        if 2 * len(present) < len(cells):  # Even steps could miss them all.
+            rows += present[:: 1 + int(len(present) / (size + 1))]
+        rows.append(next((i for i in present if is_a_code(texts[i])), 0))
         values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float)
     seen = np.flatnonzero(values == values)
     rows.append(np.argmax(values != values))  # A gap or a word.

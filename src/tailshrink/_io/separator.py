@@ -9,7 +9,7 @@ from .cells import any_number, is_mark
 _FIELDS_A_ROW = 30
 
 
-class _Fit(NamedTuple):
+class _Merit(NamedTuple):
     evenness: float  # The share of lines with the commonest number of fields.
     score: float
 
@@ -41,14 +41,14 @@ def _is_one_column(lines: list[str]) -> bool:
     return all(is_mark(cell) or any_number(cell) is not None for cell in cells)
 
 
-def _fit(lines: list[str], separator: str) -> _Fit:
+def _fit(lines: list[str], separator: str) -> _Merit:
     rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     body = rows[len(rows) // 3 :]  # Titles and the header are behind us here.
     widths = Counter(len(row) for row in body if len(row) > 1)
     if 2 * widths.total() < len(body) or not widths:
-        return _Fit(0.0, 0.0)
+        return _Merit(0.0, 0.0)
     width = widths.most_common(1)[0][0]
     fields = [field.strip() for row in body for field in row[:_FIELDS_A_ROW]]
     numbers = sum(is_mark(field) or any_number(field) is not None for field in fields)
     evenness = sum(len(row) == width for row in rows) / len(rows)
-    return _Fit(evenness, evenness + 2 * numbers / len(fields))
+    return _Merit(evenness, evenness + 2 * numbers / len(fields))

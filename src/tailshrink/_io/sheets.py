@@ -34,16 +34,20 @@ def layout_of(grid: Grid, options: ReadOptions) -> Layout:
 
 
 def table_from_grid(
-    grid: Grid, options: ReadOptions, layout: Layout | None = None, is_last: bool = True
+    grid: Grid,
+    options: ReadOptions,
+    layout: Layout | None = None,
+    is_first: bool = True,
+    is_last: bool = True,
 ) -> Table:
     """Take the bare cells of the table in `grid`, and note whatever is not part of it.
 
-    Some lines of a file come with the file's `layout`, and have a footer only if they end it.
+    Some lines of a file come with the file's `layout`, and say whether they start or end it.
     """
-    is_whole, conventions = layout is None, options.conventions or Conventions()
+    is_whole, conventions = is_first and is_last, options.conventions or Conventions()
     layout = layout or layout_of(grid, options)
     start = layout.start
-    notes = [*grid.notes, *_notes_on_top(grid, layout, options)]
+    notes = [*grid.notes, *_notes_on_top(grid, layout, options)] if is_first else []
     own = unique_names(_headings(grid, layout, layout.width))
     body = grid.body(
         layout, {j for j in match_names(conventions.text_columns, own) if j is not None}

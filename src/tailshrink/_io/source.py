@@ -41,7 +41,7 @@ _WAY_OUT = "Take fewer rows or columns, or use a machine with more memory."
 
 
 @dataclass(frozen=True)
-class Source:
+class RawFile:
     """The contents of one input. `format` is "text", "excel", "parquet", "npy", "npz" or "mtx"."""
 
     name: str
@@ -57,7 +57,7 @@ class Source:
         _check_size(self.name, n_bytes, self.limit)
 
 
-def open_source(file: str | Location, options: ReadOptions) -> Source:
+def open_source(file: str | Location, options: ReadOptions) -> RawFile:
     """Read `file`, or standard input for "-". The format is told by the bytes, not by the name."""
     file = Location.of(file) if isinstance(file, str) else file
     is_piped, limit_mb = file.name == "-", options.unpack_limit
@@ -72,7 +72,7 @@ def open_source(file: str | Location, options: ReadOptions) -> Source:
             data, kind = _look_into_zip(data, name, limit)
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
         raise InputError(f"{name} cannot be unpacked, and may be damaged: {e}.") from None
-    return Source(name, data, kind or _format_of(data, name), limit)
+    return RawFile(name, data, kind or _format_of(data, name), limit)
 
 
 def _standard_input() -> bytes:

@@ -20,7 +20,8 @@ from .table import Column, Table, as_matrix
 from .write_excel import check_fits_a_sheet, write_excel
 from .write_text import text_blocks
 
-Encoder = Callable[[Table], Iterator[Any]]
+Encoder = Callable[[Table], Iterator[Any]]  # Turns a piece, wherever it is, into parts of a file.
+Stream = Callable[[Encoder], Iterable[Any]]  # A table that is made and encoded a piece at a time.
 
 _FORMATS = {
     "": "csv",
@@ -56,33 +57,27 @@ def holds_only_numbers(path: str) -> bool:
     return path != "-" and format_of(path) in ("npy", "npz", "mtx")
 
 
-def write_table(table: Table, path: str) -> None:
-    """Write a table that is in memory."""
-    check_output(path, (len(table.top) + table.n_rows + len(table.below), len(table.columns)))
-    write_parts(encoder(path)(table), path)
-
-
-def encoder(path: str) -> Encoder:
-    """Return what turns each piece of a table, wherever it is read, into parts of `path`."""
-    if path == "-":
-        return partial(text_blocks, separator=",", for_terminal=sys.stdout.isatty())
-    if (kind := format_of(path)) in ("csv", "tsv"):
-        return partial(text_blocks, separator="," if kind == "csv" else "\t")
-    return partial(_binary_parts, path, kind)
-
-
-def write_parts(parts: Iterable[Any], path: str, into: Path | None = None) -> None:
-    """Write what `encoder(path)` made, atomically, or to standard output if `path` is "-".
+def write_table(table: Table | Stream, path: str, into: Path | None = None) -> None:
+    """Write `table` atomically, or as CSV to standard output if `path` is "-".
 
     `into` stands in for `path` while several outputs wait for one another.
     """
+    kind = "csv" if path == "-" else format_of(path)
+    encode: Encoder = partial(_binary_parts, path, kind)
+    if is_text := kind in ("csv", "tsv"):
+        separator, for_terminal = (
+            "," if kind == "csv" else "\t",
+            path == "-" and sys.stdout.isatty(),
+        )
+        encode = partial(text_blocks, separator=separator, for_terminal=for_terminal)
+    parts = encode(table) if isinstance(table, Table) else table(encode)
     if path == "-":
         sys.stdout.buffer.writelines(parts)
         sys.stdout.buffer.flush()
         return
-    kind, opener = format_of(path), _PACKERS.get(Path(path).suffix.lower(), open)
+    opener = _PACKERS.get(Path(path).suffix.lower(), open)
     with atomic_write(into or path) as temporary, opener(temporary, "wb") as stream:
-        if kind in ("csv", "tsv"):
+        if is_text:
             stream.writelines(parts)
         elif kind == "excel":
             write_excel(parts, stream)
