@@ -167,3 +167,18 @@ def test_a_file_that_holds_more_than_the_table_is_not_written_over(folder, name)
     before = (folder / name).read_bytes()
     assert "Name another file" in fail("complete", name, "-o", name)
     assert (folder / name).read_bytes() == before
+
+
+def test_added_lines_keep_the_types_of_their_ids():
+    times = pd.Timestamp("2024", tz="UTC").as_unit("ns") + pd.to_timedelta([1, 2, 1, 2], "ns")
+    users = pd.Categorical([*"aabb"], [*"baz"], ordered=True)
+    table = pd.DataFrame({"user": users, "film": times, "stars": [1.5, 2, 3, 4]})
+    table[:3].to_parquet("in.pq")
+    run("complete", "in.pq", *LONG, *FIXED, "-o", "out.pq")
+    pd.testing.assert_frame_equal(pd.read_parquet("out.pq").iloc[:, :2], table.iloc[:, :2])
+
+
+def test_added_lines_go_above_the_totals():
+    Path("long.csv").write_text("user,film,stars\na,1,1.5\na,2,2\nb,1,3\nTotal,,6.5\n")
+    lines = run("complete", "long.csv", *LONG, *FIXED).stdout.splitlines()
+    assert (lines[4][:4], lines[5:]) == ("b,2,", ["Total,,6.5"])

@@ -114,6 +114,12 @@ def test_a_label_that_some_file_lacks_is_empty_there(either_way):
     assert "late (not in every file)" in result.stderr
 
 
+def test_a_year_that_a_file_lacks_and_a_margin_are_no_variables(either_way):
+    result = completed("year,a,b,\n2001,1.5,2,\n2001,3,5,\n", "a,b\n4,7\n")
+    assert result.stdout == "year,a,b\n2001,1.5,2\n2001,3,5\n,4,7\n"
+    assert "Skipped 1 empty column" in result.stderr
+
+
 def test_names_match_in_any_case(either_way):
     assert completed(f"name,a,b\n{ROWS}", "B,A,Name\n3,1,w\n").stdout == f"name,a,b\n{ROWS}w,1,3\n"
 

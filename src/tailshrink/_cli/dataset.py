@@ -87,8 +87,8 @@ class Dataset:
 
     def matrix(self, names: list[str]) -> Any:
         """Return these numeric columns side by side."""
-        pick = lambda table: [as_matrix(table.named(names))]  # noqa: E731
-        return self.only(names).arrays(pick, self.lengths, (len(names),))[0]
+        data, shape = self.only(names), (len(names),)
+        return data.arrays(lambda table: [as_matrix(table.named(names))], self.lengths, shape)[0]
 
     def changed(
         self,

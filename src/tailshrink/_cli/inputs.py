@@ -53,9 +53,8 @@ def as_dataset(contents: Input, request: Request, terminal: Terminal, absent: fl
 def _read_pieces(request: Request, terminal: Terminal, options: ReadOptions) -> Dataset:
     files = request.files
     name = f"{request.file} and others" if request.more_files else request.file
-    source = (
-        name if [f.name for f in files] == [name] else f"{name} ({counted(len(files), 'file')})"
-    )
+    is_one_file = [file.name for file in files] == [name]
+    source = name if is_one_file else f"{name} ({counted(len(files), 'file')})"
     options = with_conventions(files, options)
     pieces = [piece for file in files for piece in cut(file, options)]
     kind, can_be_held = Dataset, sum(piece.size for piece in pieces) <= BYTES_IN_MEMORY
@@ -66,6 +65,8 @@ def _read_pieces(request: Request, terminal: Terminal, options: ReadOptions) -> 
         kind = DaskDataset
     evidence, options = _survey(kind(source, pieces), options)
     schema = Schema.settle(evidence, source, options)
+    if n_margins := len(evidence.seen) - len(schema.columns):
+        terminal.note([f"Skipped {counted(n_margins, 'empty column')} with no name."])
     options = options.sharing(text_columns=schema.text_columns)
     if len(files) > 1 and evidence.totals and request.output:
         holders = listed(list(dict.fromkeys(file for file, _ in evidence.totals)), 3)

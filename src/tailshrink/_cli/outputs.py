@@ -131,11 +131,8 @@ def _report(fit: Fitted, path: Path, notes: list[str]) -> None:
 
     model, (positions, data) = fit.model, sampled(*fit.data)
     if is_dask(*fit.data):
-        rows = counted(positions.size, "row")
-        notes = [
-            *notes,
-            f"The charts of the data, and the held-out errors, use a sample of {rows}.",
-        ]
+        sample = f"a sample of {counted(positions.size, 'row')}"
+        notes = [*notes, f"The charts of the data, and the held-out errors, use {sample}."]
     if is_dask(*fit.data) and callable(fit.rows):
         model, data = copy.copy(model), (pd.DataFrame(data[0], columns=fit.column_names), *data[1:])
         is_seen = np.isin(model.shrunk_["row"], positions)

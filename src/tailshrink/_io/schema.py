@@ -94,7 +94,7 @@ class Schema:
             judged = judge(Table(source, sample, evidence.has_header), options)
         columns, lacking = [], []
         for column, (_, absent_from) in zip(judged, seen, strict=True):
-            is_a_variable = column.is_numeric and absent_from != evidence.source
+            is_a_variable = column.kind == "number" and absent_from != evidence.source
             is_asked_for = column.is_forced or column.reason == "categories"
             if absent_from and (is_a_variable or is_asked_for or not evidence.has_header):
                 lacking.append((absent_from, column.name))

@@ -14,7 +14,7 @@ from .cells import is_absent, text_of
 from .problems import InputError
 from .table import Column, Table
 
-_BYTES_IN_MEMORY = 200_000_000
+_BYTES_IN_MEMORY = 50_000_000
 _INDEX = b"index"
 
 
