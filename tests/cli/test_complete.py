@@ -182,3 +182,31 @@ def test_added_lines_go_above_the_totals():
     Path("long.csv").write_text("user,film,stars\na,1,1.5\na,2,2\nb,1,3\nTotal,,6.5\n")
     lines = run("complete", "long.csv", *LONG, *FIXED).stdout.splitlines()
     assert (lines[4][:4], lines[5:]) == ("b,2,", ["Total,,6.5"])
+
+
+def test_bounds_hold_the_fills_of_the_columns_named():
+    run("complete", "gaps.csv", "-o", "out.csv", "--bounds", "a,b=0:", "--bounds", "c=-1:1")
+    fills = load("out.csv").iloc[:, 1:].where(GAPS)
+    assert fills.min()[:3].tolist() == [0, 0, -1]
+    assert (fills["c"].max(), fills["d"].min() < 0) == (1, True)
+    assert "COLUMNS=LOW:HIGH" in fail("complete", "gaps.csv", "--bounds", "a=1")
+    assert "no column" in fail("complete", "gaps.csv", "--bounds", "z=0:1")
+    assert "not both" in fail("complete", "gaps.csv", "--bounds", "0:1", "--no-bounds")
+
+
+def test_bounds_hold_the_intervals_of_a_long_table():
+    run("complete", "ratings.csv", *LONG, "--bounds", "3:3.5", "--intervals", "ends.csv")
+    ends = load("ends.csv").iloc[:, -3:]
+    assert (ends.min(axis=None), ends.max(axis=None)) == (3, 3.5)
+
+
+def test_no_bounds_reaches_the_model():
+    run("complete", "gaps.csv", "--no-bounds", "--save", "model.zip")
+    assert ts.load("model.zip").bounds is None
+
+
+def test_the_summary_sets_the_held_out_error_beside_the_plain_one():
+    held_out = facts("complete", "gaps.csv")["held_out"]
+    assert held_out["plain"] == "least_squares"
+    assert 0 < held_out["error"] < held_out["candidates"]["mean"]
+    assert facts("complete", "gaps.csv", *FIXED)["held_out"] is None

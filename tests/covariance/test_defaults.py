@@ -182,3 +182,25 @@ def test_as_many_rows_as_columns_is_no_special_case(n):
     truth = 0.9 + 0.1 * np.eye(60)
     X = draw(n, truth, np.random.default_rng(n))
     assert divergence(RobustCovariance(structure="blend").fit(X).covariance_, truth) < 9
+
+
+def test_a_series_that_seldom_moves_keeps_its_variance():
+    rng = np.random.default_rng(0)
+    X = rng.standard_t(5, (300, 5))
+    X[:, 0] *= rng.random(300) < 0.08
+    assert RobustCovariance().fit(X).covariance_[0, 0] == pytest.approx(X[:, 0].var(), rel=0.1)
+
+
+def test_a_constant_with_rounding_error_is_a_constant():
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    growth = np.diff(np.log(1.0003 ** np.arange(201)))
+    assert np.ptp(growth) > 0
+    assert not RobustCovariance().fit(np.c_[X, growth]).precision_[-1].any()
+
+
+def test_a_close_relation_among_heavy_columns_survives():
+    rng = np.random.default_rng(0)
+    parts = rng.lognormal(0, 1.3, (600, 3))
+    X = np.c_[parts, parts.sum(axis=1) + 0.05 * rng.normal(size=600)]
+    precision = RobustCovariance().fit(X[:300]).precision_
+    assert_allclose(-precision[3, :3] / precision[3, 3], 1, atol=0.02)

@@ -1,6 +1,9 @@
 """What the defaults promise: accuracy, the conditional mean, and no dependence on units."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from joblib import parallel_config
 from regression_oracle import assert_close, multi_task_data, sparse_data, trace_data
@@ -180,3 +183,47 @@ def test_a_numeric_alpha_gives_that_minimiser_at_the_thresholds_chosen():
     fixed = ts.RobustLasso(0.03, shrink=model.shrink_, tau=model.tau_, tau_x=model.tau_x_).fit(X, y)
     assert model.refit_ == "none"
     assert_close(model.predict(X), fixed.predict(X), 1e-6)
+
+
+def test_a_group_that_spends_more_keeps_its_whole_effect():
+    slopes = []
+    for rng in map(np.random.default_rng, range(6)):
+        X = np.c_[rng.random(1500) < 0.5, rng.normal(size=(1500, 3))]
+        y = (1 + X[:, 0]) * rng.lognormal(-0.5, 1, 1500)
+        slopes.append(ts.RobustLasso().fit(X, y).coef_[0] / LinearRegression().fit(X, y).coef_[0])
+    assert np.mean(slopes) > 0.92
+
+
+def test_small_effects_beside_a_dominant_one_are_found():
+    rng = np.random.default_rng(0)
+    X, truth = rng.normal(size=(200, 6)), np.array([1e7, 1, -1, 0, 0, 0])
+    model = ts.RobustLasso().fit(X, X @ truth + 0.1 * rng.normal(size=200))
+    np.testing.assert_allclose(model.coef_, truth, atol=0.05)
+
+
+@pytest.mark.parametrize("wild", [0, 7, 14])
+def test_an_exact_line_survives_one_outlier(wild):
+    x = np.arange(15.0)
+    model = ts.RobustLasso().fit(x[:, None], np.where(x == wild, -900, 2 * x + 1))
+    assert model.coef_[0] == pytest.approx(2, rel=0.01)
+
+
+def test_a_mostly_zero_response_is_fitted_at_its_mean_with_or_without_residue():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(800, 3))
+    y = (X[:, 0] > 1.5) * rng.lognormal(2, 0.3, 800)
+    expected = LinearRegression().fit(X, y).coef_[0]
+    for response in y, y + 1e-13 * rng.normal(size=800):
+        assert ts.RobustLasso().fit(X, response).coef_[0] == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("estimator", [ts.RobustLasso, ts.RobustMultiTaskRegression])
+def test_a_cluster_of_rows_that_dominates_is_named(estimator):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(200, 4))).rename("row {}".format)
+    y = X @ [2, -1, 1, 0] + rng.normal(size=200)
+    with warnings.catch_warnings(action="error"):
+        estimator().fit(X, y + rng.standard_t(1.5, 200))
+    X[50:58], y[50:58] = X[50:58] + 8, y[50:58] - 10
+    with pytest.warns(UserWarning, match=r"8 rows .*: ('row 5[0-7]',? ?){8}\."):
+        estimator().fit(X, y)

@@ -30,6 +30,12 @@ def _request(flags: dict[str, Any]) -> Request:
     )
 
 
+def _bounds(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Any:
+    from .bounds import parsed
+
+    return tuple(map(parsed, values))
+
+
 def _run(name: str, request: Request, *arguments: Any) -> None:
     """Do a command's work, which is `run` in the module of its name, and deliver it."""
     from .._distributed.cluster import connected
@@ -76,6 +82,15 @@ def inspect(**flags: Any) -> None:
 @f.reading_flags
 @f.penalised_flags(
     flag(FITTING, "--max-abs", type=f.POSITIVE, metavar="NUMBER", help="A bound on every entry."),
+    flag(
+        FITTING,
+        "--bounds",
+        multiple=True,
+        callback=_bounds,
+        metavar="COLUMNS=LOW:HIGH",
+        help="Keep fills within these; any part may be left out. Default: from the data.",
+    ),
+    flag(FITTING, "--no-bounds", is_flag=True, help="Let fills take any value."),
     paper_solver="admm",
 )
 @f.scheduler_flag
@@ -91,6 +106,8 @@ def complete(**flags: Any) -> None:
     """
     if flags["coverage"] is not None and flags["intervals"] is None:
         raise click.UsageError("--coverage needs --intervals FILE.")
+    if flags["bounds"] and flags["no_bounds"]:
+        raise click.UsageError("Give --bounds or --no-bounds, not both.")
     _run("complete", _request(flags).or_standard_output())
 
 

@@ -14,6 +14,7 @@ from .._io.table import Column, Table, as_matrix, matrix_table
 from .._io.writer import check_output
 from .._memory import require_memory
 from .._types import Array
+from .bounds import completion
 from .complete_long import complete_long, is_dense
 from .dataset import Dataset, sampled
 from .description import Description
@@ -89,7 +90,7 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
 
     terminal.step("Fitting")
     frame = _frame(values, names, row_names)
-    model = request.estimator("RobustMatrixCompletion", frame)
+    model = completion(request, frame, {name: name for name in names}, data.source)
     coverage = request.coverage if request.intervals else None
     fills: list[Any] = [None] * len(data.pieces)
     if positions.size == data.n_rows:
@@ -191,8 +192,10 @@ def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> De
         check_interval_output(request, int(gaps.sum()), 2)
     terminal.step("Fitting")
     warn_of_empty_lines(sparse)
-    model = request.estimator("RobustMatrixCompletion", matrix).fit(matrix)
     ids = [[str(i + 1) for i in range(length)] for length in matrix.shape]
+    model = completion(
+        request, matrix, {name: j for j, name in enumerate(ids[1])}, sparse.source
+    ).fit(matrix)
     description = Description(ids=ids, missing=list(request.reading.missing))
     fit = Fitted(model, (matrix,), description, sparse.source, sparse.row_names, ids[1])
     describe_choice(summary, model)

@@ -19,6 +19,7 @@ from .._io.table import Table
 from .._io.writer import check_output
 from .._memory import require_memory
 from .._types import Array
+from .bounds import completion
 from .description import Description
 from .intervals import check_interval_output, interval_table
 from .long_input import LongTable, RepeatedCellError
@@ -67,8 +68,8 @@ def complete_long(request: Request, terminal: Terminal, long: LongTable) -> Deli
         "output": data.changed(partial(_filled, predict, names[2], added.size > 0), more=more)
     }
     if request.intervals:
-        reach = _half_widths(fit, long, request.coverage)
-        tables["intervals"] = data.changed(partial(_intervals, predict, reach, names), more=more)
+        ends = _interval_ends(fit, long, request.coverage)
+        tables["intervals"] = data.changed(partial(_intervals, predict, ends, names), more=more)
     return Delivery(summary, tables, fit)
 
 
@@ -122,7 +123,8 @@ def _fit(request: Request, long: LongTable) -> Fitted:
             matrix = long.as_matrix()
             ids = [list(map(str, side.distinct)) for side in (long.index.rows, long.index.cols)]
     data = (pd.DataFrame(matrix, index=ids[0], columns=ids[1]),) if ids else tuple(long.entries())
-    model = request.estimator("RobustMatrixCompletion", data[0])
+    columns = {str(each): str(each) if ids else each for each in long.index.cols.distinct.tolist()}
+    model = completion(request, data[0], columns, long.data.source)
     (model.fit if ids else model.fit_entries)(*data)
     description = Description(long=long.names, ids=ids, missing=list(request.reading.missing))
     row_ids, col_ids = known_ids(model, description)
@@ -135,19 +137,19 @@ def _filled(predict: Any, name: str, adds_lines: bool, table: Table) -> Table:
     return table.with_columns([table.named([name])[0].filled_with(predict(table)[0])])
 
 
-def _intervals(predict: Any, reach: Any, names: list[str], table: Table) -> Table:
+def _intervals(predict: Any, ends: Any, names: list[str], table: Table) -> Table:
     *keys, value = table.named(names)
     gaps, (values, (rows, cols)) = np.flatnonzero(np.isnan(value.numbers())), predict(table)
-    values, half = values[gaps], reach(rows[gaps], cols[gaps])
-    return interval_table([key.taken(gaps) for key in keys], values, values - half, values + half)
+    values, (low, high) = values[gaps], ends(rows[gaps], cols[gaps])
+    low, high = np.minimum(low, values), np.maximum(high, values)  # As for a cell seen elsewhere.
+    return interval_table([key.taken(gaps) for key in keys], values, low, high)
 
 
-def _half_widths(fit: Fitted, long: LongTable, coverage: float) -> Callable[..., Array]:
-    """Return what gives half of each interval's width, from the model's rows and columns."""
+def _interval_ends(fit: Fitted, long: LongTable, coverage: float) -> Callable[..., Array]:
+    """Return what gives both ends of each interval, from the model's rows and columns."""
     if fit.description.ids:
-        low, high = fit.model.transform_interval(fit.data[0], coverage)
-        halves = (high - low) / 2
-        return lambda rows, cols: halves[rows, cols]
+        ends = np.array(fit.model.transform_interval(fit.data[0], coverage))
+        return lambda rows, cols: ends[:, rows, cols]
     warnings.filterwarnings("ignore", "Nothing is observed")  # New rows are warned of, by name.
     require_memory(48.0 * long.n_observed, "--intervals", "Leave it out, or take fewer lines.")
     sides = zip(
@@ -157,20 +159,21 @@ def _half_widths(fit: Fitted, long: LongTable, coverage: float) -> Callable[...,
     rows, cols, values = map(np.concatenate, zip(*long.lines(), strict=True))
     seen = ~np.isnan(values)
     entries = own_row[rows[seen]], own_col[cols[seen]], values[seen]
-    return partial(_half_widths_of_entries, fit.model, entries, coverage)
+    return partial(_ends_of_entries, fit.model, entries, coverage)
 
 
-def _half_widths_of_entries(
+def _ends_of_entries(
     model: Any, entries: tuple[Array, Array, Array], coverage: float, rows: Array, cols: Array
 ) -> Array:
     """Spell out a few rows at a time."""
     n_columns, asked = len(model.col_ids_), np.unique(rows)
-    halves = np.full(rows.size, np.inf)  # Nothing can be said of a column that was never seen.
+    # Nothing can be said of a column that was never seen.
+    ends = np.repeat([[-np.inf], [np.inf]], rows.size, axis=1)
     for block in np.array_split(asked, 1 + asked.size * n_columns // _CELLS_A_BLOCK):
         if (mine := np.isin(rows, block) & (cols >= 0)).any():
             given = np.isin(entries[0], block)
             where = (np.searchsorted(block, entries[0][given]), entries[1][given])
             part = sparse.coo_array((entries[2][given], where), (block.size, n_columns))
-            low, high = model.transform_interval(part, coverage)
-            halves[mine] = (high - low)[np.searchsorted(block, rows[mine]), cols[mine]] / 2
-    return halves
+            found = np.array(model.transform_interval(part, coverage))
+            ends[:, mine] = found[:, np.searchsorted(block, rows[mine]), cols[mine]]
+    return ends

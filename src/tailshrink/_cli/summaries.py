@@ -19,6 +19,13 @@ _WHAT_IS_SHRUNK = {
     "l4": "rows (by l4 norm)",
     "entry": "cells",
 }
+_PLAIN_METHODS = {
+    "mean": "the mean",
+    "least_squares": "least squares",
+    "sample_covariance": "the sample covariance",
+    "ledoit_wolf": "Ledoit-Wolf",
+    "diagonal": "the variances alone",
+}
 
 
 def describe_table(summary: Summary, terminal: Terminal | None, data: Dataset) -> list[str]:
@@ -64,6 +71,26 @@ def describe_choice(summary: Summary, model: Any) -> None:
     gap = f"; duality gap {model.dual_gap_:.2g}" if "dual_gap" in facts else ""
     summary.add(
         f"{type(model).__name__}: {', '.join(parts)}{gap}.", estimator=type(model).__name__, **facts
+    )
+    _describe_held_out(summary, model.comparison_)
+
+
+def _describe_held_out(summary: Summary, comparison: dict[str, Any]) -> None:
+    """Set the fit's error beside that of the best plain method."""
+    errors = dict(zip(comparison["candidate"].tolist(), comparison["error"].tolist(), strict=True))
+    plain = min(errors.keys() & _PLAIN_METHODS, key=lambda name: (errors[name], name), default=None)
+    if plain is None:
+        summary.add(held_out=None)
+        return
+    summary.add(
+        f"Held-out error {number(errors['chosen'])}, against {number(errors[plain])} for the best "
+        f"plain method, {_PLAIN_METHODS[plain]}.",
+        held_out={
+            "error": errors["chosen"],
+            "plain": plain,
+            "plain_error": errors[plain],
+            "candidates": errors,
+        },
     )
 
 

@@ -54,7 +54,7 @@ def by_feature(name: str, values: Any, X: Any) -> Any:
         return values
     columns = pd.Index(X.columns)
     if _reordered(columns, values.index) and columns.is_unique:
-        if not isinstance(values.index, pd.RangeIndex):
+        if not values.index.equals(pd.RangeIndex(len(values))):
             return values.loc[columns]
     elif values.index.inferred_type == "string" and not values.index.equals(columns):
         warn(
