@@ -210,3 +210,14 @@ def test_the_summary_sets_the_held_out_error_beside_the_plain_one():
     assert held_out["plain"] == "least_squares"
     assert 0 < held_out["error"] < held_out["candidates"]["mean"]
     assert facts("complete", "gaps.csv", *FIXED)["held_out"] is None
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_draws_are_stacked_and_numbered(name):
+    run("complete", "gaps.csv", "--draws", "3", "-o", name)
+    out = load(name) if name.endswith("csv") else pd.read_parquet(name)
+    assert out["draw"].tolist() == [1] * 40 + [2] * 40 + [3] * 40
+    assert out["site"].tolist() == 3 * TABLE["site"].tolist()
+    draws = ts.RobustMatrixCompletion().fit(VALUES).sample(VALUES, 3)
+    assert_allclose(out[list("abcde")], np.vstack(draws))
+    assert "wide table" in fail("complete", "ratings.csv", *LONG, "--draws", "2")

@@ -42,3 +42,14 @@ def test_too_few_cells_support_no_bound():
 def test_coverage_must_be_a_share(curved, coverage):
     with pytest.raises(ValueError, match="coverage"):
         curved[0].transform_interval(curved[1], coverage)
+
+
+def test_intervals_hold_where_values_are_large():
+    rng = np.random.default_rng(0)
+    full = np.exp(rng.normal(size=(2000, 1)) + 0.4 * rng.normal(size=(2000, 3)))
+    table = with_gaps(full, rng)
+    model, gaps = RobustMatrixCompletion().fit(table), np.isnan(table)
+    low, high = model.transform_interval(table)
+    covered, fills = ((low <= full) & (full <= high))[gaps], model.transform(table)[gaps]
+    assert 0.84 < covered[fills > np.quantile(fills, 0.8)].mean() < 0.96
+    assert 0.84 < covered[fills < np.quantile(fills, 0.5)].mean() < 0.97

@@ -37,7 +37,8 @@ def completion(request: Request, X: Any, columns: dict[str, Any], source: str) -
 def _resolved(flags: Sequence[tuple[str, Pair]], columns: dict[str, Any], source: str) -> Any:
     if not any(selection for selection, _ in flags):
         return flags[-1][1]
-    index, keys, bounds = NameIndex(list(columns)), list(columns.values()), {}
+    index, keys = NameIndex(list(columns)), list(columns.values())
+    bounds: dict[Any, Pair] = {}
     for selection, pair in flags:
         chosen = index.select([selection], source) if selection else range(len(keys))
         bounds |= {keys[position]: pair for position in chosen}

@@ -77,6 +77,13 @@ def inspect(**flags: Any) -> None:
     metavar="SHARE",
     help="The share of true values that the intervals hold. Default: 0.9.",
 )
+@flag(
+    WRITING,
+    "--draws",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Write N stacked tables, numbered by a draw column, for multiple imputation.",
+)
 @f.keeping_flags
 @f.long_flags
 @f.reading_flags
@@ -106,6 +113,8 @@ def complete(**flags: Any) -> None:
     """
     if flags["coverage"] is not None and flags["intervals"] is None:
         raise click.UsageError("--coverage needs --intervals FILE.")
+    if flags["draws"] and flags["row"]:
+        raise click.UsageError("--draws needs a wide table, with one observation a line.")
     if flags["bounds"] and flags["no_bounds"]:
         raise click.UsageError("Give --bounds or --no-bounds, not both.")
     _run("complete", _request(flags).or_standard_output())

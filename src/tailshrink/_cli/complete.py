@@ -18,6 +18,7 @@ from .bounds import completion
 from .complete_long import complete_long, is_dense
 from .dataset import Dataset, sampled
 from .description import Description
+from .draws import stacked_draws
 from .inputs import as_dataset, read_input
 from .intervals import check_interval_output, interval_table
 from .long_input import LongTable
@@ -37,6 +38,8 @@ def run(request: Request, terminal: Terminal) -> Delivery:
         matrix = contents.matrix
         cells = pd.Index(matrix.row.astype(np.int64) * matrix.shape[1] + matrix.col)
         if not is_dense(matrix.nnz, matrix.shape) or cells.has_duplicates:
+            if request.draws:
+                raise InputError(f"{contents.source} is too sparse for --draws.")
             return _complete_sparse(request, terminal, contents)
     return _complete_table(request, terminal, as_dataset(contents, request, terminal, np.nan))
 
@@ -80,10 +83,13 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
     names = describe_table(summary, terminal, data)
     labels = [column.name for column in data.example.columns if column.kind != "number"]
     n_gaps, n_cells = count_gaps(data, names), data.n_rows * len(names)
-    check_output(request.output or "-", data.shape_written())
+    more = ((request.draws - 1) * data.n_rows, 1) if request.draws else ()
+    check_output(request.output or "-", data.shape_written(*more))
     check_interval_output(request, n_gaps, len(labels) + 2)
     positions, (values,) = sampled(data.matrix(names))
     _check_what_is_missing(data, values, n_gaps)
+    if request.draws and positions.size < data.n_rows:
+        raise InputError(f"--draws needs all rows in memory, and {data.source} is too large.")
 
     def row_names(rows: Array) -> list[str]:
         return data.row_names(positions[rows])
@@ -108,6 +114,9 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
         "output": data.changed(partial(filled, model, names), fills),
         "intervals": data.changed(intervals, fills, data.starts),
     }
+    if request.draws:
+        draws = [np.asarray(each) for each in model.sample(frame, request.draws)]
+        tables["output"] = stacked_draws(data, names, draws)
     return Delivery(summary, tables, fit)
 
 

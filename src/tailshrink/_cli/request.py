@@ -23,6 +23,7 @@ class Request:
     output: str | None = None
     intervals: str | None = None
     coverage: float = 0.9
+    draws: int | None = None
     save: str | None = None
     report: str | None = None
     as_json: bool = False

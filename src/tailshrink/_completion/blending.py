@@ -1,5 +1,6 @@
 """Learning a blend: every candidate is fitted to each fold, and held-out cells weigh them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from .conditional import fit_least_squares, fit_robust
 from .folds import Fold, shuffled_rows
 from .methods import METHODS, Rows
 from .problem import CompletionProblem
-from .weighing import weigh
+from .weighing import may_help, weigh
 
 _MOST_ROWS = 10_000
 _MOST_COLUMNS = 600
@@ -24,9 +25,10 @@ _WIDEST = 1e4  # A column's range, in its unit.
 
 
 class Residuals(NamedTuple):
-    """Residuals at held-out cells, each over its spread, and their columns."""
+    """Residuals at held-out cells, each over its spread; the standardised fills; their columns."""
 
     values: Array
+    fills: Array
     cols: Array
 
 
@@ -72,9 +74,11 @@ def fit_blend(
         np.nanmin(table, axis=0),
         np.nanmax(table, axis=0),
     )
-    trials = spread(
-        lambda pair: learner.trial(*pair), zip(problem.folds, low_rank_residuals, strict=True)
-    )
+    pairs = list(zip(problem.folds, low_rank_residuals, strict=True))
+    first = learner.trial(*pairs[0], tuple(METHODS))
+    first = first.with_only(first.promising())
+    later = spread(lambda pair: learner.trial(*pair, tuple(first.candidates.methods)), pairs[1:])
+    trials = [first, *later]
     return learner.blend(table, trials) if any(trial.held.any() for trial in trials) else None
 
 
@@ -84,9 +88,30 @@ class _Trial(NamedTuple):
     candidates: Candidates
     given: Array  # The rows that have held-out cells, without them.
     held: Array  # Marks those cells.
+    values: Array
     errors: dict[str, Array]
     kinds: Array
     low_rank: Array  # Its errors before it was held to the range that was observed.
+
+    def promising(self) -> list[str]:
+        """Return the methods that are worth their time in the other folds."""
+        rows, cols = np.nonzero(self.held)
+        errors = np.array(list(self.errors.values())).T / self.candidates.deviations[cols, None]
+        cells, n_cols = Cells(errors, cols, self.kinds), self.held.shape[1]
+        return [
+            key
+            for key, method in self.candidates.methods.items()
+            if not method.IS_COSTLY
+            or may_help(np.isin(list(self.errors), method.NAMES), cells, rows, n_cols)
+        ]
+
+    def with_only(self, keys: list[str]) -> "_Trial":
+        methods = self.candidates.methods
+        dropped = {name for key in methods.keys() - keys for name in methods[key].NAMES}
+        return self._replace(
+            candidates=replace(self.candidates, methods={key: methods[key] for key in keys}),
+            errors={name: each for name, each in self.errors.items() if name not in dropped},
+        )
 
 
 @dataclass(frozen=True)
@@ -99,8 +124,8 @@ class _Learner:
     low: Array
     high: Array
 
-    def trial(self, fold: Fold, low_rank_residuals: Array) -> _Trial:
-        candidates = self._fit(self._table(fold.train, self._sample(fold.train)), None)
+    def trial(self, fold: Fold, low_rank_residuals: Array, methods: Sequence[str]) -> _Trial:
+        candidates = self._fit(self._table(fold.train, self._sample(fold.train)), methods, None)
         rows = self._sample(fold.test)
         given = self._table(fold.train if fold.given is None else fold.given, rows)
         low_rank = self._table(fold.test.with_values(fold.test.values - low_rank_residuals), rows)
@@ -108,13 +133,15 @@ class _Learner:
         values = self._table(fold.test, rows)
         held = ~np.isnan(values)
         errors = {name: values[held] - fill[held] for name, fill in fills.items()}
-        return _Trial(candidates, given, held, errors, kinds[held], (values - low_rank)[held])
+        return _Trial(
+            candidates, given, held, values[held], errors, kinds[held], (values - low_rank)[held]
+        )
 
     def blend(self, table: Array, trials: list[_Trial]) -> Blending:
         names, n_cols = list(trials[0].errors), self.columns.size
-        given, held, kinds, low_rank = (
+        given, held, values, kinds, low_rank = (
             np.concatenate([getattr(trial, part) for trial in trials])
-            for part in ("given", "held", "kinds", "low_rank")
+            for part in ("given", "held", "values", "kinds", "low_rank")
         )
         errors = np.array([np.concatenate([t.errors[name] for t in trials]) for name in names]).T
         (rows, cols), deviations = np.nonzero(held), np.nanstd(table, axis=0)
@@ -125,16 +152,17 @@ class _Learner:
         if not weights:
             return Blending(None, None, compared)
         start = trials[-1].candidates
-        needed = {key: each for key, each in start.methods.items() if weights.keys() & each.NAMES}
-        candidates = self._fit(table[self.order[: self.n_rows]], replace(start, methods=needed))
+        needed = [key for key, each in start.methods.items() if weights.keys() & each.NAMES]
+        candidates = self._fit(table[self.order[: self.n_rows]], needed, start)
+        fills = (values - residuals * deviations[cols]) * self.units[cols]
         # The spreads are the final fit's, since those are the ones that intervals will use.
         residuals *= deviations[cols] / candidates.robust.condition(given).spreads[held]
         shifts, open_end = shifts * deviations[:, None], np.full(n_cols, np.inf)
         blend = Blend(self.columns, self.units, candidates, weights, shifts, -open_end, open_end)
-        return Blending(blend, Residuals(residuals, self.columns[cols]), compared)
+        return Blending(blend, Residuals(residuals, fills, self.columns[cols]), compared)
 
-    def _fit(self, table: Array, start: Candidates | None) -> Candidates:
-        """Fit every candidate, or carry on those of `start`."""
+    def _fit(self, table: Array, keys: Sequence[str], start: Candidates | None) -> Candidates:
+        """Fit the plain candidates and the methods named, going on from `start` if there is one."""
         # A rare column can be constant or empty in a sample. Its two ends then stand in for it.
         flat = ~(np.fmin.reduce(table, initial=np.inf) < np.fmax.reduce(table, initial=-np.inf))
         if flat.any():
@@ -142,8 +170,9 @@ class _Learner:
         robust = fit_robust(table, self.shrink, start.robust if start else None)
         least_squares = fit_least_squares(table, start.least_squares if start else robust)
         rows = Rows(table, robust, robust.condition(table).cleaned)
-        earlier = start.methods if start else dict.fromkeys(METHODS)
-        fitted = {key: METHODS[key].fit(rows, each) for key, each in earlier.items()}
+        fitted = {
+            key: METHODS[key].fit(rows, start.methods[key] if start else None) for key in keys
+        }
         methods = {key: each for key, each in fitted.items() if each is not None}
         summaries = (each(table, axis=0) for each in (np.nanmean, np.nanstd, np.nanmin, np.nanmax))
         return Candidates(least_squares, robust, methods, *summaries)

@@ -92,16 +92,16 @@ def fit_robust(table: Array, shrink: bool, start: Student | None) -> Student:
     return Student.guess(clipped, cutoff, degrees).improved(table, STEPS)
 
 
-def fit_least_squares(table: Array, start: Student) -> Student:
+def fit_least_squares(table: Array, start: Student, fewest_steps: int = 1) -> Student:
     """Fit the Gaussian whose conditional means are least squares, and keep exact relations."""
     # Each value beyond those that a regression uses up makes an exact fit less of an accident.
     spare = np.count_nonzero(~np.isnan(table), axis=0) - table.shape[1]
     prior_rows = np.maximum(0.5 ** np.clip(spare, 0, 100), _LEAST_PRIOR_SHARE * len(table))
     model, before = replace(start, cutoff=np.inf, degrees=NORMAL), np.full(spare.size, np.inf)
-    for _ in range(_MOST_STEPS):
+    for step in range(1, _MOST_STEPS + fewest_steps):
         model = model.improved(table, 1, prior_rows)
         unexplained = 1 / np.linalg.inv(model.covariance).diagonal()
-        if (unexplained > _STILL_FALLING * before).all():
+        if step >= fewest_steps and (unexplained > _STILL_FALLING * before).all():
             break
         before = unexplained
     return model

@@ -240,22 +240,26 @@ class CompletionFit:
         unknown = np.zeros(self.entries.shape[1], bool)
         if not self.scaling.shared:
             unknown = np.bincount(self.entries.cols, minlength=unknown.size) == 0
-        calibration = calibrate(held_out.values[informative], held_out.cols[informative], unknown)
+        values, fills, cols = (part[informative] for part in held_out)
+        calibration = calibrate(values, fills, cols, unknown)
         return replace(model, blend=blend, calibration=calibration)
 
     def _blend(self, choice: Choice) -> Blending | None:
         if not (self.blend_rows and choice.held_out):
             return None
-        report("validating fills from covariances and neighbours", self.request.verbose)
+        report("validating the other ways to fill", self.request.verbose)
         return fit_blend(self.problem, choice.held_out, self.blend_rows, self.may_shrink)
 
     def _held_out(self, choice: Choice, shifts: Array) -> Residuals:
         problem, folds, residuals = self.problem, self.problem.folds, choice.held_out
         if not folds:
-            return Residuals(np.zeros(0), np.zeros(0, np.int32))
+            return Residuals(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
         if not residuals:
             totals = np.cumsum([fold.test.size for fold in folds])
             folds = folds[: 1 + np.count_nonzero(totals < _ENOUGH_TO_CALIBRATE)]
             residuals = spread(lambda f: problem.residuals(f, *problem.fit_fold(f, choice)), folds)
         cols = np.concatenate([fold.test.cols for fold in folds])
-        return Residuals(np.concatenate(residuals) - shifts[cols], cols)
+        misses = np.concatenate(residuals) - shifts[cols]
+        return Residuals(
+            misses, np.concatenate([fold.test.values for fold in folds]) - misses, cols
+        )

@@ -10,6 +10,10 @@ from .._types import Array
 _PRIOR_CELLS = 3  # A column's noise leans on the table's as if by this many more residuals.
 _CAP = 5.0  # On a residual, in units of its column's noise, when that noise is estimated.
 _MOST_SCORES = 10_000
+_SCORING_STEPS, _PRIOR_INFORMATION = (
+    6,
+    10.0,
+)  # A slope is a priori within a third of the common one.
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,16 @@ class Calibration:
 
     noise: Array  # Infinite for a column of which nothing is known.
     scores: Array  # Ascending.
+    slopes: Array  # How each column's noise grows with the fill: 1 in proportion, 0 not at all.
+
+    def growth(self, fills: Array) -> Array:
+        """Return what the noise is multiplied by, at these standardised fills."""
+        return np.exp(self.slopes * np.arcsinh(fills))
+
+    def deviations(self, spreads: Array) -> Array:
+        """Return the standard deviation of a residual, for cells with these `spreads`."""
+        typical = np.sqrt(np.mean(np.minimum(self.scores, 2 * _CAP) ** 2))
+        return typical * np.where(np.isinf(self.noise), 0, self.noise) * spreads
 
     def half_widths(self, coverage: float, spreads: Array) -> Array:
         """Return the split-conformal bound on a residual, for cells with these `spreads`."""
@@ -29,9 +43,11 @@ class Calibration:
         return np.where(unknown, np.inf, widths)
 
 
-def calibrate(residuals: Array, cols: Array, unknown: Array) -> Calibration:
-    """Calibrate on held-out `residuals`, which lie in `cols`; `unknown` marks the empty columns."""
-    sizes, n_cols = np.abs(residuals), unknown.size
+def calibrate(residuals: Array, fills: Array, cols: Array, unknown: Array) -> Calibration:
+    """Calibrate on the `residuals` of held-out `fills` in `cols`; `unknown` marks empty columns."""
+    n_cols, levels = unknown.size, np.arcsinh(fills)
+    slopes = _slopes(np.abs(residuals), levels, cols, n_cols)
+    sizes = np.abs(residuals) * np.exp(-slopes[cols] * levels)
     counts = np.bincount(cols, minlength=n_cols) + _PRIOR_CELLS
     noise, scores = np.ones(n_cols), sizes
     if sizes.any():
@@ -43,4 +59,25 @@ def calibrate(residuals: Array, cols: Array, unknown: Array) -> Calibration:
         # A residual is left out of its own column's noise, as a future one will be.
         scores = np.sort(sizes * (counts[cols] - 1) / (totals[cols] - capped))
     step = 1 + scores.size // _MOST_SCORES
-    return Calibration(np.where(unknown, np.inf, noise), scores[::-step][::-1].copy())
+    return Calibration(np.where(unknown, np.inf, noise), scores[::-step][::-1].copy(), slopes)
+
+
+def _slopes(sizes: Array, levels: Array, cols: Array, n_cols: int) -> Array:
+    """Fit ``sizes ~ exp(slope * levels)`` by Fisher scoring; each column leans on the table."""
+    counts = np.maximum(np.bincount(cols, minlength=n_cols), 1)
+    levels = levels - (np.bincount(cols, levels, n_cols) / counts)[cols]
+    information = np.bincount(cols, levels**2, n_cols)
+    slopes, common = np.zeros(n_cols), 0.0
+    for _ in range(_SCORING_STEPS):
+        ratios = sizes * np.exp(-slopes[cols] * levels)
+        for cap in (np.inf, _CAP, _CAP):
+            means = np.bincount(cols, np.minimum(ratios, cap), n_cols) / counts
+            ratios = np.divide(ratios, means[cols], out=np.ones(cols.size), where=means[cols] > 0)
+        evidence = slopes * information + np.bincount(
+            cols, levels * np.minimum(ratios, _CAP), n_cols
+        )
+        common = float(evidence.sum() / (information.sum() + _PRIOR_INFORMATION))
+        slopes = np.clip(
+            (evidence + _PRIOR_INFORMATION * common) / (information + _PRIOR_INFORMATION), -1, 1
+        )
+    return slopes

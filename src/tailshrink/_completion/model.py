@@ -15,9 +15,10 @@ from .ids import UNSEEN, locate
 from .intervals import Calibration
 from .low_rank import RowRule
 from .methods import METHODS
+from .methods.forests import Forests
 from .methods.unskewing import Unskewing
 from .scaling import Scaling
-from .screening import wild_entries, without
+from .screening import blanked, wild_entries, without
 
 
 class Estimate(NamedTuple):
@@ -76,15 +77,26 @@ class Model:
         dense = fit.dense()
         low_rank = self._in_user_units(dense + self.shifts)
         if self.blend is None:
-            return Estimate(low_rank, low_rank, self.scaling.scales)
+            return Estimate(low_rank, low_rank, self._spreads(dense + self.shifts, 1.0))
         columns, spreads = self.blend.columns, np.zeros(dense.shape)
         with borrowed_threads():
             dense[:, columns], spreads[:, columns] = self.blend.fill(entries, dense)
-        return Estimate(low_rank, self._in_user_units(dense), spreads * self.scaling.scales)
+        return Estimate(low_rank, self._in_user_units(dense), self._spreads(dense, spreads))
+
+    def _spreads(self, fills: Array, spreads: Array | float) -> Array:
+        growth = 1.0 if self.calibration is None else self.calibration.growth(fills)
+        return spreads * growth * self.scaling.scales
+
+    def without_wild(self, table: Array) -> Array:
+        """Return a table in the user's units, with NaN for the values that are set aside."""
+        return blanked(table, self.limits, self.scaling.standardised(Entries.from_table(table)))
 
     def _in_user_units(self, table: Array) -> Array:
-        restored = self.scaling.restored(table)
-        return np.clip(restored, *np.clip(self.possible, -self.max_abs, self.max_abs), out=restored)
+        return self.bounded(self.scaling.restored(table))
+
+    def bounded(self, table: Array) -> Array:
+        """Clip a table in the user's units, in place, to the values that a fill may take."""
+        return np.clip(table, *np.clip(self.possible, -self.max_abs, self.max_abs), out=table)
 
     def to_plain(self) -> dict[str, Any]:
         return asdict(self)
@@ -102,6 +114,7 @@ _PARTS: dict[str, type] = {
     "blend": Blend,
     "candidates": Candidates,
     "unskewing": Unskewing,
+    **dict.fromkeys(("first", "second", "correction"), Forests),
     **dict.fromkeys(("least_squares", "robust", "student", "local", "linear"), Student),
 }
 

@@ -54,7 +54,7 @@ class CompletionProblem:
     split_rows: bool
     seed: int
     # Whether covariance fills will follow. They do what a high rank would, better and faster.
-    covariance_follows: bool
+    is_blended: bool
     needs_no_penalty, least_tau = False, 3e-3
 
     def __post_init__(self) -> None:
@@ -160,7 +160,7 @@ class CompletionProblem:
         """A refit costs the square of the rank, and pays where the rank has stopped growing."""
         if self.bounds is not None or not 0 < fit.rank <= _MOST_RELAXED * min(self.entries.shape):
             return False
-        cheap = self.entries.size <= _CHEAP_ENTRIES or not self.covariance_follows
+        cheap = self.entries.size <= _CHEAP_ENTRIES or not self.is_blended
         return settled or (cheap and fit.rank <= _ALWAYS_RELAXED_RANK)
 
     def _is_last_step(self, walk: _Walk, fit: Factors, residuals: dict[str, Array]) -> bool:
@@ -168,7 +168,7 @@ class CompletionProblem:
         if any(np.abs(each).mean() < _EXACT * self.spread for each in residuals.values()):
             return True
         still_climbing = fit.rank > _RANK_BESIDE_COVARIANCE and RELAXED not in residuals
-        if self.covariance_follows and still_climbing:
+        if self.is_blended and still_climbing:
             least_gain = _LEAST_GAIN_BESIDE_COVARIANCE
         elif 2 * fit.rank > min(self.entries.shape):
             least_gain = _LEAST_GAIN_NEAR_FULL_RANK

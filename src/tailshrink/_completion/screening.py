@@ -7,7 +7,7 @@ from .._profile import Profile, profile_of, profile_table
 from .._solvers.completion import Entries
 from .._types import Array
 
-_MARGIN = 3.0  # A value bears out another in its row that is up to so many times as far out.
+MARGIN = 3.0  # A value bears out another in its row that is up to so many times as far out.
 _BEYOND_BELIEF = 100.0  # In limits. So far out, other large values in the row are no excuse.
 TYPICAL_SIZES = 20.0
 
@@ -50,7 +50,7 @@ def wild_entries(entries: Entries, limits: Array) -> Array:
     sizes[suspects[absurd]] = 0
     largest = np.zeros(entries.shape[0])
     np.maximum.at(largest, entries.rows, sizes)
-    near_largest = _MARGIN * sizes >= largest[entries.rows]
+    near_largest = MARGIN * sizes >= largest[entries.rows]
     company = np.bincount(entries.rows[near_largest], minlength=largest.size)
     return suspects[absurd | ((own == largest[rows]) & (company[rows] == 1))]
 
@@ -67,3 +67,11 @@ def without(entries: Entries, indices: Array) -> Entries:
     keep = np.ones(entries.size, bool)
     keep[indices] = False
     return entries.subset(keep)
+
+
+def blanked(table: Array, limits: Array, standardised: Entries | None = None) -> Array:
+    """Return a copy of `table` with NaN for its `wild_entries`, or for those of `standardised`."""
+    entries, tame = standardised or Entries.from_table(table), table.astype(np.float64)
+    wild = wild_entries(entries, limits)
+    tame[entries.rows[wild], entries.cols[wild]] = np.nan
+    return tame

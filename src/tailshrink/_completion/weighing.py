@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._selection.evidence import Sample
-from .._selection.levels import CLEAR
+from .._selection.levels import CLEAR, LIKELY
 from .._selection.loss import Loss, large_tau
 from .._selection.selector import CHOSEN, MEAN, comparison, passes_check, select
 from .._selection.stacking import Cells, cross_fitted, stack
@@ -14,6 +14,7 @@ from .blend import LOW_RANK, UNEXPLAINED
 from .recentring import shifts_to_mean
 
 _PARTS = 4  # For judging the weights on cells that did not set them.
+_FEWEST_TO_DISMISS, _WORTHWHILE = 500, 0.01  # Held-out cells, and a share of their error.
 
 
 class Weighing(NamedTuple):
@@ -49,6 +50,16 @@ def weigh(names: list[str], cells: Cells, rows: Array, low_rank: Array, n_cols: 
     shifts = _shifts(errors[winner], cells, n_cols)
     residuals = errors[winner] - cells.at(shifts)
     return Weighing({} if winner == LOW_RANK else weights, shifts, residuals, compared)
+
+
+def may_help(own: Array, cells: Cells, rows: Array, n_cols: int) -> bool:
+    """Say whether the predictors marked in `own` could still be worth having in the blend."""
+    if rows.size < _FEWEST_TO_DISMISS:
+        return True
+    rest = Cells(cells.errors[:, ~own], cells.cols, cells.kinds)
+    losses = [np.abs(cross_fitted(each, n_cols, rows % 2)) for each in (cells, rest)]
+    gain, error = Sample(np.ones(rows.size), rows).gain(*losses)
+    return bool(gain + LIKELY * error > _WORTHWHILE * losses[1].mean())
 
 
 def _shifts(residuals: Array, cells: Cells, n_cols: int) -> Array:

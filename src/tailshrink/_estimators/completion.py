@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._completion.blend import as_table
+from .._completion.draws import beats_least_squares, drawn_fills
 from .._completion.fitting import MOST_ENTRIES_CALIBRATED, Data, Settings, fit_completion
 from .._completion.model import Estimate, Model
 from .._dask_input import beside, is_dask, lazy_on_dask
@@ -20,7 +21,7 @@ from .completion_input import read_matrix, read_triplets, require_dense_result, 
 from .completion_results import cell_positions, fitted_attributes, fitted_cells
 from .fitted import warn_if_short
 from .labels import plain_labels, remember_columns, warn_if_columns_moved, warn_if_misaligned
-from .parameters import check_number, check_penalised_parameters, seed_from
+from .parameters import check_count, check_number, check_penalised_parameters, seed_from
 
 
 @lazy_on_dask
@@ -31,7 +32,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
     the observed cells, where the fit is `Theta` plus row and column effects. The loss is half the
     square, of a clipped value or with a clipped residual. With ``alpha="auto"``, held-out cells
     also decide whether to refit the factors and, for a dense table, how far to blend in
-    conditional means and nearest rows.
+    conditional means, nearest rows and trees.
 
     Parameters
     ----------
@@ -268,6 +269,39 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             np.clip(estimate.fills + side * reach, *self._model_["possible"]) for side in (-1, 1)
         )
         return _filled(table, low), _filled(table, high)
+
+    def sample(self, X: Any, n_draws: int = 20) -> list[Any]:
+        """Return several completed tables, for multiple imputation.
+
+        Each has its own bootstrap of the rows of `X` behind it, so the tables differ by what is
+        unknown of the model as well as by the noise. Analyse each, and pool by Rubin's rules.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_rows, n_cols)
+            The whole table, with more rows than columns.
+        n_draws : int, default=20
+
+        Returns
+        -------
+        list of ndarray, or of DataFrame if `X` is a pandas frame
+            Observed cells are untouched. `random_state` seeds the draws.
+        """
+        check_count("n_draws", n_draws, 1)
+        table, estimate = self._estimate(X)
+        model, sharper = Model.from_plain(self._model_), None
+        if model.calibration is not None and beats_least_squares(self.comparison_):
+            sharper = estimate.fills, model.calibration.deviations(estimate.spreads)
+        with borrowed_threads():
+            seed = seed_from(self.random_state)
+            draws = list(drawn_fills(model.without_wild(table), sharper, n_draws, seed))
+        tables = [
+            _filled(table, model.bounded(np.where(np.isnan(each), estimate.fills, each)))
+            for each in draws
+        ]
+        if isinstance(X, pd.DataFrame):
+            return [pd.DataFrame(each, X.index, X.columns) for each in tables]
+        return tables
 
     def predict_entries(self, rows: Any, cols: Any) -> Array:
         """Return the fit at the cells ``(rows[t], cols[t])`` of the training matrix.

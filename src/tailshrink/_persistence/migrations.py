@@ -24,6 +24,8 @@ def _to_version_2(contents: Contents) -> None:
         contents.parameters["bounds"], attributes["_rows_"] = None, None
         model = attributes["_model_"]
         model["possible"] = np.repeat([[-np.inf], [np.inf]], len(model["shifts"]), axis=1)
+        if model["calibration"] is not None:
+            model["calibration"]["slopes"] = np.zeros(len(model["shifts"]))
         if model["blend"] is not None:
             _blend_to_version_2(model["blend"])
 
@@ -33,7 +35,7 @@ def _blend_to_version_2(blend: dict[str, Any]) -> None:
     members, ones = blend.pop("members"), np.ones(len(blend["columns"]))
     methods = {}
     if members["trusting"] is not None:
-        methods["covariance"] = {"student": members["trusting"]}
+        methods["covariance"] = {"student": members["trusting"], "limits": np.inf * ones}
     if members["library"] is not None:
         methods["neighbours"] = {"library": members["library"], "local": members["local"]}
     blend["candidates"] = {

@@ -63,6 +63,8 @@ def _snapped(column: Array) -> Array:
         is_tie = seen[firsts + lengths - 1] - seen[firsts] <= resolution
     middles = seen[firsts + lengths // 2]
     middles[np.abs(middles) <= resolution] = 0
+    # Close values are chance, unless they are many or the column has few others.
+    is_tie &= (lengths > 2) | (firsts.size < seen.size / 2) | (middles == 0)
     snapped = column.copy()
     snapped[order] = np.where(np.repeat(is_tie, lengths), np.repeat(middles, lengths), seen)
     return snapped

@@ -43,7 +43,7 @@ class RegressionProblem:
         self.response, self.counts = self.target.values, self.features.counts
         self.fit_intercept = self.features.centred
         self.tail_count = self.model.tail_count(self.features.n_rows)
-        self.least_tau = self.model.least_tau
+        self.least_tau, self.is_blended = self.model.least_tau, False
         self.needs_no_penalty = self.features.n_rows > 2 * self.features.X.shape[1]
 
     @cached_property

@@ -4,5 +4,5 @@
 LIKELY = 1.0
 # To leave the safe choice, or to overrule a result in the last check.
 CLEAR = 2.0
-# To stop looking further along a path.
+# To stop looking further along a path, or to give up a guarantee.
 CERTAIN = 5.0

@@ -7,8 +7,9 @@ import numpy as np
 from .._types import Array
 
 _PRIOR_CELLS = 60  # A column's weights lean on the table's as if by this many more cells.
-_EVEN_CELLS = 8  # And towards those of independent errors, which are less noisy.
-_THRESHOLD = 2.0  # Of Huber's loss, in mean absolute errors of the column.
+_EVEN_CELLS = 3  # And towards those of independent errors, which are less noisy.
+_THRESHOLD = 1.345  # Of Huber's loss, in mean absolute errors of the column.
+_EASIEST = 0.01  # No column counts as easier to predict than this share of the average.
 _N_REWEIGHTINGS = 3
 _NEGLIGIBLE = 0.05
 
@@ -78,6 +79,11 @@ def _grams(cells: Cells, shares: Array, n_cols: int) -> Array:
     mass = np.bincount(cells.cols, shares, n_cols)
     if mass.sum() == 0:
         return np.tile(np.diag(np.r_[1e-9, np.ones(size - 1)]), (n_cols, 1, 1))
+    # A column that is easy to predict has as much say, and as much of its own, as a hard one.
+    least = grams.diagonal(axis1=1, axis2=2).min(axis=1)
+    grams *= (mass / np.maximum(least + _EASIEST * least.sum() * mass / mass.sum(), 1e-300))[
+        :, None, None
+    ]
     grams += _PRIOR_CELLS * grams.sum(axis=0) / mass.sum()
     grams *= 1 + np.eye(size) * _EVEN_CELLS / mass.sum()
     return grams

@@ -201,10 +201,10 @@ class _Tuner:
             partial(self.problem.feature_scores, tau_x),
         )
         gain = self._efficient(firm, self.sample.weights, loss.tau)[1]
-        shares = [
-            share_of_doubt(firm.residuals, fitted, self.sample, low, gain, loss, scores),
-            *_MIXTURES,
-        ]
+        doubt = 0.0
+        if not self.problem.is_blended:
+            doubt = share_of_doubt(firm.residuals, fitted, self.sample, low, gain, loss, scores)
+        shares = [doubt, *_MIXTURES]
         step = unbiased.residuals - firm.residuals
         share = shares[
             self.judge.position((firm.residuals + each * step for each in shares), CLEAR)

@@ -20,6 +20,7 @@ class Method(Protocol):
     """A frozen dataclass of arrays, numbers and `Student`s, since it is saved as it stands."""
 
     NAMES: ClassVar[tuple[str, ...]]  # Of its fills, as `blend_` shows them.
+    IS_COSTLY: ClassVar[bool]  # If so, it is dropped once a fold shows that it adds little.
 
     @classmethod
     def fit(cls, rows: Rows, start: Self | None) -> Self | None:

@@ -1,25 +1,37 @@
-"""Conditional means that take every cell as it is, since heavy tails can be signal."""
+"""Conditional means that believe a far-out cell as long as another in its row is far out too."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
+from ..._selection.loss import large_tau
 from ..._types import Array
 from ..conditional import FURTHER_STEPS, Student
+from ..screening import MARGIN, blanked
 from .base import Rows
 
 
 @dataclass(frozen=True)
 class Covariance:
+    """Between least squares, which believes every cell, and the fit that doubts each outlier."""
+
     NAMES: ClassVar = ("covariance",)
+    IS_COSTLY: ClassVar = False
 
     student: Student
+    limits: Array  # A cell beyond these needs company.
 
     @classmethod
     def fit(cls, rows: Rows, start: Self | None) -> Self:
         student = replace(rows.robust, cutoff=np.inf) if start is None else start.student
-        return cls(student.improved(rows.table, FURTHER_STEPS))
+        limits = np.full(rows.table.shape[1], np.inf)
+        if np.isfinite(rows.robust.cutoff):
+            columns = (column[~np.isnan(column)] for column in rows.table.T)
+            limits = MARGIN * np.array(
+                [large_tau(each, None, np.log(each.size + 8)) for each in columns]
+            )
+        return cls(student.improved(blanked(rows.table, limits), FURTHER_STEPS), limits)
 
     def fills(self, rows: Rows) -> list[Array]:
-        return [self.student.condition(rows.table).cleaned]
+        return [self.student.condition(blanked(rows.table, self.limits)).cleaned]

@@ -22,6 +22,7 @@ class Neighbours:
     """The mean of the nearest rows, and that plus the conditional mean of a row's departure."""
 
     NAMES: ClassVar = ("neighbours", "local_covariance")
+    IS_COSTLY: ClassVar = False
 
     library: Array  # Cleaned rows, among which neighbours are sought.
     local: Student | None  # Of a row less the mean of its neighbours.

@@ -1,37 +1,38 @@
-"""A forest for each column, for relations that bend or step."""
+"""Tree ensembles, for relations that bend or step."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
-from ..._threads import spread
 from ..._types import Array
 from ..conditional import NORMAL, STEPS, Student
 from ..hashing import column_keys
 from .base import Rows
-from .tree_kernels import grow, predict
+from .forests import Forests
 from .unskewing import Unskewing
 
-_N_TREES = 30
-_SHARE_OF_FEATURES = 0.7
-_SMALLEST_LEAF, _MOST_LEAVES = 2, 1000
 _MOST_COLUMNS = 40
-_WORK = 1e6  # Rows times the square of the columns.
+_WORK, _MOST_ROWS = 5e5, 5000  # Rows times the square of the columns; and rows.
+_LEAF_OF_A_CORRECTION = 3
 
 
 @dataclass(frozen=True)
 class Trees:
-    """The features of a column's forest are the row as `linear` fills it without that column."""
+    """Trees cannot read gaps, so `linear` fills them first, on the scale of `unskewing`.
 
-    NAMES: ClassVar = ("trees",)
+    From that row, with its guess for the cell itself, `first` predicts the cell and `correction`
+    the guess's error. `second` reads the row as `first` has filled it.
+    """
+
+    NAMES: ClassVar = ("trees", "log_trees", "corrected_covariance")
+    IS_COSTLY: ClassVar = True
 
     unskewing: Unskewing
     linear: Student
-    splits: Array  # The nodes of all trees; see `grow`.
-    numbers: Array
-    rights: Array
-    roots: Array  # (n_columns, n_trees)
+    first: Forests
+    second: Forests
+    correction: Forests
 
     @classmethod
     def fit(cls, rows: Rows, start: Self | None) -> Self | None:
@@ -39,45 +40,39 @@ class Trees:
         if n_cols > _MOST_COLUMNS:
             return None
         unskewing = Unskewing.of(rows.table)
-        unskewed = unskewing.forward(rows.table)
+        table, keys = unskewing.forward(rows.table), column_keys(rows.table)
         linear = Student.guess(unskewing.forward(rows.cleaned), np.inf, NORMAL).improved(
-            unskewed, STEPS
+            table, STEPS
         )
-        keys = column_keys(rows.table)
+        most = min(_MOST_ROWS, int(_WORK / n_cols**2))
+        seen = [np.flatnonzero(~np.isnan(column))[:most] for column in table.T]
+        guessed = [
+            linear.condition(_with(table[seen[j]], j, np.nan)).cleaned for j in range(n_cols)
+        ]
 
-        def forest(column: int) -> tuple[Array, ...]:
-            seen = np.flatnonzero(~np.isnan(unskewed[:, column]))[: int(_WORK / n_cols**2)]
-            features = _features(linear, unskewed[seen], column)
-            return _forest(features, keys + keys.size * keys[column], rows.table[seen, column])
+        def errors(j: int) -> tuple[Array, Array]:
+            return guessed[j], rows.table[seen[j], j] - _guesses(unskewing, guessed[j])[:, j]
 
-        splits, numbers, rights, roots = zip(*spread(forest, range(n_cols)), strict=True)
-        firsts = np.cumsum([0, *map(len, splits[:-1])], dtype=np.int32)
-        moved = [each + first for each, first in zip(rights, firsts, strict=True)]
-        nodes = np.concatenate(splits), np.concatenate(numbers), np.concatenate(moved)
-        return cls(unskewing, linear, *nodes, np.array(roots) + firsts[:, None])
+        first = Forests.grown(lambda j: (guessed[j], table[seen[j], j]), keys, 1)
+        filled = first.filled(linear.condition(table).cleaned, np.isnan(table))
+        second = Forests.grown(
+            lambda j: (_with(filled[seen[j]], j, 0.0), rows.table[seen[j], j]), keys + 1000, 1
+        )
+        correction = Forests.grown(errors, keys + 2000, _LEAF_OF_A_CORRECTION)
+        return cls(unskewing, linear, first, second, correction)
 
     def fills(self, rows: Rows) -> list[Array]:
-        features = self.linear.condition(self.unskewing.forward(rows.table)).cleaned
-        out = np.zeros(features.shape)
-
-        def fill(column: int) -> None:
-            gaps = np.isnan(rows.table[:, column])
-            nodes = self.splits, self.numbers, self.rights, self.roots[column]
-            out[gaps, column] = predict(features[gaps], *nodes)
-
-        spread(fill, range(len(self.roots)))
-        return [out]
+        gaps = np.isnan(rows.table)
+        guessed = self.linear.condition(self.unskewing.forward(rows.table)).cleaned
+        filled = self.first.filled(guessed, gaps)
+        corrected = _guesses(self.unskewing, guessed) + self.correction.filled(guessed, gaps)
+        return [self.second.filled(filled, gaps), self.unskewing.back(filled), corrected]
 
 
-def _features(linear: Student, table: Array, column: int) -> Array:
-    table[:, column] = np.nan
-    return linear.condition(table).cleaned
+def _with(table: Array, column: int, value: float) -> Array:
+    table[:, column] = value
+    return table
 
 
-def _forest(features: Array, keys: Array, target: Array) -> tuple[Array, ...]:
-    leaf = max(_SMALLEST_LEAF, target.size // _MOST_LEAVES)
-    room = _N_TREES * (2 * target.size // leaf + 1)
-    nodes = np.empty(room, np.int16), np.empty(room, np.float32), np.empty(room, np.int32)
-    roots, by_feature = np.empty(_N_TREES, np.int32), np.ascontiguousarray(features.T)
-    size = grow(by_feature, keys, target, _N_TREES, leaf, _SHARE_OF_FEATURES, *nodes, roots)
-    return *(each[:size] for each in nodes), roots
+def _guesses(unskewing: Unskewing, table: Array) -> Array:
+    return unskewing.back(np.minimum(table, unskewing.farthest))

@@ -14,6 +14,7 @@ from .unskewing import Unskewing
 @dataclass(frozen=True)
 class LogCovariance:
     NAMES: ClassVar = ("log_covariance",)
+    IS_COSTLY: ClassVar = False
 
     unskewing: Unskewing
     student: Student

@@ -104,7 +104,7 @@ class ShardedFit(CompletionFit):
             groups=None,
             split_rows=False,
             seed=settings.seed,
-            covariance_follows=False,
+            is_blended=False,
         )
 
     def hardest_pulled(self, outcome: Outcome) -> tuple[Outcome, Entries]:
