@@ -50,6 +50,7 @@ def sections(
     return [
         _held_out(model, comparison),
         _shrunk(model, names),
+        *([_compared(model.comparison_)] if model.comparison_["error"].size else []),
         _tuning(model.cv_results_),
         *learnt,
         _tails(data, names),
@@ -117,6 +118,19 @@ def _shrunk(model: Any, names: Names) -> Section:
     table = Table(headings, rows, n_labels)
     draw = partial(data_charts.draw_shrunk, model=model, names=names)
     return Section(heading, caption + also, draw, table)
+
+
+def _compared(comparison: dict[str, Any]) -> Section:
+    names, weights, errors = (comparison[key] for key in ("candidate", "weight", "error"))
+    rows = [
+        [names[row].replace("_", " "), f"{weights[row]:.0%}" if row else "", number(errors[row])]
+        for row in [0, *1 + np.argsort(errors[1:], kind="stable")]
+    ]
+    caption = (
+        "Each candidate's share of the result, and its error on the data held out for the choice. "
+        "A safe candidate gives way only to one that is clearly better."
+    )
+    return Section("What was compared", caption, table=Table(["Candidate", "Weight", "Error"], rows))
 
 
 def _tuning(results: tuning_chart.Results) -> Section:
