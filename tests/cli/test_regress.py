@@ -114,3 +114,20 @@ def test_exclude_is_suggested_until_it_is_used():
     CLAIMS.assign(cost=CLAIMS["cost"] + noise).to_csv("noisy.csv", index=False)
     assert "outcomes too" in run("regress", "noisy.csv", "--target", "cost", *FIXED).stdout
     assert "--exclude" not in run("regress", "noisy.csv", *COST, *FIXED).stdout
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_intervals_are_written_for_every_term(in_pieces):
+    if in_pieces:
+        CLAIMS[::2].to_csv("part1.csv", index=False)
+        CLAIMS[1::2].to_csv("part2.csv", index=False)
+    run("regress", "part*.csv" if in_pieces else "claims.csv", *COST, "--intervals", "out.csv")
+    table = load("out.csv").set_index("term")
+    assert list(table) == ["estimate", "std_error", "low", "high", "p_value"]
+    assert list(table.index) == ["(intercept)", "region=south", "region=west", "age", "size"]
+    assert 2.9 < table["low"]["age"] < table["high"]["age"] < 3.1
+
+
+def test_intervals_need_one_target():
+    message = fail("regress", "claims.csv", "--target", "cost,delay", "--intervals", "out.csv")
+    assert "--intervals is only for a table with one target" in message

@@ -137,6 +137,12 @@ def complete(**flags: Any) -> None:
     help="Drop rows that lack a predictor, or fill in medians. auto drops up to a tenth.",
 )
 @f.output_flag("The coefficients.")
+@flag(
+    WRITING,
+    "--intervals",
+    metavar="FILE",
+    help="Write de-biased estimates with 95% intervals and p-values (one target).",
+)
 @f.keeping_flags
 @f.reading_flags
 @f.columns_flag(READING, "--categorical", "Categories, though they look like numbers or ids.")

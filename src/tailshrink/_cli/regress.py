@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._dask_input import is_dask
 from .._io.names import unique_names
@@ -10,6 +11,7 @@ from .._io.predictors import term_names
 from .._io.problems import InputError, counted, listed
 from .._io.table import Column, Table, matrix_table
 from .._io.writer import check_output, holds_only_numbers
+from .._memory import require_memory
 from .._types import Array
 from .dataset import fit_with_names, sampled
 from .description import Description
@@ -41,9 +43,11 @@ def run(
         if data.predictors and not target_file:
             summary.add(*_hints_of_leakage(data, model, X, y, bool(request.reading.exclude)))
     is_bare = holds_only_numbers(request.output or "-")
-    return Delivery(
-        summary, {"output": _coefficient_table(model, terms, data.targets, is_bare)}, fit
-    )
+    tables = {"output": _coefficient_table(model, terms, data.targets, is_bare)}
+    if request.intervals and terms is not None:
+        terminal.step("Computing intervals")
+        tables["intervals"] = _interval_table(fit, terms, holds_only_numbers(request.intervals))
+    return Delivery(summary, tables, fit)
 
 
 def _new_estimator(request: Request, X: Any, n_targets: int) -> Any:
@@ -53,6 +57,8 @@ def _new_estimator(request: Request, X: Any, n_targets: int) -> Any:
         raise InputError(f"A 3-D array predicts one target, but {n_targets} were given.")
     if n_targets == 1 and not are_matrices:
         return request.estimator("RobustLasso", X)
+    if request.intervals:
+        raise InputError("--intervals is only for a table with one target.")
     for name in request.parameters.keys() & {"l1_ratio", "positive"}:
         raise InputError(f"--{name.replace('_', '-')} is only for a table with one target.")
     return request.estimator(
@@ -75,12 +81,30 @@ def _coefficient_table(
     return Table("", [Column.of(term, ["(intercept)", *terms]), *columns])
 
 
+def _interval_table(fit: Fitted, terms: list[str], is_bare: bool) -> Table:
+    """Lay out the model's summary: a term a row, the intercept first."""
+    X, y = fit.data
+    if is_dask(X):
+        from .._distributed.partitions import compute
+
+        X, y = compute([X, y])
+        X = pd.DataFrame(X, columns=terms, copy=False)
+    table = fit.model.summary(X, y)
+    if is_bare:
+        return matrix_table(table.to_numpy(), None)
+    names = Column.of("term", ["(intercept)", *terms][-len(table) :])
+    return Table("", [names, *(Column.of(name, table[name].to_numpy()) for name in table)])
+
+
 def _fit(request: Request, terminal: Terminal, data: RegressionData) -> Fitted:
     X, y, terms = data.X, data.y, None
     model = _new_estimator(request, X, len(data.targets))
     if X.ndim == 2:
         terms = term_names(data.predictors) or unique_names([""] * X.shape[1])
         check_output(request.output or "-", (len(terms) + 2, len(data.targets) + 1))
+    if request.intervals and is_dask(X):
+        what = f"--intervals on {counted(X.shape[0], 'row')}"
+        require_memory(X.nbytes, what, "It needs them all in memory, so give it fewer files.")
     terminal.step("Fitting")
     if terms and data.predictors:
         X, y = fit_with_names(model, terms, X, y)

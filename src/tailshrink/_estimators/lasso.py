@@ -2,16 +2,18 @@
 
 from typing import Any, Self
 
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import is_dask
+from .._dask_input import beside, is_dask
 from .._regression.models import Model, sparse_model
 from .._solvers.lasso import ElasticNet
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, unmasked
-from .labels import by_feature, warn_if_columns_moved
+from .inputs import FLOATS, checked_response, require_finite, unmasked
+from .labels import by_feature, warn_if_columns_moved, warn_if_misaligned
+from .lasso_summary import summary_table
 from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
 from .regression import Given, PenalisedRegression
 
@@ -168,6 +170,60 @@ class RobustLasso(PenalisedRegression):
             self, unmasked(X), accept_sparse=("csr", "csc"), dtype=FLOATS, reset=False
         )
         return X @ self.coef_ + self.intercept_
+
+    def summary(
+        self,
+        X: Any,
+        y: ArrayLike,
+        coverage: float = 0.95,
+        groups: Any = None,
+        *,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """Return de-biased estimates of the mean's coefficients, with intervals and p-values.
+
+        The estimates carry no penalty and no sign constraint, so they differ from `coef_`. The
+        noise may be heavy-tailed, skewed and of varying spread. With fewer than two rows a term,
+        few features may have an effect, and each may depend on only a few others.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+            The data of the fit, in memory.
+        coverage : float, default=0.95
+            The chance that an interval holds its coefficient, one term at a time.
+        groups : array-like of shape (n_samples,), optional
+            Labels of clusters, within which the noise may be dependent.
+        sample_weight : array-like of shape (n_samples,), optional
+            As in `fit`.
+
+        Returns
+        -------
+        DataFrame
+            A term a row, "(intercept)" first, with the columns ``estimate``, ``std_error``,
+            ``low``, ``high`` and ``p_value``. A term that the data do not determine has NaN.
+        """
+        check_is_fitted(self, "coef_")
+        check_number("coverage", coverage)
+        if coverage >= 1:
+            raise ValueError(f"coverage must be between 0 and 1; got {coverage!r}.")
+        if is_dask(X, y):
+            raise TypeError("summary needs X and y in memory. Compute them, or a sample of them.")
+        warn_if_columns_moved(self, X)
+        warn_if_misaligned(X, y=y, sample_weight=sample_weight, groups=groups)
+        sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
+        X, y = validate_data(
+            self,
+            unmasked(X),
+            unmasked(y),
+            accept_sparse="csr",
+            dtype=FLOATS,
+            ensure_all_finite=False,
+            reset=False,
+        )
+        require_finite(X)
+        return summary_table(self, X, checked_response(y), coverage, groups, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,0 +1,83 @@
+"""Intervals, fits among bad rows and choices of penalty, beside their peers, on simulated data."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+import tailshrink as ts
+from benchmarks import harness
+
+NOISES = {
+    "Gaussian": lambda rng, X: rng.standard_normal(len(X)),
+    "t(2.2)": lambda rng, X: rng.standard_t(2.2, len(X)),
+    "log-normal": lambda rng, X: rng.lognormal(size=len(X)) - np.exp(0.5),
+    "uneven log-normal": lambda rng, X: NOISES["log-normal"](rng, X) * np.exp(X[:, 0] / 2),
+}
+EFFECTS = [2.0, -1.5, 1.0, 0.5, -0.25]
+
+
+def correlated(rng, n, p):
+    """Return Gaussian features whose neighbours have a correlation of 0.5."""
+    X = rng.standard_normal((n, p))
+    for j in range(1, p):
+        X[:, j] = 0.5 * X[:, j - 1] + np.sqrt(0.75) * X[:, j]
+    return X
+
+
+def intervals(rng, n, p, noise, n_clusters=None, weighted=False):
+    X, truth = correlated(rng, n, p), np.r_[EFFECTS, np.zeros(p - len(EFFECTS))]
+    errors, groups = NOISES[noise](rng, X), None
+    if n_clusters:
+        groups = rng.integers(n_clusters, size=n)
+        X += rng.standard_normal((n_clusters, p))[groups]
+        errors += rng.standard_normal(n_clusters)[groups]
+    y, weights = 1 + X @ truth + errors, rng.lognormal(0, 0.7, n) if weighted else None
+    model = ts.RobustLasso().fit(X, y, weights, groups)
+    table = model.summary(X, y, groups=groups, sample_weight=weights)
+    covers = ((table["low"] <= np.r_[1, truth]) & (np.r_[1, truth] <= table["high"])).to_numpy()
+    result = {
+        "covers_zero": covers[1:][truth == 0].mean(),
+        "covers_non_zero": covers[1:][truth != 0].mean(),
+        "covers_first": covers[1],
+        "covers_intercept": covers[0],
+    }
+    if n > p and not (n_clusters or weighted):
+        low, high = sm.OLS(y, sm.add_constant(X)).fit(cov_type="HC3").conf_int()[1:].T
+        widths = (table["high"] - table["low"]).to_numpy()[1:]
+        result["width_over_hc3"] = widths.mean() / (high - low).mean()
+        result["hc3_covers_first"] = low[0] <= truth[0] <= high[0]
+    return result
+
+
+# Each case has its study, and how many data sets it is averaged over.
+CASES = {
+    **{
+        f"intervals, {n} x {p}, {noise}": (partial(intervals, n=n, p=p, noise=noise), count)
+        for n, p, count in ((400, 20, 200), (150, 200, 100))
+        for noise in NOISES
+    },
+    "intervals, 30 clusters": (partial(intervals, n=400, p=20, noise="t(2.2)", n_clusters=30), 200),
+    "intervals, weights": (partial(intervals, n=400, p=20, noise="t(2.2)", weighted=True), 200),
+}
+
+
+def main():
+    parser = harness.parser(__doc__)
+    parser.add_argument("--seeds", type=int, help="data sets a case, if not the case's own number")
+    parser.add_argument("--first-seed", type=int, default=9000)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    rows = []
+    for name, (study, count) in CASES.items():
+        if not options.only or any(part in name for part in options.only):
+            seeds = range(options.first_seed, options.first_seed + (options.seeds or count))
+            results = pd.DataFrame([study(np.random.default_rng(seed)) for seed in seeds])
+            rows.append({"case": name, "seeds": len(seeds), **results.mean()})
+    harness.publish("accuracy_inference", rows)
+
+
+if __name__ == "__main__":
+    main()
