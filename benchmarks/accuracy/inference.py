@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from statsmodels.robust.resistant_linear_model import RLMDetSMM
 
 import tailshrink as ts
 from benchmarks import harness
@@ -52,6 +53,24 @@ def intervals(rng, n, p, noise, n_clusters=None, weighted=False):
     return result
 
 
+def bad_rows(rng, n, p, share, shift, n_targets=1):
+    """Move some rows `shift` along every feature, and give them the opposite slopes."""
+    X, truth = correlated(rng, n, p), np.zeros((p, n_targets))
+    truth[:5] = rng.choice([-1, 1], (5, n_targets)) * rng.uniform(1, 2, (5, n_targets))
+    bad = np.arange(n) < share * n
+    X[bad] += shift * np.sign(truth[:, 0] + (truth[:, 0] == 0))
+    Y = np.where(bad[:, None], -1, 1) * (X @ truth) + rng.standard_normal((n, n_targets))
+    estimator, y = (ts.RobustMultiTaskRegression, Y) if n_targets > 1 else (ts.RobustLasso, Y[:, 0])
+    model = estimator(outliers="errors").fit(X, y)
+    fits = {"error": model.coef_, "error_of_default": estimator().fit(X, y).coef_}
+    if n > p:
+        A = sm.add_constant(X)
+        fits["error_of_peer"] = np.array([RLMDetSMM(each, A).fit().params[1:] for each in Y.T])
+    aside = np.isin(np.arange(n), model.shrunk_["row"][model.shrunk_["weight"] == 0])
+    errors = {name: np.linalg.norm(coef - truth.T) for name, coef in fits.items()}
+    return errors | {"bad_set_aside": aside[bad].mean(), "good_set_aside": aside[~bad].mean()}
+
+
 # Each case has its study, and how many data sets it is averaged over.
 CASES = {
     **{
@@ -61,6 +80,19 @@ CASES = {
     },
     "intervals, 30 clusters": (partial(intervals, n=400, p=20, noise="t(2.2)", n_clusters=30), 200),
     "intervals, weights": (partial(intervals, n=400, p=20, noise="t(2.2)", weighted=True), 200),
+    **{
+        f"bad rows, {n} x {p}, {share:.0%}, shift {shift}, {n_targets} target": (
+            partial(bad_rows, n=n, p=p, share=share, shift=shift, n_targets=n_targets),
+            20,
+        )
+        for n, p, share, shift, n_targets in [
+            *((200, 5, share, shift, 1) for shift in (5, 1) for share in (0, 0.05, 0.1, 0.2)),
+            (200, 20, 0.2, 5, 1),
+            (200, 5, 0.2, 5, 3),
+            (150, 200, 0.2, 5, 1),
+        ]
+        if share or shift == 5
+    },
 }
 
 

@@ -131,3 +131,13 @@ def test_intervals_are_written_for_every_term(in_pieces):
 def test_intervals_need_one_target():
     message = fail("regress", "claims.csv", "--target", "cost,delay", "--intervals", "out.csv")
     assert "--intervals is only for a table with one target" in message
+
+
+def test_errors_are_set_aside_on_request():
+    table = CLAIMS.copy()
+    table.loc[:19, "age"] += 500
+    table.to_csv("spoilt.csv", index=False)
+    summary = facts("regress", "spoilt.csv", *COST, "--outliers", "errors")
+    assert summary["n_rows_set_aside"] >= 20
+    assert_allclose(summary["coefficients"], [5, 0, 3, 0], atol=0.1)
+    assert "only for a table" in fail("regress", "matrices.npz", "--outliers", "errors")

@@ -156,6 +156,12 @@ def complete(**flags: Any) -> None:
         help="Below 1, an elastic net (one target).",
     ),
     flag(FITTING, "--positive", is_flag=True, help="No negative coefficient (one target)."),
+    flag(
+        FITTING,
+        "--outliers",
+        type=f.choice("tails", "errors"),
+        help="errors sets aside up to a quarter of the rows; tails (the default) keeps all.",
+    ),
     paper_solver="prsm",
 )
 @f.scheduler_flag

@@ -55,6 +55,8 @@ def _new_estimator(request: Request, X: Any, n_targets: int) -> Any:
     are_matrices = X.ndim == 3
     if are_matrices and n_targets > 1:
         raise InputError(f"A 3-D array predicts one target, but {n_targets} were given.")
+    if are_matrices and "outliers" in request.parameters:
+        raise InputError("--outliers is only for a table, not for a 3-D array.")
     if n_targets == 1 and not are_matrices:
         return request.estimator("RobustLasso", X)
     if request.intervals:
@@ -132,6 +134,9 @@ def _summary(data: RegressionData, fit: Fitted) -> Summary:
         columns=fit.column_names,
     )
     describe_choice(summary, model)
+    if getattr(model, "outliers", None) == "errors":
+        count = np.unique(model.shrunk_["row"][model.shrunk_["weight"] == 0]).size
+        summary.add(f"Set aside {counted(count, 'row')} as errors.", n_rows_set_aside=count)
     describe_shrunk(summary, fit)
     summary.add(intercept=model.intercept_, coefficients=model.coef_)
     return summary

@@ -29,12 +29,14 @@ def listed(positions: Array, labels: Any, most: int = 5) -> str:
     return ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names) + more
 
 
-def warn_of_bad_rows(rows: Array, X: Any) -> None:
+def warn_of_bad_rows(rows: Array, X: Any, can_set_aside: bool) -> None:
     """Name the rows of `X` that have taken over a fit, if there are any."""
     if rows.size:
+        remedy = ' If they are, outliers="errors" (--outliers errors) sets them aside.'
         warn(
             f"{rows.size:,} rows lie far from the others, contradict them, and dominate the fit: "
-            f"{listed(rows, X.index if hasattr(X, 'iloc') else None, 10)}. Check them for errors.",
+            f"{listed(rows, X.index if hasattr(X, 'iloc') else None, 10)}. "
+            f"Check whether they are errors.{remedy * can_set_aside}",
             stacklevel=4,
         )
 
@@ -57,6 +59,12 @@ def shrunk_table(
         "pulled_to": pulled_to.take(order),
         "weight": weight.take(order),
     }
+
+
+def merged_tables(set_aside: dict[str, Array], shrunk: dict[str, Array]) -> dict[str, Array]:
+    """Put the rows that were set aside at the head of `shrunk_`, and nowhere else in it."""
+    others = ~np.isin(shrunk["row"], set_aside["row"])
+    return {name: np.concatenate([set_aside[name], shrunk[name][others]]) for name in shrunk}
 
 
 def _ascending(weights: Array) -> Array:

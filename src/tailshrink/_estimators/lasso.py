@@ -39,6 +39,9 @@ class RobustLasso(PenalisedRegression):
         Keep coefficients non-negative.
     penalty_weights : array-like of shape (n_features,), optional
         Multiplies each feature's penalty; 0 leaves it unpenalised.
+    outliers : {"tails", "errors"}, default="tails"
+        With "tails", extreme rows belong to the population, and the target is its mean. With
+        "errors", up to a quarter of the rows may be arbitrary, and the target is the rest.
     fit_intercept : bool, default=True
     standardize : bool, default=True
         Scale y and each feature robustly. `alpha` and the thresholds then refer to the scaled
@@ -79,6 +82,7 @@ class RobustLasso(PenalisedRegression):
     shrunk_ : dict of ndarray
         The responses that were pulled in, hardest first: their ``row`` and ``col``, their
         ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
+        Rows that were set aside as errors have weight 0.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X had column names.
@@ -103,6 +107,7 @@ class RobustLasso(PenalisedRegression):
         l1_ratio: float = 1.0,
         positive: bool = False,
         penalty_weights: ArrayLike | None = None,
+        outliers: str = "tails",
         fit_intercept: bool = True,
         standardize: bool = True,
         solver: str = "auto",
@@ -121,6 +126,7 @@ class RobustLasso(PenalisedRegression):
         self.l1_ratio = l1_ratio
         self.positive = positive
         self.penalty_weights = penalty_weights
+        self.outliers = outliers
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.solver = solver
@@ -190,7 +196,7 @@ class RobustLasso(PenalisedRegression):
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
-            The data of the fit, in memory.
+            The data of the fit, in memory. Rows that `outliers` sets aside are left out.
         coverage : float, default=0.95
             The chance that an interval holds its coefficient, one term at a time.
         groups : array-like of shape (n_samples,), optional

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
 from .._memory import require_memory
+from .._regression.bad_rows import dense
 from .._regression.debiasing import debiased
+from .._regression.trimming import erroneous_rows
 from .._selection.evidence import Sample
 from .._selection.folds import group_labels
 from .._threads import borrowed_threads
@@ -26,13 +27,17 @@ def summary_table(
     model: Any, X: Any, y: Array, coverage: float, groups: Any, sample_weight: Any
 ) -> pd.DataFrame:
     """Return estimates, intervals and p-values from checked `X` and `y`."""
-    rows, sample = _sample(row_counts(sample_weight, len(y)), groups, len(y))
+    counts = row_counts(sample_weight, len(y))
+    counts = np.ones(len(y)) if counts is None else counts
+    if model._sets_rows_aside():
+        counts[erroneous_rows(X, y, counts, model.fit_intercept)] = 0
+    rows, sample = _sample(counts, groups)
     require_memory(
         8.0 * _COPIES * rows.size * X.shape[1],
         f"A summary of {rows.size:,} rows and {X.shape[1]:,} features",
         "Use fewer features, or a sample of the rows.",
     )
-    X = np.asarray(X[rows].toarray() if sparse.issparse(X) else X[rows], np.float64)
+    X = dense(X[rows])
     pilot = y[rows] - X @ model.coef_ - model.intercept_
     with borrowed_threads():
         values, errors, freedom = debiased(
@@ -54,9 +59,9 @@ def summary_table(
     return pd.DataFrame(columns, pd.Index(terms, name="term"))
 
 
-def _sample(counts: Array | None, groups: Any, n: int) -> tuple[Array, Sample]:
+def _sample(counts: Array, groups: Any) -> tuple[Array, Sample]:
     """Return the rows that count, each as often as it is repeated, with weights and clusters."""
-    counts = np.ones(n) if counts is None else counts
+    n = counts.size
     if (counts % 1).any():
         rows = np.flatnonzero(counts)
         weights = counts[rows]

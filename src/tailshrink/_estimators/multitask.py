@@ -32,6 +32,9 @@ class RobustMultiTaskRegression(PenalisedRegression):
         or its l4 norm if `tau_x` is finite.
     tau_x : float or "auto", default="auto"
         Threshold for the l4 norm of each row of X; ``inf`` turns it off.
+    outliers : {"tails", "errors"}, default="tails"
+        With "tails", extreme rows belong to the population, and the target is its mean. With
+        "errors", up to a quarter of the rows may be arbitrary, and the target is the rest.
     fit_intercept : bool, default=True
     standardize : bool, default=True
         Scale each feature and each target robustly. `alpha` and the thresholds then refer to the
@@ -75,6 +78,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
     shrunk_ : dict of ndarray
         The responses that were pulled in, hardest first: their ``row`` and ``col``, their
         ``value``, what they were ``pulled_to``, and the ``weight`` that they kept.
+        Rows that were set aside as errors have weight 0.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X had column names.
@@ -88,6 +92,43 @@ class RobustMultiTaskRegression(PenalisedRegression):
     >>> RobustMultiTaskRegression().fit(X, Y).coef_[:, 0].round(1)
     array([1., 1., 1., 1., 1., 1.])
     """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        shrink: str = "auto",
+        tau: float | str = "auto",
+        tau_x: float | str = "auto",
+        outliers: str = "tails",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        solver: str = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        cv: Any = None,
+        cv_rule: str = "min",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            alpha,
+            shrink=shrink,
+            tau=tau,
+            tau_x=tau_x,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            cv=cv,
+            cv_rule=cv_rule,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.outliers = outliers
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, groups: Any = None) -> Self:
         """Choose whatever is "auto", and fit.

@@ -13,16 +13,18 @@ from .._regression.features import Features
 from .._regression.models import Model
 from .._regression.problem import RegressionProblem
 from .._regression.response import Response
+from .._regression.trimming import erroneous_rows
 from .._selection.selector import in_unit
+from .._shrinkage.operators import row_norms
 from .._solvers.result import Fit, Goal, Solution
 from .._threads import borrowed_threads
 from .._tuning.engine import Request, tune
 from .._tuning.problem import Choice, Shrinkage
 from .._types import Array
-from .fitted import shrunk_table, warn_if_short, warn_of_bad_rows
+from .fitted import merged_tables, shrunk_table, warn_if_short, warn_of_bad_rows
 from .inputs import canonical, require_finite, require_numeric_columns, row_counts, unmasked
 from .labels import remember_columns, warn_if_misaligned
-from .parameters import seed_from
+from .parameters import check_option, seed_from
 
 
 class Given(NamedTuple):
@@ -88,6 +90,15 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
 
         return r_squared(self, X, y, sample_weight)
 
+    def _sets_rows_aside(self) -> bool:
+        outliers = getattr(self, "outliers", "tails")
+        check_option("outliers", outliers, ("tails", "errors"))
+        return outliers == "errors"
+
+    def _needs_all_rows(self) -> str | None:
+        """Name a setting that cannot be fitted a partition at a time, if there is one."""
+        return 'outliers="errors"' if self._sets_rows_aside() else None
+
     def _fit_partitions(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
         from .._distributed.regression import fit_regression
 
@@ -105,6 +116,13 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         with borrowed_threads():
             require_finite(X)
             X, y = X if sparse.issparse(X) else without_residue(X), without_residue(y)
+            aside = np.zeros(0, np.intp)
+            if self._sets_rows_aside():
+                report("looking for rows to set aside", self.verbose)
+                aside = erroneous_rows(X, y, counts, self.fit_intercept)
+            X_aside, y_aside = X[aside], y[aside]
+            if aside.size:
+                X, y, counts = _without(aside, X, y, counts)
             features = Features(
                 canonical(X), counts, model.layout, self.fit_intercept, self.standardize
             )
@@ -114,10 +132,15 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
             choice = tune(problem, Request.of(self))
             report(f"fitting all rows at alpha={choice.alpha:.3g}", self.verbose)
             solution, fitted = problem.fit(choice, Goal(self.tol, self.max_iter))
-            if self.alpha == "auto" and self.shrink != "none":
-                warn_of_bad_rows(problem.dominating_rows(solution.coef, choice), given.X)
+            if self.alpha == "auto" and self.shrink != "none" and not self._sets_rows_aside():
+                rows = problem.dominating_rows(solution.coef, choice)
+                warn_of_bad_rows(rows, given.X, hasattr(self, "outliers"))
         shrunk = shrunk_responses(y, target, choice.shrinkage, fitted)
-        return self._store(model, features, target, choice, solution, shrunk)
+        coef, intercept = self._store(model, features, target, choice, solution, shrunk)
+        if aside.size:
+            errors = _set_aside(aside, y_aside, X_aside @ coef + intercept, target, self.shrink_)
+            self.shrunk_ = merged_tables(errors, shrunk)
+        return coef, intercept
 
     def _store(
         self,
@@ -143,6 +166,31 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         coef = (solution.coef.coef.T * features.factor(shrinkage.tau_x)).T * target.scale
         intercept = target.centre + target.scale * solution.coef.intercept - features.centre @ coef
         return coef, intercept
+
+
+def _without(aside: Array, X: Any, y: Array, counts: Array | None) -> tuple[Any, Array, Array]:
+    """Blank some rows with uncounted copies of another, so that `cv` and `groups` still apply."""
+    counts = np.ones(len(y)) if counts is None else counts.copy()
+    counts[aside] = 0
+    rows = np.arange(len(y))
+    rows[aside] = np.argmax(counts)
+    return X[rows], y[rows], counts
+
+
+def _set_aside(
+    rows: Array, y: Array, predicted: Array, target: Response, kind: str
+) -> dict[str, Array]:
+    """Describe the rows that were set aside as `shrunk_` does others, the furthest first."""
+    misses = (y - predicted).reshape(rows.size, -1) / target.scale
+    order = np.argsort(-np.abs(misses).max(axis=1), kind="stable")
+    rows, y, predicted = rows[order], y[order], predicted[order]
+    if y.ndim == 1:
+        return shrunk_table(rows, None, y, predicted, np.zeros(rows.size))
+    if kind == "data":
+        norms = row_norms((y - target.centre) / target.scale, 2)
+        return shrunk_table(rows, None, norms, np.zeros(rows.size), np.zeros(rows.size))
+    cells = rows.repeat(y.shape[1]), np.tile(np.arange(y.shape[1]), rows.size)
+    return shrunk_table(*cells, y.ravel(), predicted.ravel(), np.zeros(y.size))
 
 
 def shrunk_responses(

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._shrinkage.summaries import MAD_TO_SD
 from .._types import Array
 
-_KEPT = 0.75  # Share of the rows that the trimmed fit follows.
+KEPT = 0.75  # Share of the rows that the trimmed fit follows.
 _STEPS = 6
 _MOST_ROWS, _MOST_FEATURES, _ROWS_A_FEATURE = 2000, 30, 10
 _ORDINARY, _FAR = 4.0, 6.0  # Residuals, in standard deviations of the majority's.
@@ -34,8 +34,8 @@ def dominating_rows(X: Any, y: Array, residuals: Callable[[Array], Array], colum
     columns, none = columns[: min(_MOST_FEATURES, sample.size // _ROWS_A_FEATURE)], sample[:0]
     if columns.size == 0:
         return none
-    part, target = _dense(X[sample][:, columns]), y[sample]
-    centre, spread = _centre_and_spread(part)
+    part, target = dense(X[sample][:, columns]), y[sample]
+    centre, spread = centre_and_spread(part)
 
     def design(block: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -48,7 +48,7 @@ def dominating_rows(X: Any, y: Array, residuals: Callable[[Array], Array], colum
     far, ordinary = misses > _FAR * noise, misses <= _ORDINARY * noise
     # A majority that ties, as zeros do, is fitted exactly and says nothing of the rest.
     if not (
-        _FEWEST <= far.sum() <= (1 - _KEPT) * far.size and noise > 1e-9 * np.median(misses[far])
+        _FEWEST <= far.sum() <= (1 - KEPT) * far.size and noise > 1e-9 * np.median(misses[far])
     ):
         return none
     on_the_way = ~ordinary & (misses < max(_FAR * noise, np.median(misses[far]) / 2))
@@ -62,14 +62,14 @@ def dominating_rows(X: Any, y: Array, residuals: Callable[[Array], Array], colum
         or np.var((target - A @ coef - residuals(sample))[ordinary]) < _BEND * noise**2
     ):
         return none
-    misses = np.abs(y - design(_dense(X[:, columns])) @ coef)
+    misses = np.abs(y - design(dense(X[:, columns])) @ coef)
     return np.argsort(-misses, kind="stable")[: np.count_nonzero(misses > _FAR * noise)]
 
 
 def _trimmed_fit(A: Array, y: Array) -> tuple[Array, Array]:
     """Least trimmed squares by concentration steps, from the rows nearest the centre."""
-    size = int(_KEPT * len(A))
-    centre, spread = _centre_and_spread(y)
+    size = int(KEPT * len(A))
+    centre, spread = centre_and_spread(y)
     misses = np.square(A).sum(axis=1) + np.minimum(np.abs(y - centre) / spread, 1e30) ** 2
     for _ in range(_STEPS):
         kept = np.argpartition(misses, size)[:size]
@@ -78,12 +78,12 @@ def _trimmed_fit(A: Array, y: Array) -> tuple[Array, Array]:
     return coef, misses
 
 
-def _centre_and_spread(values: Array) -> tuple[Array, Array]:
+def centre_and_spread(values: Array) -> tuple[Array, Array]:
     centre = np.median(values, axis=0)
     sizes = np.abs(values - centre)
-    spread = np.quantile(sizes, _KEPT, axis=0)
+    spread = np.quantile(sizes, KEPT, axis=0)
     return centre, np.where(spread > 0, spread, np.maximum(sizes.max(axis=0), 1e-100))
 
 
-def _dense(block: Any) -> Array:
+def dense(block: Any) -> Array:
     return np.asarray(block.toarray() if sparse.issparse(block) else block, np.float64)

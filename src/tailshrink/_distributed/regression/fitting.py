@@ -63,6 +63,11 @@ def fit_regression(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: A
         everything = rows_at(rows, survey.lengths, np.arange(n_rows))
         fit_on_one_worker(estimator, _fit_block, everything, rows)
         return
+    if setting := estimator._needs_all_rows():
+        raise ValueError(
+            f"{setting} needs all the rows on one worker, and {n_rows:,} are too many for that. "
+            "Load the data into memory, fit a sample of them, or leave that setting out."
+        )
     target_shape = (-1, model.n_targets) if model.layout.whole_rows else (-1,)
     rows = replace(rows, load=partial(_reshaped, rows.load, target_shape))
     remember_columns(estimator, stand_in(X) if len(shapes[0]) == 1 else None)
