@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from sklearn.linear_model import RidgeCV
 from statsmodels.robust.resistant_linear_model import RLMDetSMM
 
 import tailshrink as ts
@@ -71,6 +72,18 @@ def bad_rows(rng, n, p, share, shift, n_targets=1):
     return errors | {"bad_set_aside": aside[bad].mean(), "good_set_aside": aside[~bad].mean()}
 
 
+def l1_ratio(rng, n, p, n_effects, noise):
+    X, truth = correlated(rng, n, p), np.zeros(p)
+    truth[:n_effects] = 2 * rng.standard_normal(n_effects) / np.sqrt(n_effects)
+    y = X @ truth + NOISES[noise](rng, X)
+    models = {
+        "error": ts.RobustLasso(l1_ratio="auto"),
+        "error_of_default": ts.RobustLasso(),
+        "error_of_peer": RidgeCV(np.geomspace(1e-3, 1e4, 50)),
+    }
+    return {name: np.linalg.norm(each.fit(X, y).coef_ - truth) for name, each in models.items()}
+
+
 # Each case has its study, and how many data sets it is averaged over.
 CASES = {
     **{
@@ -92,6 +105,18 @@ CASES = {
             (150, 200, 0.2, 5, 1),
         ]
         if share or shift == 5
+    },
+    **{
+        f"l1 ratio, {n} x {p}, {n_effects} effects, {noise}": (
+            partial(l1_ratio, n=n, p=p, n_effects=n_effects, noise=noise),
+            20,
+        )
+        for n, p, n_effects, noise in [
+            (200, 50, 50, "Gaussian"),
+            (200, 50, 50, "t(2.2)"),
+            (100, 150, 150, "Gaussian"),
+            (200, 50, 5, "Gaussian"),
+        ]
     },
 }
 

@@ -141,3 +141,10 @@ def test_errors_are_set_aside_on_request():
     assert summary["n_rows_set_aside"] >= 20
     assert_allclose(summary["coefficients"], [5, 0, 3, 0], atol=0.1)
     assert "only for a table" in fail("regress", "matrices.npz", "--outliers", "errors")
+
+
+def test_the_l1_ratio_is_validated_on_request():
+    summary = facts("regress", "claims.csv", *COST, "--l1-ratio", "auto")
+    assert 0 <= summary["l1_ratio"] <= 1
+    assert_allclose(summary["coefficients"], [5, 0, 3, 0], atol=0.1)
+    assert "0<=x<=1" in fail("regress", "claims.csv", *COST, "--l1-ratio", "2")

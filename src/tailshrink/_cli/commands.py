@@ -120,6 +120,10 @@ def complete(**flags: Any) -> None:
     _run("complete", _request(flags).or_standard_output())
 
 
+def _at_most_one(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
+    return value if value in (None, "auto") else click.FloatRange(0, 1).convert(value, param, ctx)
+
+
 @click.command(cls=Command)
 @_inputs
 @flag(
@@ -151,9 +155,10 @@ def complete(**flags: Any) -> None:
     flag(
         FITTING,
         "--l1-ratio",
-        type=click.FloatRange(0, 1),
-        metavar="SHARE",
-        help="Below 1, an elastic net (one target).",
+        type=f.THRESHOLD,
+        callback=_at_most_one,
+        metavar="SHARE|auto",
+        help="Below 1, an elastic net; auto validates it, down to ridge (one target).",
     ),
     flag(FITTING, "--positive", is_flag=True, help="No negative coefficient (one target)."),
     flag(

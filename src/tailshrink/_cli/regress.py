@@ -134,6 +134,8 @@ def _summary(data: RegressionData, fit: Fitted) -> Summary:
         columns=fit.column_names,
     )
     describe_choice(summary, model)
+    if getattr(model, "l1_ratio", None) == "auto":
+        summary.add(f"The l1 ratio is {number(model.l1_ratio_)}.", l1_ratio=model.l1_ratio_)
     if getattr(model, "outliers", None) == "errors":
         count = np.unique(model.shrunk_["row"][model.shrunk_["weight"] == 0]).size
         summary.add(f"Set aside {counted(count, 'row')} as errors.", n_rows_set_aside=count)

@@ -1,5 +1,6 @@
 """Sparse linear regression."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -17,6 +18,9 @@ from .lasso_summary import summary_table
 from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
 from .regression import Given, PenalisedRegression
 
+# Ridge is the safe choice: it has the least variance, and a sparse truth shows clearly.
+_L1_RATIOS = (0.0, 0.1, 0.5, 1.0)
+
 
 class RobustLasso(PenalisedRegression):
     """Sparse linear regression that a few extreme values cannot wreck.
@@ -33,8 +37,9 @@ class RobustLasso(PenalisedRegression):
         What to pull in: residuals (the Huber loss), the data as in the paper, or nothing.
     tau, tau_x : float or "auto", default="auto"
         Thresholds for the response and for each entry of X; ``inf`` turns one off.
-    l1_ratio : float, default=1.0
-        The l1 share of the penalty, as in scikit-learn's `ElasticNet`.
+    l1_ratio : float or "auto", default=1.0
+        The l1 share of the penalty, as in scikit-learn's `ElasticNet`. "auto" validates it, down
+        to ridge; with a number for `alpha` it is 1.
     positive : bool, default=False
         Keep coefficients non-negative.
     penalty_weights : array-like of shape (n_features,), optional
@@ -67,7 +72,7 @@ class RobustLasso(PenalisedRegression):
     ----------
     coef_ : ndarray of shape (n_features,)
     intercept_ : float
-    alpha_, tau_, tau_x_ : float
+    alpha_, l1_ratio_, tau_, tau_x_ : float
         The values used, in the units of the parameters; a threshold that is off is ``inf``.
     shrink_ : str
     refit_ : {"none", "half", "full"}
@@ -104,7 +109,7 @@ class RobustLasso(PenalisedRegression):
         shrink: str = "auto",
         tau: float | str = "auto",
         tau_x: float | str = "auto",
-        l1_ratio: float = 1.0,
+        l1_ratio: float | str = 1.0,
         positive: bool = False,
         penalty_weights: ArrayLike | None = None,
         outliers: str = "tails",
@@ -237,8 +242,21 @@ class RobustLasso(PenalisedRegression):
         return tags
 
     def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
-        shape = self.l1_ratio, self.positive, by_feature("penalty_weights", self.penalty_weights, X)
-        return sparse_model(checked_penalty(x_row[0], *shape))
+        weights = by_feature("penalty_weights", self.penalty_weights, X)
+        first, *rivals = (
+            sparse_model(checked_penalty(x_row[0], ratio, self.positive, weights))
+            for ratio in self._l1_ratios()
+        )
+        return replace(first, rivals=tuple(rivals))
+
+    def _l1_ratios(self) -> tuple[float, ...]:
+        check_number("l1_ratio", self.l1_ratio, zero=True, auto=True)
+        if not isinstance(self.l1_ratio, str):
+            return (self.l1_ratio,)
+        return _L1_RATIOS if self.alpha == "auto" else (1.0,)
+
+    def _needs_all_rows(self) -> str | None:
+        return 'l1_ratio="auto"' if len(self._l1_ratios()) > 1 else super()._needs_all_rows()
 
     def _publish(self, coef: Array, intercept: Array, *_: Shape) -> None:
         self.coef_, self.intercept_ = coef, float(intercept[0])

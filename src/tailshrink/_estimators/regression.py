@@ -11,6 +11,7 @@ from .._profile import without_residue
 from .._progress import report
 from .._regression.features import Features
 from .._regression.models import Model
+from .._regression.penalty_choice import tune_with_rivals
 from .._regression.problem import RegressionProblem
 from .._regression.response import Response
 from .._regression.trimming import erroneous_rows
@@ -18,7 +19,7 @@ from .._selection.selector import in_unit
 from .._shrinkage.operators import row_norms
 from .._solvers.result import Fit, Goal, Solution
 from .._threads import borrowed_threads
-from .._tuning.engine import Request, tune
+from .._tuning.engine import Request
 from .._tuning.problem import Choice, Shrinkage
 from .._types import Array
 from .fitted import merged_tables, shrunk_table, warn_if_short, warn_of_bad_rows
@@ -129,14 +130,14 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
             target = Response(y, counts, self.fit_intercept, self.standardize)
             seed = seed_from(self.random_state)
             problem = RegressionProblem(model, features, target, self.cv, given.groups, seed)
-            choice = tune(problem, Request.of(self))
+            problem, choice = tune_with_rivals(problem, Request.of(self))
             report(f"fitting all rows at alpha={choice.alpha:.3g}", self.verbose)
             solution, fitted = problem.fit(choice, Goal(self.tol, self.max_iter))
             if self.alpha == "auto" and self.shrink != "none" and not self._sets_rows_aside():
                 rows = problem.dominating_rows(solution.coef, choice)
                 warn_of_bad_rows(rows, given.X, hasattr(self, "outliers"))
         shrunk = shrunk_responses(y, target, choice.shrinkage, fitted)
-        coef, intercept = self._store(model, features, target, choice, solution, shrunk)
+        coef, intercept = self._store(problem.model, features, target, choice, solution, shrunk)
         if aside.size:
             errors = _set_aside(aside, y_aside, X_aside @ coef + intercept, target, self.shrink_)
             self.shrunk_ = merged_tables(errors, shrunk)
@@ -161,6 +162,8 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         self.comparison_ = in_unit(
             choice.comparison, target.scale[0] if target.scale.size == 1 else 1.0
         )
+        if model.l1_ratio is not None:
+            self.l1_ratio_ = model.l1_ratio
         if model.matrix_shape:
             self.rank_ = solution.coef.rank
         coef = (solution.coef.coef.T * features.factor(shrinkage.tau_x)).T * target.scale

@@ -33,6 +33,8 @@ class Model:
     n_targets: int = 1
     matrix_shape: tuple[int, int] | None = None  # If the coefficients are to be of low rank.
     least_tau: float = 3e-3  # Proximal steps slow down as tau falls; Newton's do not.
+    l1_ratio: float | None = None
+    rivals: tuple["Model", ...] = ()  # Other penalties, for validation to choose among.
 
     def tail_count(self, n_rows: float) -> float:
         return self.n_targets * float(np.log(n_rows + 1) + self.log_choices)
@@ -40,7 +42,8 @@ class Model:
 
 def sparse_model(penalty: ElasticNet) -> Model:
     make_solver = partial(LassoSolver, penalty=penalty)
-    return Model(Layout(by_columns=True), make_solver, np.log(penalty.weights.size), least_tau=1e-4)
+    layout, log_choices = Layout(by_columns=True), np.log(penalty.weights.size)
+    return Model(layout, make_solver, log_choices, least_tau=1e-4, l1_ratio=float(penalty.l1_ratio))
 
 
 def trace_model(shape: tuple[int, int], prsm: bool) -> Model:
