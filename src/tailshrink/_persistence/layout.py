@@ -41,7 +41,7 @@ _MOMENTS = {"location_", "covariance_", "precision_", "components_", "explained_
 
 # The attributes that every fit sets. A fit to a frame adds `feature_names_in_`.
 ATTRIBUTES: dict[str, set[str]] = {
-    "RobustLasso": _REGRESSION,
+    "RobustLasso": _REGRESSION | {"l1_ratio_"},
     "RobustTraceRegression": _REGRESSION | {"rank_"},
     "RobustMultiTaskRegression": _REGRESSION | {"rank_"},
     "RobustMatrixCompletion": _PENALISED

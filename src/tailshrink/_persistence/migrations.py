@@ -20,6 +20,8 @@ def _to_version_2(contents: Contents) -> None:
     attributes = contents.attributes
     numbers = {name: np.zeros(0) for name in ("weight", "error", "std_error")}
     attributes |= {"comparison_": {"candidate": np.zeros(0, str), **numbers}, "_columns_": None}
+    if contents.estimator == "RobustLasso":
+        attributes["l1_ratio_"] = float(contents.parameters.get("l1_ratio", 1.0))
     if contents.estimator == "RobustMatrixCompletion":
         contents.parameters["bounds"], attributes["_rows_"] = None, None
         model = attributes["_model_"]
