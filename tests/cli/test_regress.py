@@ -148,3 +148,10 @@ def test_the_l1_ratio_is_validated_on_request():
     assert 0 <= summary["l1_ratio"] <= 1
     assert_allclose(summary["coefficients"], [5, 0, 3, 0], atol=0.1)
     assert "0<=x<=1" in fail("regress", "claims.csv", *COST, "--l1-ratio", "2")
+
+
+def test_the_columns_of_a_category_are_grouped_on_request():
+    summary = facts("regress", "claims.csv", *COST, *FIXED, "--group", "region", "--save", "m.zip")
+    assert ts.load("m.zip").feature_groups == ["region", "region", "age", "size"]
+    assert np.all(summary["coefficients"][:2])
+    assert "not numbers: age" in fail("regress", "claims.csv", *COST, "--group", "age")

@@ -140,6 +140,7 @@ def _at_most_one(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
     default="auto",
     help="Drop rows that lack a predictor, or fill in medians. auto drops up to a tenth.",
 )
+@f.columns_flag("Model", "--group", "Categories whose 0/1 columns enter or leave together.")
 @f.output_flag("The coefficients.")
 @flag(
     WRITING,
@@ -181,7 +182,7 @@ def regress(**flags: Any) -> None:
     tailshrink regress claims.csv --target loss --save model.zip
     tailshrink regress x.csv --target y.csv -o coefficients.csv
     """
-    _run("regress", _request(flags), flags["target"], flags["incomplete"])
+    _run("regress", _request(flags), flags["target"], flags["incomplete"], flags["group"])
 
 
 @click.command(cls=Command)

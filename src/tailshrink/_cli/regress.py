@@ -1,12 +1,13 @@
 """`tailshrink regress`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._dask_input import is_dask
-from .._io.names import unique_names
+from .._io.names import NameIndex, unique_names
 from .._io.predictors import term_names
 from .._io.problems import InputError, counted, listed
 from .._io.table import Column, Table, matrix_table
@@ -28,12 +29,19 @@ _NEARLY_EXACT = 0.03  # The mean absolute error, as a share of that of the media
 
 
 def run(
-    request: Request, terminal: Terminal, targets: tuple[str, ...], incomplete: str
+    request: Request,
+    terminal: Terminal,
+    targets: tuple[str, ...],
+    incomplete: str,
+    grouped: tuple[str, ...],
 ) -> Delivery:
     """Read, fit and summarise."""
     target_file = [target for target in targets[:1] if names_a_file(target)]
     check_outputs(request, keep=target_file)
     data = read_regression(request, terminal, targets, incomplete)
+    if grouped:
+        labels = _feature_groups(data, grouped)
+        request = replace(request, parameters=request.parameters | {"feature_groups": labels})
     fit = _fit(request, terminal, data)
     summary, model, terms = _summary(data, fit), fit.model, fit.column_names
     if terms is not None:
@@ -48,6 +56,22 @@ def run(
         terminal.step("Computing intervals")
         tables["intervals"] = _interval_table(fit, terms, holds_only_numbers(request.intervals))
     return Delivery(summary, tables, fit)
+
+
+def _feature_groups(data: RegressionData, grouped: tuple[str, ...]) -> list[str]:
+    """Label the 0/1 columns of each chosen category alike, and every other term by itself."""
+    if not data.predictors or len(data.targets) > 1:
+        raise InputError("--group is only for a table with one target.")
+    index = NameIndex([each.name for each in data.predictors])
+    chosen = [data.predictors[j] for j in index.select(grouped, "The list of predictors")]
+    if numbers := [each.name for each in chosen if each.levels is None]:
+        raise InputError(
+            f"--group takes categories, not numbers: {listed(numbers)}. "
+            "If the numbers are codes, add --categorical."
+        )
+    owners = [each for each in data.predictors for _ in each.terms]
+    terms = zip(owners, term_names(data.predictors), strict=True)
+    return [owner.name if owner in chosen else term for owner, term in terms]
 
 
 def _new_estimator(request: Request, X: Any, n_targets: int) -> Any:

@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._dask_input import beside, is_dask
-from .._regression.models import Model, sparse_model
+from .._regression.models import Model, grouped_model, sparse_model
 from .._solvers.lasso import ElasticNet
 from .._types import Array, Shape
 from .inputs import FLOATS, checked_response, require_finite, unmasked
@@ -44,6 +45,9 @@ class RobustLasso(PenalisedRegression):
         Keep coefficients non-negative.
     penalty_weights : array-like of shape (n_features,), optional
         Multiplies each feature's penalty; 0 leaves it unpenalised.
+    feature_groups : array-like of shape (n_features,), optional
+        A label for each feature. The features of a group enter or leave together: the l1 norm
+        becomes the sum over groups of ``sqrt(size) * ||w_group||_2``.
     outliers : {"tails", "errors"}, default="tails"
         With "tails", extreme rows belong to the population, and the target is its mean. With
         "errors", up to a quarter of the rows may be arbitrary, and the target is the rest.
@@ -52,7 +56,7 @@ class RobustLasso(PenalisedRegression):
         Scale y and each feature robustly. `alpha` and the thresholds then refer to the scaled
         data; coefficients are always in the original units.
     solver : {"auto"}, default="auto"
-        Coordinate descent on working sets, with Newton steps.
+        Coordinate descent on working sets, with Newton steps; proximal steps for groups.
     tol : float, default=1e-4
         Stop once the duality gap is at most `tol` times the objective at zero.
     max_iter : int, default=10000
@@ -112,6 +116,7 @@ class RobustLasso(PenalisedRegression):
         l1_ratio: float | str = 1.0,
         positive: bool = False,
         penalty_weights: ArrayLike | None = None,
+        feature_groups: ArrayLike | None = None,
         outliers: str = "tails",
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -131,6 +136,7 @@ class RobustLasso(PenalisedRegression):
         self.l1_ratio = l1_ratio
         self.positive = positive
         self.penalty_weights = penalty_weights
+        self.feature_groups = feature_groups
         self.outliers = outliers
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -243,10 +249,15 @@ class RobustLasso(PenalisedRegression):
 
     def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
         weights = by_feature("penalty_weights", self.penalty_weights, X)
-        first, *rivals = (
-            sparse_model(checked_penalty(x_row[0], ratio, self.positive, weights))
-            for ratio in self._l1_ratios()
-        )
+        nets = [
+            checked_penalty(x_row[0], each, self.positive, weights) for each in self._l1_ratios()
+        ]
+        if self.feature_groups is None:
+            first, *rivals = map(sparse_model, nets)
+        else:
+            labels = by_feature("feature_groups", self.feature_groups, X)
+            labels = _checked_groups(labels, nets[0].weights)
+            first, *rivals = (grouped_model(net, labels) for net in nets)
         return replace(first, rivals=tuple(rivals))
 
     def _l1_ratios(self) -> tuple[float, ...]:
@@ -256,10 +267,28 @@ class RobustLasso(PenalisedRegression):
         return _L1_RATIOS if self.alpha == "auto" else (1.0,)
 
     def _needs_all_rows(self) -> str | None:
+        if self.feature_groups is not None:
+            return "feature_groups"
         return 'l1_ratio="auto"' if len(self._l1_ratios()) > 1 else super()._needs_all_rows()
 
     def _publish(self, coef: Array, intercept: Array, *_: Shape) -> None:
         self.coef_, self.intercept_ = coef, float(intercept[0])
+
+
+def _checked_groups(feature_groups: Any, weights: Array) -> Array:
+    """Number the groups of features from 0."""
+    given = np.asarray(feature_groups, dtype=object)
+    if given.shape != weights.shape:
+        raise ValueError(
+            f"feature_groups must have one label for each of {weights.size} features; "
+            f"got shape {given.shape}."
+        )
+    labels = pd.factorize(given)[0]
+    if labels.min() < 0:
+        raise ValueError("feature_groups has a missing label. Give a lone feature one of its own.")
+    if (weights != weights[np.unique(labels, return_index=True)[1]][labels]).any():
+        raise ValueError("penalty_weights must be equal within each of feature_groups.")
+    return labels
 
 
 def checked_penalty(n_features: int, l1_ratio: float, positive: bool, weights: Any) -> ElasticNet:

@@ -1,15 +1,16 @@
 """What sets the three regressions apart. Everything else about them is shared."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._solvers.lasso import ElasticNet, LassoSolver
+from .._solvers.lasso import ElasticNet, GroupPenalty, GroupSolver, LassoSolver
 from .._solvers.nuclear import NuclearNorm, NuclearSolver
 from .._solvers.result import Fit, Goal, Solution
+from .._types import Array
 from .features import Layout
 
 
@@ -44,6 +45,14 @@ def sparse_model(penalty: ElasticNet) -> Model:
     make_solver = partial(LassoSolver, penalty=penalty)
     layout, log_choices = Layout(by_columns=True), np.log(penalty.weights.size)
     return Model(layout, make_solver, log_choices, least_tau=1e-4, l1_ratio=float(penalty.l1_ratio))
+
+
+def grouped_model(penalty: ElasticNet, labels: Array) -> Model:
+    model = sparse_model(penalty)
+    if penalty.l1_ratio == 0 or labels.max() + 1 == labels.size:  # The groups change nothing.
+        return model
+    make_solver = partial(GroupSolver, penalty=GroupPenalty(penalty, labels))
+    return replace(model, make_solver=make_solver, least_tau=Model.least_tau)
 
 
 def trace_model(shape: tuple[int, int], prsm: bool) -> Model:

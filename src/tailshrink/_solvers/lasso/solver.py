@@ -22,6 +22,11 @@ class _Solved(NamedTuple):
     pull: Array
 
 
+def is_refittable(n_used: int, n_rows: float) -> bool:
+    """Say whether so many features are few enough to fit without a penalty."""
+    return 0 < n_used <= min(n_rows / 3, _LARGEST_REFIT)
+
+
 class LassoSolver:
     """Minimises a loss plus the elastic net. Each `solve` starts from the one before."""
 
@@ -93,7 +98,7 @@ class LassoSolver:
         """Return the current fit with half, and with all, of its penalty's bias undone."""
         fit = free = Fit(self.coef, self.evaluation.intercept)
         support = np.flatnonzero(self.coef)
-        if 0 < support.size <= min(self._n_rows / 3, _LARGEST_REFIT):
+        if is_refittable(support.size, self._n_rows):
             if self._last_refit is None or not np.array_equal(self._last_refit[0], support):
                 self._last_refit = support, self.working.refit(fit)
             if not (self.penalty.positive and (self._last_refit[1].coef < 0).any()):
