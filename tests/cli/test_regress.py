@@ -1,5 +1,7 @@
 """`tailshrink regress`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.io
@@ -155,3 +157,10 @@ def test_the_columns_of_a_category_are_grouped_on_request():
     assert ts.load("m.zip").feature_groups == ["region", "region", "age", "size"]
     assert np.all(summary["coefficients"][:2])
     assert "not numbers: age" in fail("regress", "claims.csv", *COST, "--group", "age")
+
+
+def test_the_report_draws_the_intervals():
+    run("regress", "claims.csv", *COST, *FIXED, "--intervals", "out.csv", "--report", "out.html")
+    card = Path("out.html").read_text("utf-8").partition(">Intervals<")[2].partition("</section")[0]
+    assert "data:image/svg" in card
+    assert f"{load('out.csv').set_index('term')['low']['age']:.4g}" in card

@@ -56,6 +56,7 @@ def test_a_code_is_wild_however_often_it_occurs(kind, n_codes):
         (-np.linspace(1, 3, 50), -np.inf, 0),
         (np.r_[1, [2, 3, 4] * 15, 5], 1, 5),
         (np.minimum(np.linspace(40, 110, 50), 100), 0, 100),
+        (np.repeat([0, 1, 2, 3, 4], [40, 25, 10, 4, 3]), 0, np.inf),
         (np.r_[-9999, np.linspace(1, 3, 50)], 0, np.inf),
     ],
 )

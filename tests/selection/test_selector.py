@@ -12,7 +12,7 @@ from tailshrink._selection.selector import passes_check, select
 def losses_with_a_lead(lead, n=400):
     """Return two sets of losses, the second ahead by so many standard errors."""
     noise = np.random.default_rng(0).normal(size=n)
-    holder = np.full(n, 10.0)
+    holder = np.full(n, 1000.0)
     return holder, holder + (noise - noise.mean()) / noise.std() - lead / np.sqrt(n)
 
 
@@ -23,8 +23,12 @@ def test_the_safe_candidate_stays_until_the_lead_exceeds_the_caution(lead, winne
 
 def test_copies_in_a_cluster_are_no_more_evidence():
     copies = [each.repeat(9) for each in losses_with_a_lead(1)]
-    assert Sample.of_size(3600).lead(*copies[::-1]) == pytest.approx(3)
-    assert Sample(np.ones(3600), np.arange(3600) // 9).lead(*copies[::-1]) == pytest.approx(1)
+    assert Sample.of_size(3600).lead(*copies[::-1]) == pytest.approx(3, 1e-3)
+    assert Sample(np.ones(3600), np.arange(3600) // 9).lead(*copies[::-1]) == pytest.approx(1, 1e-3)
+
+
+def test_an_exact_fit_wins_even_if_one_row_holds_all_the_loss():
+    assert select([np.eye(50)[0], np.zeros(50)], Sample.of_size(50), 2) == 1
 
 
 def test_a_candidate_that_is_not_finite_never_wins():

@@ -227,3 +227,12 @@ def test_a_cluster_of_rows_that_dominates_is_named(estimator):
     X[50:58], y[50:58] = X[50:58] + 8, y[50:58] - 10
     with pytest.warns(UserWarning, match=r"8 rows .*: ('row 5[0-7]',? ?){8}\."):
         estimator().fit(X, y)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_part_is_found_from_the_total_and_the_other_parts(seed):
+    rng = np.random.default_rng(seed)
+    parts = rng.lognormal(0, 1.5, (300, 1)) * rng.lognormal(0, 0.5, (300, 3))
+    small = 0.01 * rng.lognormal(0, 1.5, 300)
+    X = np.c_[parts, parts.sum(axis=1) + small, rng.normal(size=(300, 8))]
+    np.testing.assert_allclose(ts.RobustLasso().fit(X, small).coef_[:4], [-1, -1, -1, 1], atol=1e-3)

@@ -37,6 +37,7 @@ class Fitted:
     rows: list[str] | Callable[[Array], list[str]]  # The ids of its rows, or what names some.
     column_names: list[str] | None = None
     target_names: list[str] | None = None
+    intervals: pd.DataFrame | None = None  # A lasso's summary, if it was asked for.
 
     def row_names(self, rows: Array) -> list[str]:
         return self.rows(rows) if callable(self.rows) else [self.rows[i] for i in rows.tolist()]
@@ -147,4 +148,5 @@ def _report(fit: Fitted, path: Path, notes: list[str]) -> None:
         column_names=fit.column_names,
         target_names=fit.target_names,
         notes=notes,
+        intervals=fit.intervals,
     )

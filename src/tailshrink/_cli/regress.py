@@ -54,7 +54,10 @@ def run(
     tables = {"output": _coefficient_table(model, terms, data.targets, is_bare)}
     if request.intervals and terms is not None:
         terminal.step("Computing intervals")
-        tables["intervals"] = _interval_table(fit, terms, holds_only_numbers(request.intervals))
+        fit = replace(fit, intervals=(intervals := _intervals(fit, terms)))
+        tables["intervals"] = _interval_table(
+            intervals, terms, holds_only_numbers(request.intervals)
+        )
     return Delivery(summary, tables, fit)
 
 
@@ -107,15 +110,18 @@ def _coefficient_table(
     return Table("", [Column.of(term, ["(intercept)", *terms]), *columns])
 
 
-def _interval_table(fit: Fitted, terms: list[str], is_bare: bool) -> Table:
-    """Lay out the model's summary: a term a row, the intercept first."""
+def _intervals(fit: Fitted, terms: list[str]) -> pd.DataFrame:
     X, y = fit.data
     if is_dask(X):
         from .._distributed.partitions import compute
 
         X, y = compute([X, y])
         X = pd.DataFrame(X, columns=terms, copy=False)
-    table = fit.model.summary(X, y)
+    return fit.model.summary(X, y)
+
+
+def _interval_table(table: pd.DataFrame, terms: list[str], is_bare: bool) -> Table:
+    """Lay out the model's summary: a term a row, the intercept first."""
     if is_bare:
         return matrix_table(table.to_numpy(), None)
     names = Column.of("term", ["(intercept)", *terms][-len(table) :])

@@ -56,9 +56,11 @@ class Candidates:
             np.interp(np.log(unexplained), np.log(UNEXPLAINED), each) for each in np.eye(N_KINDS)
         ]
         # Few candidates can leave the range that was observed, and a far-out value carries a weak
-        # relation to absurd lengths. So all leave it as least squares does, if that fits closely.
+        # relation to absurd lengths. So all leave it as least squares does, and the less the
+        # looser that fits and the further it goes.
         beyond = plain.cleaned - np.clip(plain.cleaned, self.low, self.high)
-        beyond *= (1 - unexplained**2) ** 4
+        explained = np.maximum(1 - unexplained**2, 1e-9)
+        beyond *= explained / (1 + (1 / explained - 1) * np.abs(beyond) / (self.high - self.low))
         for name, fill in fills.items():
             fill = np.clip(fill, self.low, self.high) + beyond * (name != MEAN)
             fills[name] = np.where(np.isfinite(fill), fill, self.means)

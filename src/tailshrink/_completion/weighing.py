@@ -59,7 +59,7 @@ def may_help(own: Array, cells: Cells, rows: Array, n_cols: int) -> bool:
     rest = Cells(cells.errors[:, ~own], cells.cols, cells.kinds)
     losses = [np.abs(cross_fitted(each, n_cols, rows % 2)) for each in (cells, rest)]
     gain, error = Sample(np.ones(rows.size), rows).gain(*losses)
-    return bool(gain + LIKELY * error > _WORTHWHILE * losses[1].mean())
+    return bool(gain + LIKELY * error > _WORTHWHILE)
 
 
 def _shifts(residuals: Array, cells: Cells, n_cols: int) -> Array:

@@ -66,7 +66,7 @@ class Search:
         self.splits, self.calibration = splits, calibration
         self.restore, self.n_jobs = restore, n_jobs
         clusters = np.concatenate([np.zeros(0, np.intp), *(split.clusters for split in splits)])
-        self.sample = Sample(np.ones(clusters.size), clusters)
+        self.sample = Sample(np.ones(clusters.size), clusters, on_log_scale=True)
         self.trials: dict[tuple[Shrinkage, Structure], Trial] = {}
         self.plain: dict[str, Trial] = {}
         self._scatters: dict[Shrinkage, list[Scatter]] = {}
@@ -100,7 +100,9 @@ class Search:
         own = errors[[trial is leader for trial in trials].index(True)]
         judge = Loss(large_tau(own, None, np.log(own.size + 8)))
         losses = [judge.of(own), *(MATERIAL * judge.of(each) for each in errors)]
-        return [leader, *trials][select(losses, self.sample, LIKELY)].shrinkage
+        return [leader, *trials][
+            select(losses, replace(self.sample, on_log_scale=False), LIKELY)
+        ].shrinkage
 
     def compared(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
         """Build `comparison_`: the plain methods, and the best trial of each kind."""

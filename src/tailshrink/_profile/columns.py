@@ -21,6 +21,7 @@ _GAP_OF_ONE_VALUE = 200.0  # Few values say little of a tail: n of them allow th
 _MOST_WILD = 0.2  # Share of the values that differ from the centre.
 _PILE = 3  # So many values at an end of the range mark it as a limit.
 _MOST_LEVELS, _VALUES_A_LEVEL = 21, 5  # Of a rating scale: at most 0 to 10 in halves.
+_THIN = 0.05  # Share of the values.
 _SAME = 1e-9  # Values this close, relatively, are one level.
 _BLOCK_CELLS = 1 << 18
 
@@ -133,7 +134,11 @@ def _describe_range(values: Array, weights: Array, out: Array) -> None:
     is_scale = levels <= min(_MOST_LEVELS, _sum(weights) / _VALUES_A_LEVEL)
     out[5], out[6] = low, high
     out[7] = low if is_scale or at_low >= _PILE else 0.0 if low >= 0 else -np.inf
-    out[8] = high if is_scale or at_high >= _PILE else 0.0 if high <= 0 else np.inf
+    # Counts thin out upwards from 0, and their largest is no limit.
+    is_count = low == 0 and levels > 2 and at_high < _THIN * _sum(weights) and 3 * out[1] < high
+    out[8] = (
+        high if (is_scale or at_high >= _PILE) and not is_count else 0.0 if high <= 0 else np.inf
+    )
 
 
 @kernel

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._profile import profile_of
 from .._selection.evidence import Sample
 from .._selection.folds import Fold, default_folds, is_splitter, keeping_groups, splitter_folds
 from .._selection.loss import Loss, flattened
@@ -63,6 +64,7 @@ class RegressionProblem:
     @cached_property
     def _held_out_rows(self) -> tuple[Array, Sample]:
         sizes = np.abs(self.response).reshape(len(self.response), -1).max(axis=1)
+        sizes[profile_of(sizes, self.counts).is_wild(sizes)] = 0  # An error bears nothing out.
         trust = self.features.row_trust(sizes / (robust_scale(sizes, self.counts) or 1.0))
         rows = np.concatenate([np.flatnonzero(fold.test) for fold in self.folds])
         weights = np.concatenate([fold.test[fold.test > 0] for fold in self.folds]) * trust[rows]

@@ -20,10 +20,10 @@ def effects_of(model: Any, data: Regression) -> Array:
     """Return the coefficients per robust scale of each feature and, if several, of each target."""
     used = np.flatnonzero(np.atleast_2d(model.coef_).any(axis=0))
     scales = np.zeros(data.X.shape[1])
-    scales[used] = _column_scales(data.X, used)
+    scales[used] = column_scales(data.X, used)
     if not has_several_targets(model):
         return model.coef_ * scales
-    targets = _column_scales(data.y, np.arange(data.y.shape[1]))
+    targets = column_scales(data.y, np.arange(data.y.shape[1]))
     return model.coef_ * scales / np.where(targets > 0, targets, 1.0)[:, None]
 
 
@@ -32,7 +32,8 @@ def has_several_targets(model: Any) -> bool:
     return np.size(model.intercept_) > 1
 
 
-def _column_scales(X: Any, positions: Array) -> Array:
+def column_scales(X: Any, positions: Array) -> Array:
+    """Return the robust scale of the columns at `positions`."""
     columns = X.tocsc() if sparse.issparse(X) else X
     scales = np.empty(positions.size)
     for index, position in enumerate(positions):

@@ -10,9 +10,10 @@ from typing import Any
 
 from .. import __version__
 from .._io.atomic import atomic_write
-from .data import Labels, Names, as_data, check_fitted, names_for
+from .data import Labels, Names, Regression, as_data, check_fitted, names_for
 from .extras import require_plot_extra
 from .held_out import Comparison, NoComparison, compare
+from .intervals import interval_section
 from .overview import subtitle, tiles
 from .sections import sections
 from .text import one_line
@@ -41,11 +42,13 @@ def write_report(
     column_names: Labels = None,
     target_names: Labels = None,
     notes: Iterable[str] = (),
+    intervals: Any = None,
 ) -> None:
     """Write one self-contained HTML page about a fitted `model`.
 
     `data` holds the arguments of its `fit` or `fit_entries`; copies of the model are refitted on
-    parts of them. Labels go by position, and default to those of the data.
+    parts of them. Labels go by position, and default to those of the data. `intervals` is a
+    lasso's `summary`.
     """
     require_plot_extra()
     check_fitted(model)
@@ -56,12 +59,15 @@ def write_report(
         comparison = compare(model, arrays)
     except NoComparison as reason:
         comparison = reason
+    cards = sections(model, arrays, names, comparison)
+    if intervals is not None and isinstance(arrays, Regression):
+        cards.insert(-2, interval_section(intervals, arrays, names))  # After the coefficients.
     page = _template().render(
         title=one_line(title),
         subtitle=subtitle(model, arrays),
         tiles=tiles(model, arrays, comparison),
         notes=[one_line(note) for note in notes],
-        sections=sections(model, arrays, names, comparison),
+        sections=cards,
         version=__version__,
     )
     with atomic_write(path) as temporary:

@@ -130,7 +130,9 @@ def _compared(comparison: dict[str, Any]) -> Section:
         "Each candidate's share of the result, and its error on the data held out for the choice. "
         "A safe candidate gives way only to one that is clearly better."
     )
-    return Section("What was compared", caption, table=Table(["Candidate", "Weight", "Error"], rows))
+    return Section(
+        "What was compared", caption, table=Table(["Candidate", "Weight", "Error"], rows)
+    )
 
 
 def _tuning(results: tuning_chart.Results) -> Section:

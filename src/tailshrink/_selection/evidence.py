@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array
 
 _ROUNDING = 1e-7  # Losses that differ by less than this share are equal.
+_NEGLIGIBLE = 1e-12  # And a share this small is as good as none.
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Sample:
 
     weights: Array
     clusters: Array | None = None  # Labels from 0. Without them, every repeat is a fresh draw.
+    on_log_scale: bool = False  # The losses are logarithms already, as a deviance is.
 
     @classmethod
     def of_size(cls, size: int) -> "Sample":
@@ -33,9 +35,22 @@ class Sample:
         return mean, float(np.sqrt(squares) / self.weights.sum())
 
     def gain(self, challenger: Array, holder: Array) -> tuple[float, float]:
-        """Return by how much the first losses are below the second, and the standard error."""
-        mean, error = self.mean_and_error(holder - challenger)
-        return mean, max(error, _ROUNDING * self.mean(np.abs(holder)), np.finfo(float).tiny)
+        """Return the log of the second mean loss over the first, and its standard error.
+
+        The error is judged on the difference and on the ratio, and the smaller stands. A
+        difference that a few rows decide is never far beyond its error, even when the first fit
+        is exact; a ratio is blurred by an outlier that costs both fits the same.
+        """
+        gain, error = self.mean_and_error(holder - challenger)
+        if not self.on_log_scale:
+            means = np.array([self.mean(challenger), self.mean(holder)])
+            means += _NEGLIGIBLE * means.sum() + np.finfo(float).tiny
+            difference, gain = gain, float(np.log(means[1] / means[0]))
+            of_ratio = self.mean_and_error(holder / means[1] - challenger / means[0])[1]
+            error = min(
+                error * (gain / difference if gain and difference else 1 / means[1]), of_ratio
+            )
+        return gain, max(error, _ROUNDING)
 
     def lead(self, challenger: Array, holder: Array) -> float:
         """Return `gain` in standard errors."""

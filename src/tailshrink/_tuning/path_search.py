@@ -72,6 +72,9 @@ class PathSearch:
         while first and min(leaders.values(), key=_loss).trial.alpha == alphas[first]:
             first, end = max(first - 2 * _STEPS_BACK, 0), first
             self._descend(_Walk(self, shrinkage, alphas[:end]), first, loss, leaders)
+        # An exact relation among correlated features shows only after the loss has long risen.
+        if alphas[-1] == 0 and np.isinf(shrinkage.loss_tau) and self.trials[-1].alpha > 0:
+            self._descend(_Walk(self, shrinkage, [0.0]), 0, loss, leaders)
         self._best_alphas[shrinkage.tau] = max(
             each.trial.alpha for each in leaders.values() if _loss(each) <= _loss(leaders[PLAIN])
         )
