@@ -50,6 +50,10 @@ _DAYS = (
 _DATE = re.compile(rf"(?:{'|'.join(_DAYS)})(?:[t ]{_TIME})?|{_TIME}", re.IGNORECASE)
 
 
+class Uncalculated(str):
+    """The text of a spreadsheet formula whose result the file lacks."""
+
+
 class Number(NamedTuple):
     """A cell that holds a number."""
 

@@ -54,10 +54,7 @@ class _Distinct:
     """The different cells of a column of objects, so that each is looked at once."""
 
     def __init__(self, cells: Array, missing: set[str]) -> None:
-        try:
-            self.codes, found = pd.factorize(cells)
-        except TypeError:  # Lists or dictionaries, from Parquet.
-            self.codes, found = pd.factorize(np.array([str(cell) for cell in cells], dtype=object))
+        self.codes, found = pd.factorize(cells)
         self.cells = list(found)
         self.texts = [cell_reader.text_of(cell).strip() for cell in self.cells]
         self.counts = np.bincount(self.codes[self.codes >= 0], minlength=len(self.cells))
@@ -118,6 +115,9 @@ class _Reader:
             return replace(column, kind="text", reason="categories")
         if position in self._excluded or column.is_index:
             return replace(column, kind="label", reason="index" if column.is_index else "excluded")
+        if column.reason in ("categories", "lists"):  # The file says so.
+            return replace(column, kind="label" if column.reason == "lists" else "text")
+        self._refuse_formulas(position, column)
         if labels.are_long_integers(column.cells):
             return replace(column, kind="label", reason="ids", cells=column.cells.astype(object))
         heading = column.heading if self._table.has_header else None
@@ -134,7 +134,10 @@ class _Reader:
         return self._finite(replace(read, kind=kind, reason=reason))
 
     def read_as_settled(self, position: int, column: Column) -> Column:
-        return self._finite(self._with_values(position, column)) if column.is_numeric else column
+        if not column.is_numeric:
+            return column
+        self._refuse_formulas(position, column)
+        return self._finite(self._with_values(position, column))
 
     def report(self) -> list[str]:
         """Say what was read as missing, or respelled, beyond the obvious."""
@@ -146,6 +149,18 @@ class _Reader:
             else:
                 notes.append(message)
         return notes + [f"{how}: {listed(names)}." for how, names in self._respelled.items()]
+
+    def _refuse_formulas(self, position: int, column: Column) -> None:
+        distinct = self._distinct.get(position)
+        if distinct is None or cell_reader.Uncalculated not in set(map(type, distinct.cells)):
+            return
+        for i in distinct.present:
+            if isinstance(distinct.cells[i], cell_reader.Uncalculated):
+                raise InputError(
+                    f"{self._where(column, distinct, i)}: {quoted(distinct.texts[i])} is a formula "
+                    "with no calculated value. Open the workbook in a spreadsheet program and "
+                    f"save it, or leave the column out with --exclude {quote(column.name)}"
+                )
 
     def _with_values(self, position: int, column: Column) -> Column:
         if position in self._distinct:

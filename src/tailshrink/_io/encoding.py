@@ -25,7 +25,7 @@ def to_utf8(data: bytes, stated: str | None, name: str, lines_cut: int = 0) -> t
     if encoding is None:
         if len(_CONTROL_BYTES.findall(data[:_SAMPLE])) > max(2, min(len(data), _SAMPLE) / 15):
             raise InputError(
-                f"{name} is not text, Excel, Parquet, NumPy or Matrix Market. "
+                f"{name} is not text, nor a binary format that tailshrink reads. "
                 "If it is text after all, give its --encoding."
             )
         if not _is_utf8(data):

@@ -1,5 +1,6 @@
-"""Tables whose columns already have names and types: Parquet files and arrays."""
+"""Tables whose columns already have names and types: Parquet and Feather files, and arrays."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,6 +14,7 @@ from .cells import text_of
 from .names import unique_names
 from .options import ReadOptions
 from .problems import InputError, NoRowsError, damaged, import_extra
+from .source import RawFile
 from .table import Column, Table
 
 
@@ -31,13 +33,36 @@ def open_parquet(name: str, stream: Any) -> Iterator[Any]:
 def read_parquet(
     name: str, file: Any, options: ReadOptions, groups: Sequence[int], first_row: int = 0
 ) -> Table:
-    """Read some row groups. A pandas index, unless it only counts rows, comes first."""
-    import pyarrow as pa
-
+    """Read some row groups."""
     wanted = options.conventions.wanted if options.conventions else None
     wanted = wanted if set(wanted or ()) <= set(file.schema_arrow.names) else None
     threads = options.conventions is None  # Pieces are read side by side already.
-    stored = arrow = file.read_row_groups(groups, wanted, use_threads=threads)
+    stored = file.read_row_groups(groups, wanted, use_threads=threads)
+    return _table_from_arrow(name, stored, threads, first_row)
+
+
+def read_feather(source: RawFile) -> Table:
+    """Read an Arrow file, whose size shows only as its batches are unpacked."""
+    pa = import_extra("pyarrow", "parquet", "Reading Feather files")
+    try:
+        file, batches, size = pa.ipc.open_file(source.data), [], 0
+        for i in range(file.num_record_batches):
+            batches.append(batch := file.get_batch(i))
+            size += max(batch.nbytes, 8 * batch.num_rows * batch.num_columns)
+            source.allow(size)
+            batch.validate(full=True)  # Offsets out of range would crash compiled code.
+        return _table_from_arrow(source.name, pa.Table.from_batches(batches, file.schema))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(source.name, "Feather", error) from None
+
+
+def _table_from_arrow(name: str, stored: Any, threads: bool = True, first_row: int = 0) -> Table:
+    """A pandas index, unless it only counts rows, comes first."""
+    import pyarrow as pa
+
+    arrow = stored
     for j, field in enumerate(stored.schema):
         if field.type == pa.time64("ns"):  # Python's times of day stop at microseconds.
             arrow = arrow.set_column(j, field.name, stored[j].cast(pa.string()))
@@ -56,12 +81,24 @@ def read_parquet(
     for series, array, is_index in triples:
         if isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype):  # Only pandas knows these.
             array = pa.array(series)
-        is_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf"
-        cells = np.asarray(series.to_numpy() if is_numeric else series.astype(object))
-        array = None if cells.dtype.kind == "f" else array
-        columns.append(Column("", "", "text", cells, stored=array, is_index=is_index))
-    table = _table_of(name, headings, columns)
+        cells = cells_of(series)
+        is_nested = array is not None and pa.types.is_nested(array.type)
+        if is_nested:  # As text, lists can be compared and written anywhere. `stored` keeps them.
+            cells = np.array(list(map(_as_json, array.to_pylist())), dtype=object)
+        array, reason = None if cells.dtype.kind == "f" else array, "lists" * is_nested
+        columns.append(Column("", "", "text", cells, None, reason, stored=array, is_index=is_index))
+    table = table_of(name, headings, columns)
     return replace(table, place=lambda row: f"row {first_row + row + 1}")
+
+
+def cells_of(series: Any) -> Array:
+    """Return a pandas column as numbers or as Python objects."""
+    is_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf"
+    return np.asarray(series.to_numpy() if is_numeric else series.astype(object))
+
+
+def _as_json(cell: object) -> str | None:
+    return None if cell is None else json.dumps(cell, ensure_ascii=False, default=str)
 
 
 def table_from_array(name: str, array: Array) -> Table:
@@ -76,10 +113,11 @@ def table_from_array(name: str, array: Array) -> Table:
         cells = list(np.ascontiguousarray(matrix.T))
     else:
         raise InputError(f"{name} has shape {array.shape}, where a table has rows and columns.")
-    return _table_of(name, fields, [Column("", "", "text", each) for each in cells])
+    return table_of(name, fields, [Column("", "", "text", each) for each in cells])
 
 
-def _table_of(name: str, headings: Sequence[str] | None, columns: list[Column]) -> Table:
+def table_of(name: str, headings: Sequence[str] | None, columns: list[Column]) -> Table:
+    """Name some columns of bare cells, and make a table of them."""
     if not columns or len(columns[0].cells) == 0:
         raise NoRowsError(f"{name} has no rows of data.")
     texts = [""] * len(columns) if headings is None else headings

@@ -33,7 +33,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         ) from None
 
 
-def damaged(name: str, kind: str, error: Exception) -> InputError:
+def damaged(name: str, kind: str, error: BaseException) -> InputError:
     """Word a library's failure to read a file."""
     cause = str(error).strip().rstrip(".") or type(error).__name__
     return InputError(f"{name} cannot be read as {kind}, and may be damaged: {cause}.")

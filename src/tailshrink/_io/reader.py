@@ -12,12 +12,14 @@ from .arrays import read_array
 from .cells import any_number
 from .columns import classify
 from .delimited import DelimitedGrid
-from .excel import ExcelGrid
-from .frames import open_parquet, read_parquet, table_from_array
+from .excel import excel_grid
+from .frames import open_parquet, read_feather, read_parquet, table_from_array
 from .options import ReadOptions
+from .other_workbooks import workbook_grid
 from .problems import InputError
 from .sheets import table_from_grid
 from .source import RawFile, open_source
+from .statistical import PROGRAMS, read_statistical
 from .table import Table
 
 
@@ -90,7 +92,13 @@ def read_cells(source: RawFile, options: ReadOptions, other_than: str = "") -> C
     if source.format == "text":
         return table_from_grid(DelimitedGrid(source, options), options)
     if source.format == "excel":
-        return table_from_grid(ExcelGrid(source, options), options)
+        return table_from_grid(excel_grid(source, options), options)
+    if source.format in ("xls", "xlsb", "ods"):
+        return table_from_grid(workbook_grid(source, options), options)
+    if source.format in PROGRAMS:
+        return read_statistical(source, options)
+    if source.format == "feather":
+        return read_feather(source)
     if source.format == "parquet":
         with open_parquet(source.name, io.BytesIO(source.data)) as file:
             about, groups = file.metadata, range(file.num_row_groups)

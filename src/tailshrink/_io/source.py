@@ -27,22 +27,34 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_SIGNATURES = {b"PAR1": "parquet", b"\x93NUMPY": "npy"}
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file",
-    b"%PDF": "a PDF",
-    b"\x89HDF": "an HDF5 file",
-    b"ARROW1": "an Arrow or Feather file",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
-    b"SQLite format": "an SQLite database",
+_SIGNATURES = {
+    rb"PAR1(?=.{0,996}\x00)": "parquet",  # Without a zero byte, it is a column called PAR1.
+    rb"ARROW1\x00": "feather",
+    rb"\x93NUMPY": "npy",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "dta",
+    rb"\$FL[23]@": "sav",
+    rb".{40}ASCII SPSS PORT FILE": "por",
+    rb"HEADER RECORD\*{7}LIB": "xport",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
 }
-_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".parquet", ".npy", ".npz", ".mtx")
+_UNSUPPORTED = {
+    rb"%PDF": "a PDF",
+    rb"\x89HDF": "an HDF5 file",
+    rb"FEA1.{0,996}\x00": "a Feather file of version 1",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    rb"SQLite format": "an SQLite database",
+    rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]": "an R data file",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|table[ >]|\?xml)": "a web page or XML",
+}
+_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".sas7bdat")
+_BINARY_SUFFIXES += (".npy", ".npz", ".mtx")
 _WAY_OUT = "Take fewer rows or columns, or use a machine with more memory."
 
 
 @dataclass(frozen=True)
 class RawFile:
-    """The contents of one input. `format` is "text", "excel", "parquet", "npy", "npz" or "mtx"."""
+    """The contents of one input. `format` is "text", "excel", or a binary format's short name."""
 
     name: str
     data: bytes
@@ -111,7 +123,9 @@ def _look_into_zip(data: bytes, name: str, limit: float) -> tuple[bytes, str | N
         _check_size(name, sum(member.file_size for member in archive.infolist()), limit)
         files = [file for file in archive.namelist() if not re.match(r"__MACOSX/|.*/$", file)]
         if "[Content_Types].xml" in files:
-            return data, "excel"
+            return data, "xlsb" if "xl/workbook.bin" in files else "excel"
+        if {"mimetype", "content.xml"} <= set(files):
+            return data, "ods"
         if all(file.endswith(".npy") for file in files):
             return data, "npz"
         if len(files) == 1:
@@ -126,13 +140,12 @@ def _format_of(data: bytes, name: str) -> str:
     if not data or data.isspace():
         raise NoRowsError(f"{name} is empty.")
     for signature, kind in _SIGNATURES.items():
-        is_a_heading = kind == "parquet" and b"\0" not in data[:1000]  # A column called PAR1.
-        if data.startswith(signature) and not is_a_heading:
+        if re.match(signature, data, re.DOTALL):
             return kind
     if "%%MatrixMarket" in data[:64].decode("ascii", "ignore").replace("\0", ""):
         return "mtx"
     for signature, description in _UNSUPPORTED.items():
-        if data.startswith(signature):
+        if re.match(signature, data, re.DOTALL):
             raise InputError(f"{name} is {description}. Save the table as CSV, .xlsx or Parquet.")
     if (suffix := Path(name).suffix.lower()) in _BINARY_SUFFIXES:
         raise InputError(
