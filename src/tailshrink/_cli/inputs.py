@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from .._io.layout import captions_among
+from .._io.location import Location
 from .._io.options import ReadOptions
 from .._io.pieces import Piece, cut, with_conventions
 from .._io.problems import InputError, NoRowsError, counted, import_extra, listed, warn
@@ -37,7 +38,10 @@ def read_input(
         return _read_pieces(request, terminal, options)
     contents = read_source(source or open_source(request.file, options), options, other_than)
     terminal.note(contents.notes)
-    return Dataset.of(contents) if isinstance(contents, Table) else contents
+    if not isinstance(contents, Table):
+        return contents
+    _protect_input(request, [contents])
+    return Dataset.of(contents)
 
 
 def as_dataset(contents: Input, request: Request, terminal: Terminal, absent: float) -> Dataset:
@@ -48,6 +52,18 @@ def as_dataset(contents: Input, request: Request, terminal: Terminal, absent: fl
         meaning = "missing" if math.isnan(absent) else "zeros"
         terminal.note([f"Entries that {contents.source} does not list were taken as {meaning}."])
     return Dataset.of(as_table(contents, request.reading, absent))
+
+
+def _protect_input(request: Request, tables: list[Table]) -> None:
+    """Refuse to write a table over a file that holds more."""
+    if request.output in (None, "-") or not any(table.is_excerpt for table in tables):
+        return
+    output, inputs = Location.of(str(request.output)), request.files or [Location.of(request.file)]
+    if any(file.name != "-" and file.is_same(output) for file in inputs):
+        raise InputError(
+            f"--output {request.output} would replace the input with this one table, and lose "
+            "its other tables, descriptions or flags. Name another file."
+        )
 
 
 def _read_pieces(request: Request, terminal: Terminal, options: ReadOptions) -> Dataset:
@@ -80,6 +96,7 @@ def _read_pieces(request: Request, terminal: Terminal, options: ReadOptions) -> 
         data, example = Dataset(source, tables, lengths=lengths), tables[longest]
     else:
         tables = [example := load(pieces[longest], None)]
+    _protect_input(request, tables)
     notes = [*evidence.notes, *((table.source, note) for table in tables for note in table.notes)]
     terminal.note(_by_file(notes))
     below = [row for _, row in evidence.totals] if len(files) == 1 else []

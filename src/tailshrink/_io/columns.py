@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._types import Array
 from . import cells as cell_reader
-from . import labels
+from . import labels, marked
 from .missing_codes import warn_of_codes
 from .options import ReadOptions
 from .problems import InputError, counted, listed, quoted, warn
@@ -20,6 +20,9 @@ from .table import Column, Table
 
 _SAMPLE = 500
 _FEW_VALUES = 30  # Enough for chromosomes, which run from 1 to 22, X and Y.
+_FLAGS = "Flags and footnote marks after numbers were dropped"
+_MAGNITUDES = "K, M, B and T were read as thousands, millions, billions and trillions"
+_UNITS = "Numbers with units were read as text; to use them, write bare numbers in one unit"
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -36,7 +39,8 @@ def classify(table: Table, options: ReadOptions, are_settled: bool = False) -> T
             f"{table.source}: {first.name} counts the rows, but is used as a variable. "
             f"If it is an id, add --exclude {quote(first.name)}"
         )
-    return replace(table, columns=columns, notes=[*table.notes, *notes])
+    is_excerpt = table.is_excerpt or reader.has_dropped_flags
+    return replace(table, columns=columns, notes=[*table.notes, *notes], is_excerpt=is_excerpt)
 
 
 def judge(sample: Table, options: ReadOptions) -> list[Column]:
@@ -58,8 +62,38 @@ class _Distinct:
         self.cells = list(found)
         self.texts = [cell_reader.text_of(cell).strip() for cell in self.cells]
         self.counts = np.bincount(self.codes[self.codes >= 0], minlength=len(self.cells))
+        self.as_written = self.texts
+        self.respellings: list[str] = []
+        self._missing = missing
+        self._judge()
+
+    def sample(self) -> list[str]:
+        return self.spelled[:: 1 + len(self.spelled) // _FEW_VALUES]
+
+    def unmark(self, in_flagged_table: bool, are_numbers: bool) -> None:
+        """Take off flags and spell out magnitudes, if that leaves a column of numbers."""
+        if not marked.may_be_marked(self.spelled, self.sample()):
+            return
+        bare = marked.without_flags(self.spelled, in_flagged_table, are_numbers)
+        numbers = marked.with_magnitudes(bare, are_numbers)
+        if numbers == self.spelled:
+            return
+        how = [_FLAGS] * (bare != self.spelled) + [_MAGNITUDES] * (numbers != bare)
+        self.texts = list(self.texts)
+        for i, text in zip(self.present, numbers, strict=True):
+            self.texts[i] = text
+        self._judge()
+        if self.is_numeric or are_numbers:
+            self.respellings = how
+        else:
+            self.texts = self.as_written
+            self._judge()
+
+    def _judge(self) -> None:
         self.present = [
-            i for i, t in enumerate(self.texts) if not (cell_reader.is_mark(t) or t in missing)
+            i
+            for i, text in enumerate(self.texts)
+            if not (cell_reader.is_mark(text) or text in self._missing)
         ]
         self.spelled = [self.texts[i] for i in self.present]
         self.typed = [self.texts[i] for i in self.present if isinstance(self.cells[i], str)]
@@ -97,6 +131,9 @@ class _Reader:
             for position, column in enumerate(columns)
             if column.cells.dtype == object and (column.is_numeric or not are_settled)
         }
+        is_flagged = any(marked.shows_flags(d.texts[:_SAMPLE]) for d in self._distinct.values())
+        for position, distinct in self._distinct.items():
+            distinct.unmark(is_flagged, are_settled or position in self.forced)
         self._votes: Counter[str] = Counter()
         for distinct in self._distinct.values():
             self._votes.update(distinct.votes)
@@ -126,6 +163,8 @@ class _Reader:
             if distinct.is_numeric:
                 return replace(column, kind="label", reason="ids")
             kind, reason = labels.kind_of_text(heading, distinct.spelled)
+            if kind == "text" and (units := marked.units_of(distinct.sample())):
+                self._respelled[_UNITS].append(f"{column.name} ({listed(units, 3)})")
             return replace(column, kind=kind, reason=reason)
         read = self._with_values(position, column)
         kind, reason = labels.kind_of_numbers(heading, read.numbers())
@@ -138,6 +177,10 @@ class _Reader:
             return column
         self._refuse_formulas(position, column)
         return self._finite(self._with_values(position, column))
+
+    @property
+    def has_dropped_flags(self) -> bool:
+        return _FLAGS in self._respelled
 
     def report(self) -> list[str]:
         """Say what was read as missing, or respelled, beyond the obvious."""
@@ -170,6 +213,8 @@ class _Reader:
     def _holds_quantities(self, heading: str | None, distinct: _Distinct) -> bool:
         if not distinct.is_numeric or labels.are_codes(distinct.spelled):
             return False
+        if distinct.respellings and labels.is_named_as_an_id(heading or ""):
+            return False
         # Ids may mix 17 with 17b, which among quantities is a mistake.
         has_words = any(cell_reader.any_number(text) is None for text in distinct.typed[:_SAMPLE])
         return not (has_words and labels.is_named_as_an_id(heading or ""))
@@ -201,13 +246,15 @@ class _Reader:
         elif not plain:
             how = "with a decimal comma" if decimal == "," else "with a decimal point"
             self._respelled[f"Formatted numbers were read {how}"].append(column.name)
+        for how in distinct.respellings:
+            self._respelled[how].append(column.name)
         numbers = values[distinct.codes]
         return replace(
             column,
             cells=numbers,
             values=numbers,
             percent=column.percent or percent,
-            spelled_at=column.spelled_at if plain else None,
+            spelled_at=column.spelled_at if plain and not distinct.respellings else None,
             stored=None,
         )
 
@@ -272,7 +319,7 @@ class _Reader:
         return column
 
     def _stray(self, column: Column, distinct: _Distinct, strays: Sequence[int]) -> InputError:
-        text, others = distinct.texts[strays[0]], int(distinct.counts[strays].sum()) - 1
+        text, others = distinct.as_written[strays[0]], int(distinct.counts[strays].sum()) - 1
         message = f"{self._where(column, distinct, strays[0])}: {quoted(text)} is not a number"
         message += f" (nor {'is' if others == 1 else 'are'} {others:,} more)" if others else ""
         if cell_reader.any_number(text) is not None:

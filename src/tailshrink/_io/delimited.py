@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
@@ -50,6 +51,7 @@ class DelimitedGrid:
         self.name = source.name
         self.notes: list[str] = []
         self._source, self._options = source, options
+        self.allow, self.is_last = source.allow, source.is_last
         self._data, self.wants_bom = to_utf8(
             source.data, options.encoding, source.name, source.lines_cut
         )
@@ -69,6 +71,19 @@ class DelimitedGrid:
         self.separator: str | None = self._sep
         self._rows, self._ends = self._first_rows(len(lines))
         self.head = [[field.strip() for field in row] for row in self._rows]
+
+    @cached_property
+    def data(self) -> bytes:
+        """The text as UTF-8, without the lines that the user skips."""
+        return self._data[self._offset :]
+
+    def holding(self, data: bytes, lines_cut: int, separator: str | None) -> "DelimitedGrid":
+        """Return the grid of other text, which stands `lines_cut` lines down in the same file."""
+        source = replace(self._source, data=data, lines_cut=self._lines_skipped + lines_cut)
+        sep = separator or self._options.sep
+        grid = DelimitedGrid(source, replace(self._options, encoding="utf-8", skip=0, sep=sep))
+        grid.notes, grid.wants_bom = list(self.notes), self.wants_bom
+        return grid
 
     def row(self, index: int) -> list[object]:
         """Return the fields of one of the first rows."""

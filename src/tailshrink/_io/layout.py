@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .cells import any_number, is_date, is_mark
+from .headings import are_levels
+from .marked import expanded, may_have_a_unit, shows_flags, unflagged, with_magnitudes
 
 _MOST_ROWS_OF_ANNOTATION = 3
+_MOST_LEVELS = 3
 _COLUMNS_JUDGED = 200
 _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|sum|(zwischen|gesamt)?summe|(ins)?gesamt|totaal|totale"
@@ -36,6 +39,8 @@ class Layout:
     width: int
     header_is_numbers: bool = False
     header_lacks_first: bool = False  # R writes no heading above its row names.
+    levels: Sequence[int] = ()  # The rows of a header that has several.
+    corner: int | None = None  # Below those, pandas gives the names of the index a row.
 
 
 def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set[str]) -> Layout:
@@ -45,7 +50,8 @@ def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set
     lower = [head[i] for i in rows[(len(rows) + 1) // 3 :]]
     width = Counter(len(row) for row in lower).most_common(1)[0][0]
     kinds = _Kinds(lower, width, missing)
-    first = next((i for i in rows if kinds.is_observation(head[i])), None)
+    observations = (i for i in rows if kinds.is_observation(head[i]))
+    first = next((i for i in observations if not kinds.are_groups(head[i : i + 2])), None)
     if header is False:
         start = filled[0] if at_top else rows[0]
         while not at_top and first is not None and start < first and _n_filled(head[start]) <= 1:
@@ -65,12 +71,15 @@ def find_layout(head: list[Row], header: bool | None, at_top: bool, missing: set
         start = next((i for i in rows if not kinds.is_title(head[i])), rows[0])
         return Layout(None, [], start, max(width, len(head[start])))
 
+    levels = _levels(head, named, first or 0)
+    named = max(levels, default=named)
     after = [i for i in filled if i > named]
+    corner = after.pop(0) if levels and _names_the_index(head, levels, kinds) else None
     annotations = _annotations(head, after, kinds)
-    start = (annotations[-1] if annotations else named) + 1
+    start = max([named, corner or 0, *annotations]) + 1
     lacks_first = len(head[named]) == width - 1 and _has_row_names(lower, width)
     n_names = len(head[named]) + lacks_first
-    return Layout(named, annotations, start, n_names, is_numbers, lacks_first)
+    return Layout(named, annotations, start, n_names, is_numbers, lacks_first, levels, corner)
 
 
 def find_footer(
@@ -114,16 +123,20 @@ class _Kinds:
 
     def __init__(self, rows: list[Row], width: int, missing: set[str]) -> None:
         self._missing = missing
+        self._is_flagged = any(shows_flags(row[:_COLUMNS_JUDGED]) for row in rows[-40:])
         used = (j for j in reversed(range(width)) if any(any(row[j : j + 1]) for row in rows))
         self.width = next(used, 0) + 1  # Without the empty columns on the right.
         self.numbers: list[int] = []
         self.dates: list[int] = []
         self.labels: list[int] = []
+        self._with_magnitudes: set[int] = set()  # Elsewhere, 3M is a name.
         for j in range(min(width, _COLUMNS_JUDGED)):
             cells = [row[j] for row in rows[-40:] if j < len(row) and not self.is_missing(row[j])]
             if not cells:
                 continue
-            if 2 * sum(any_number(cell) is not None for cell in cells) >= len(cells):
+            if with_magnitudes(cells, are_numbers=False) != cells:
+                self._with_magnitudes.add(j)
+            if 2 * sum(self._is_a_number(cell, j) for cell in cells) >= len(cells):
                 self.numbers.append(j)
             else:
                 self.labels.append(j)
@@ -131,13 +144,21 @@ class _Kinds:
                     self.dates.append(j)
 
     def is_missing(self, cell: str) -> bool:
-        return is_mark(cell) or cell in self._missing
+        return is_mark(unflagged(cell)) or cell in self._missing
+
+    def _is_a_number(self, cell: str, j: int) -> bool:
+        cell = cell if may_have_a_unit(cell) and not self._is_flagged else unflagged(cell)
+        return any_number(expanded(cell) if j in self._with_magnitudes else cell) is not None
+
+    def are_groups(self, rows: list[Row]) -> bool:
+        """Whether the first of two rows has numbers, such as years, that group the names below."""
+        return len(rows) == 2 and self.count(rows[1])[0] == 0 and are_levels(rows)
 
     def count(self, row: Row) -> tuple[int, int]:
         """Count the numbers, and the words, that a row has in the numeric columns."""
-        cells = [cell for cell in _pick(row, self.numbers) if not self.is_missing(cell)]
-        n_numbers = sum(any_number(cell) is not None for cell in cells)
-        return n_numbers, len(cells) - n_numbers
+        filled = [j for j in self.numbers if j < len(row) and not self.is_missing(row[j])]
+        n_numbers = sum(self._is_a_number(row[j], j) for j in filled)
+        return n_numbers, len(filled) - n_numbers
 
     def is_observation(self, row: Row) -> bool:
         n_numbers, n_words = self.count(row)
@@ -200,6 +221,23 @@ def _best_header(head: list[Row], candidates: list[int], kinds: _Kinds) -> int |
     return max(named, key=merit, default=None)
 
 
+def _levels(head: list[Row], named: int, first: int) -> Sequence[int]:
+    """Return the fewest rows around the header that, unlike it alone, tell all columns apart."""
+    for size in range(2, _MOST_LEVELS + 1):
+        for top in range(max(named - size + 1, 0), min(named, first - size) + 1):
+            if are_levels(head[top : top + size]):
+                return range(top, top + size)
+    return ()
+
+
+def _names_the_index(head: list[Row], levels: Sequence[int], kinds: _Kinds) -> bool:
+    """Spot the row that pandas writes below named levels, with nothing but the index's names."""
+    row, n_labels = head[levels[-1] + 1], max(len(kinds.labels), 1)
+    is_named = any(row[:1]) and any_number(row[0]) is None and not is_date(row[0])
+    has_named_levels = len({head[i][0] for i in levels} - {""}) == len(levels)
+    return is_named and not any(row[n_labels:]) and (has_named_levels or bool(kinds.dates))
+
+
 def _annotations(head: list[Row], after: list[int], kinds: _Kinds) -> list[int]:
     """Find the rows of units or codes that sit between the header and the observations."""
     found = []
@@ -247,7 +285,8 @@ def _pick(row: Row, columns: Sequence[int]) -> Row:
 
 
 def _numbers(row: Row, columns: Sequence[int]) -> list[float]:
-    return [value for value in map(any_number, _pick(row, columns)) if value is not None]
+    values = (any_number(unflagged(cell)) for cell in _pick(row, columns))
+    return [value for value in values if value is not None]
 
 
 def _are_whole(values: list[float]) -> bool:

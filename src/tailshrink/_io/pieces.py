@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 from .delimited import DelimitedGrid
+from .dialects import is_plain
 from .frames import open_parquet, read_parquet
 from .layout import Layout
 from .location import Location
@@ -44,7 +46,9 @@ def with_conventions(files: list[Location], options: ReadOptions) -> ReadOptions
     for file in dict.fromkeys([texts[0], max(texts, key=Location.size)] if texts else []):
         with suppress(NoRowsError):
             if not _is_parquet(file) and (source := _top_of(file, options)).format == "text":
-                layout = layout_of(grid := DelimitedGrid(source, options), options)
+                if not is_plain(grid := DelimitedGrid(source, options), options):
+                    continue
+                layout = layout_of(grid, options)
                 header = header or layout.header is not None
                 separator = grid.separator if grid.likely_decimal(layout) == "," else separator
     return replace(options, conventions=Conventions(header, separator))
@@ -55,7 +59,7 @@ def cut(file: Location, options: ReadOptions) -> Iterator[Piece]:
     size = file.size()
     if _PARQUET_NAME.search(file.path) or (size > TEXT_BYTES and _is_parquet(file)):
         yield from _row_groups(file)
-    elif _is_cut_into_lines(file):
+    elif _is_cut_into_lines(file) and _is_one_plain_table(file, options):
         yield from _lines(file, size, options)
     else:
         size *= 1 if _PLAIN_TEXT_NAME.search(file.path) else _PACKING_RATIO
@@ -95,12 +99,17 @@ def _is_cut_into_lines(file: Location) -> bool:
     return b"\0" not in (start := file.read(0, _GLANCE_BYTES)) and b"\n" in start
 
 
+def _is_one_plain_table(file: Location, options: ReadOptions) -> bool:
+    with warnings.catch_warnings(action="ignore"):  # Reading the file gives them.
+        return is_plain(DelimitedGrid(_top_of(file, options), options), options)
+
+
 def _top_of(file: Location, options: ReadOptions) -> RawFile:
     if not _is_cut_into_lines(file):
         return open_source(file, options)
     with file.open() as stream:
         data = stream.read(_GLANCE_BYTES) + b"".join(islice(stream, 30))
-    return RawFile(file.name, data, "text", len(data))
+    return RawFile(file.name, data, "text", math.inf, is_last=False)
 
 
 def _lines(file: Location, size: int, options: ReadOptions) -> Iterator[Piece]:

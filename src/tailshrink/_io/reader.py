@@ -11,7 +11,7 @@ from .._types import Array
 from .arrays import read_array
 from .cells import any_number
 from .columns import classify
-from .delimited import DelimitedGrid
+from .dialects import read_text
 from .excel import excel_grid
 from .frames import open_parquet, read_feather, read_parquet, table_from_array
 from .options import ReadOptions
@@ -90,7 +90,7 @@ def read_source(source: RawFile, options: ReadOptions, other_than: str = "") -> 
 def read_cells(source: RawFile, options: ReadOptions, other_than: str = "") -> Contents:
     """Do as `read_source`, but leave open what each column of a table is."""
     if source.format == "text":
-        return table_from_grid(DelimitedGrid(source, options), options)
+        return read_text(source, options)
     if source.format == "excel":
         return table_from_grid(excel_grid(source, options), options)
     if source.format in ("xls", "xlsb", "ods"):

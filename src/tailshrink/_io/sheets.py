@@ -11,6 +11,7 @@ import pandas as pd
 from .._types import Array
 from .cells import any_number, text_of
 from .grid import Body, Grid
+from .headings import joined_levels
 from .layout import Layout, captions_among, find_footer, find_layout
 from .names import match_names, unique_names
 from .options import Conventions, ReadOptions
@@ -110,12 +111,15 @@ def _warn_of_inner_totals(table: Table) -> None:
 
 
 def _notes_on_top(grid: Grid, layout: Layout, options: ReadOptions) -> Iterator[str]:
-    top = layout.start if layout.header is None else layout.header
+    top = layout.start if layout.header is None else min(layout.levels, default=layout.header)
     if titles := [row for row in grid.head[:top] if any(row)]:
         first = quoted(next(filter(None, titles[0])))
         yield f"Skipped {counted(len(titles), 'line')} above the table, starting {first}."
     if layout.header is None and options.header is None:
         yield f"No header was found; if {grid.place(top)} holds the names, add --header."
+    if layout.levels:
+        last = grid.place(layout.corner or layout.levels[-1])
+        yield f"The headings from {grid.place(top)} to {last} were joined."
     if layout.header_is_numbers:
         yield f"The numbers on {grid.place(top)} were taken as names; if not, add --no-header."
     for i in layout.annotations:
@@ -213,7 +217,11 @@ def _sums_the_rest(body: Body, last: int) -> bool:
 def _headings(grid: Grid, layout: Layout, width: int) -> list[str]:
     if layout.header is None:
         return [""] * width
-    headings = [""] * layout.header_lacks_first + [text_of(c) for c in grid.row(layout.header)]
+    headings = [text_of(cell) for cell in grid.row(layout.header)]
+    if layout.levels:
+        corner = [] if layout.corner is None else grid.head[layout.corner]
+        headings = joined_levels([grid.head[i] for i in layout.levels], corner)
+    headings = [""] * layout.header_lacks_first + headings
     if headings[0].startswith("# ") and grid.separator:  # As numpy.savetxt writes a header.
         headings[0] = headings[0][2:]
     return headings + [""] * (width - len(headings))

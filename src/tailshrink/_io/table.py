@@ -93,6 +93,7 @@ class Table:
     decimal: str | None = None  # The mark of a text file's columns that arrive as numbers.
     wants_bom: bool = False
     is_one_of_many: bool = False  # Then the name of a row includes its file.
+    is_excerpt: bool = False  # Its file holds more, such as other tables or flags.
     is_continued: bool = False  # An earlier piece has brought the header and `above`.
 
     @property

@@ -1,0 +1,55 @@
+"""Text that is more than one plain table. Each dialect rewrites its own kind as one."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..delimited import DelimitedGrid
+from ..options import ReadOptions
+from ..sheets import table_from_grid
+from ..source import RawFile
+from ..table import Table
+from . import arff, gct, geo, spaced, stacked, svmlight
+from .plain import Plain
+
+Rewriter = Callable[[DelimitedGrid, ReadOptions], Plain | None]
+
+_DECLARED = (arff.rewrite, gct.rewrite, geo.rewrite)  # These state where their table is.
+_FOUND = (stacked.rewrite, spaced.rewrite)
+
+
+def read_text(source: RawFile, options: ReadOptions) -> Table:
+    """Read the bare cells of a text file in any dialect."""
+    grid = DelimitedGrid(source, options)
+    if svmlight.is_svmlight(grid):
+        return svmlight.read(grid)
+    categories: set[int] = set()
+    is_excerpt = False
+    for rewrite in _rewriters(options):
+        if (plain := rewrite(grid, options)) is None:
+            continue
+        grid = grid.holding(plain.data, plain.lines_cut, plain.separator)
+        grid.notes.extend(plain.notes)
+        categories.update(plain.categories)
+        is_excerpt = is_excerpt or plain.is_excerpt
+        if rewrite in _DECLARED:
+            options = replace(options, header=True, skip=0)
+            break
+    table = table_from_grid(grid, options)
+    columns = [
+        replace(column, reason="categories") if j in categories else column
+        for j, column in enumerate(table.columns)
+    ]
+    return replace(table, columns=columns, is_excerpt=is_excerpt)
+
+
+def is_plain(top: DelimitedGrid, options: ReadOptions) -> bool:
+    """Whether the top of a file shows no dialect, so that its lines can be read in pieces."""
+    with warnings.catch_warnings(action="ignore"):  # Reading the whole file gives them.
+        is_rewritten = any(rewrite(top, options) for rewrite in _rewriters(options))
+    return options.sheet is None and not svmlight.is_svmlight(top) and not is_rewritten
+
+
+def _rewriters(options: ReadOptions) -> tuple[Rewriter, ...]:
+    is_overruled = options.skip is not None or options.header is False
+    return _FOUND if is_overruled else _DECLARED + _FOUND
