@@ -241,6 +241,7 @@ def test_a_stray_word_far_down_is_placed_by_line_and_column(read):
         ("", "is empty"),
         (HEADER, "no rows of data"),
         (CLEAN.replace("3,7", "3,7,9"), "line 4: 4 fields"),
+        (CLEAN.replace("0.25\n", "0.25,9\n").replace("3,7", "3"), "line 2: 4 fields"),
         (CLEAN.replace("Oslo", '"Oslo'), "line 4: a quotation mark"),
         (CLEAN.replace("Sète", '"Sète').replace("Oslo", 'Oslo"'), "line 3: a quotation mark"),
         (CLEAN.replace(",7", ",inf"), "line 4, column b: the value is infinite"),

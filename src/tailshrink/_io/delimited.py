@@ -113,7 +113,8 @@ class DelimitedGrid:
         start, width = layout.start, layout.width
         lines_above = islice(self._lines(self._offset), self._ends[start - 1] if start else 0)
         offset = self._offset + sum(len(line.encode()) for line in lines_above)
-        is_regular = self._is_regular(offset, width)
+        # A short row can hide a long one from the count, and pandas would trim a long first row.
+        is_regular = self._is_regular(offset, width) and len(self._rows[start]) <= width
         if not is_regular:
             self._check_rows(start, width)
         texts, likely = self._sample(layout), self.likely_decimal(layout)

@@ -234,7 +234,7 @@ def _names_the_index(head: list[Row], levels: Sequence[int], kinds: _Kinds) -> b
     """Spot the row that pandas writes below named levels, with nothing but the index's names."""
     row, n_labels = head[levels[-1] + 1], max(len(kinds.labels), 1)
     is_named = any(row[:1]) and any_number(row[0]) is None and not is_date(row[0])
-    has_named_levels = len({head[i][0] for i in levels} - {""}) == len(levels)
+    has_named_levels = len({name for i in levels for name in head[i][:1] if name}) == len(levels)
     return is_named and not any(row[n_labels:]) and (has_named_levels or bool(kinds.dates))
 
 

@@ -49,6 +49,8 @@ def _write_numpy(value: np.generic) -> list[str]:
 
 def _read_numpy(stored: list[str]) -> Any:
     dtype, text = np.dtype(str(stored[0])), stored[1]
+    if not isinstance(text, str):
+        raise ValueError("a NumPy value is not stored as text")
     if dtype.kind == "S":
         return np.bytes_(bytes.fromhex(text))
     if dtype.kind in "bMm":
@@ -64,7 +66,9 @@ SCALARS: dict[str, Scalar] = {
     "float": Scalar(float, repr, float),
     "bytes": Scalar(bytes, bytes.hex, bytes.fromhex),
     "decimal": Scalar(Decimal, str, Decimal),
-    "fraction": Scalar(Fraction, lambda v: [v.numerator, v.denominator], lambda s: Fraction(*s)),
+    "fraction": Scalar(
+        Fraction, lambda v: [v.numerator, v.denominator], lambda s: Fraction(s[0], s[1])
+    ),
     "uuid": Scalar(UUID, str, UUID),
     "range": Scalar(range, lambda v: [v.start, v.stop, v.step], lambda s: range(*s)),
     "pandas_na": Scalar(type(pd.NA), lambda _: None, lambda _: pd.NA),

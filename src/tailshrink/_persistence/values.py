@@ -85,11 +85,22 @@ def decode(stored: Any, read_array: Callable[[str], Array]) -> Any:
         return SCALARS[tag].read(content)
     if tag not in _BUILDERS:
         raise ValueError(f"it holds a value of the unknown kind {tag!r}")
-    return _BUILDERS[tag](decode(content, read_array))
+    return _BUILDERS[tag](decode(_listed(content), read_array))
+
+
+def _listed(parts: Any) -> list[Any]:
+    """Insist on a list, whose size the file bounds. A range of any length takes a few bytes."""
+    if not isinstance(parts, list):
+        raise ValueError(f"it holds a {type(parts).__name__} where a list belongs")
+    return parts
+
+
+def _dictionary(pairs: list[Any]) -> dict[Any, Any]:
+    return dict(map(_listed, pairs))
 
 
 def _object_array(parts: list[Any]) -> Array:
-    shape, items = parts
+    shape, items = map(_listed, parts)
     # Unlike `np.array`, `fromiter` leaves a tuple as one element.
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
@@ -98,6 +109,8 @@ def _splitter(parts: list[Any]) -> Any:
     name, arguments = parts
     if name not in SPLITTERS:
         raise ValueError(f"it holds the unknown splitter {name!r}")
+    if any(isinstance(value, list | tuple | range) for value in arguments.values()):
+        raise ValueError(f"its splitter {name} has invalid arguments")
     return SPLITTERS[name](**arguments)
 
 
@@ -111,7 +124,7 @@ def _random_state(parts: list[Any]) -> np.random.RandomState:
 
 
 _BUILDERS: dict[str, Callable[[Any], Any]] = {
-    "dict": dict,
+    "dict": _dictionary,
     "tuple": tuple,
     "frozenset": frozenset,
     "objects": _object_array,

@@ -11,7 +11,7 @@ _START = re.compile(rb"(?:\s|%[^\n]*+)*+@relation\s", re.IGNORECASE)
 _DATA = re.compile(rb"^[ \t]*@data\b.*\n?", re.IGNORECASE | re.MULTILINE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+["]"""
 _ATTRIBUTE = re.compile(rf"\s*@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
-_FIELD = re.compile(rf"""(?:^|,)((?:{_QUOTED}|[^,%])*+)(?:%.*)?""")
+_FIELD = re.compile(rf"""(?:^|,)(\s*+(?:{_QUOTED})?[^,%]*+)(?:%.*)?""")
 _NEEDS_REWRITING = re.compile(rb"['%{\\]")
 
 
