@@ -83,7 +83,7 @@ def _table_from_arrow(name: str, stored: Any, threads: bool = True, first_row: i
             array = pa.array(series)
         cells = cells_of(series)
         is_nested = array is not None and pa.types.is_nested(array.type)
-        if is_nested:  # As text, lists can be compared and written anywhere. `stored` keeps them.
+        if is_nested and array is not None:  # As text, lists can be written to any format.
             cells = np.array(list(map(_as_json, array.to_pylist())), dtype=object)
         array, reason = None if cells.dtype.kind == "f" else array, "lists" * is_nested
         columns.append(Column("", "", "text", cells, None, reason, stored=array, is_index=is_index))

@@ -28,7 +28,7 @@ def _spread(rows: list[list[str]]) -> list[list[str]]:
     levels = []
     for row in groups:
         cells = (row + [""] * len(names))[: len(names)]
-        carried = accumulate(cells, lambda left, own: own or left)
+        carried: list[str] = list(accumulate(cells, lambda left, own: own or left))
         triples = zip(cells, carried, names, strict=True)
         levels.append([group if name else own for own, group, name in triples])
     return [*levels, names]

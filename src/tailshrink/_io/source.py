@@ -47,8 +47,7 @@ _UNSUPPORTED = {
     rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]": "an R data file",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|table[ >]|\?xml)": "a web page or XML",
 }
-_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".sas7bdat")
-_BINARY_SUFFIXES += (".npy", ".npz", ".mtx")
+_BINARY_NAME = re.compile(r"\.(xls[xmb]|ods|parquet|feather|sas7bdat|np[yz]|mtx)")
 _WAY_OUT = "Take fewer rows or columns, or use a machine with more memory."
 
 
@@ -147,7 +146,7 @@ def _format_of(data: bytes, name: str) -> str:
     for signature, description in _UNSUPPORTED.items():
         if re.match(signature, data, re.DOTALL):
             raise InputError(f"{name} is {description}. Save the table as CSV, .xlsx or Parquet.")
-    if (suffix := Path(name).suffix.lower()) in _BINARY_SUFFIXES:
+    if _BINARY_NAME.fullmatch(suffix := Path(name).suffix.lower()):
         raise InputError(
             f"{name} is damaged, or is not the {suffix} file that its name says. "
             "If it is plain text, rename it to end in .csv."
