@@ -115,6 +115,19 @@ def test_a_header_without_row_names_is_not_placed_by_chance(read, title):
     assert names(read(title + "ab cd\nr1 1.5 2.5\nr2 3.5 4.5\nr3 5.5 1.5\n"))[1:] == ["ab", "cd"]
 
 
+def test_a_phrase_is_one_heading_only_where_it_stands_over_one_column(read):
+    frame = pd.DataFrame([[1.5, 2.5], [3.5, 14.5], [5.5, 1.5]], columns=["a", "Adj Close"])
+    assert names(read(frame.to_string())) == ["column1", "a", "Adj Close"]
+    assert names(read("x y  z\n" + "10.5 20.5 30.5\n11.5 21.5 15.5\n")) == ["x", "y", "z"]
+
+
+@pytest.mark.parametrize("years", [["2019", "2020", "2021"], ["2021", "2020", "2019"]])
+def test_years_head_flagged_columns_in_either_order(read, years):
+    rows = "PC,AT\t15 \t: \t16 p\nPC,BE\t31 b\t: c\t20 p\nPC,FR\t11 \t40 e\t22 p\n"
+    table = read("\t".join(["unit,geo\\time", *years]) + "\n" + rows)
+    assert (names(table)[1:], table.n_rows) == (years, 3)
+
+
 def test_a_number_sign_may_head_a_column(read):
     assert names(read("# a b\n1 1.5 2\n2 3 4.5\n3 1 1\n")) == ["#", "a", "b"]
 
@@ -122,6 +135,8 @@ def test_a_number_sign_may_head_a_column(read):
 def test_lines_that_align_by_chance_keep_their_faults(read):
     with pytest.raises(InputError, match="line 3: 4 fields"):
         read("a b c\n1 2 3\n4 5 6 7\n3 2 1\n5 1 2\n")
+    with pytest.raises(InputError, match="line 2: 4 fields"):
+        read("a b c\n1 2 3 oops\n4 15 6\n13 2 1\n5 1 2\n")
     with pytest.warns(InputWarning, match=r"too few fields \(line 3\)"):
         read("a b c\n1 2 3\n4 5\n3 2 1\n5 1 2\n")
 

@@ -296,9 +296,16 @@ def _are_whole(values: list[float]) -> bool:
 def _is_a_scale(values: list[float], others: list[list[float]]) -> bool:
     """Whether a row is evenly spaced, as years or wavelengths are, and the other rows are not."""
     step = _step(values)
-    if step == 1 and (values[0] == 0 or 1800 <= values[0] < 2200):
+    if _are_years(values):
+        return sum(map(_are_years, others)) <= len(others) / 10
+    if step == 1 and values[0] == 0:
         return sum(_step(other) == 1 for other in others) <= len(others) / 10
     return bool(step) and len(values) >= 5 and not any(map(_step, others))
+
+
+def _are_years(values: list[float]) -> bool:
+    step = _step(values)
+    return (step == 1 or (step == -1 and len(values) > 2)) and 1800 <= values[0] < 2200
 
 
 def _step(values: list[float]) -> float:

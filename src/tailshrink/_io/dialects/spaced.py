@@ -1,5 +1,6 @@
 """Tables set out with spaces, where a heading or a blank cell is told by its position."""
 
+import io
 import re
 from bisect import bisect
 from collections import Counter
@@ -43,14 +44,21 @@ def rewrite(grid: DelimitedGrid, options: ReadOptions) -> Plain | None:
         headings = names
     elif spans and (not is_even or len(spans) == width):
         named = _with_empty_columns(spans, _uncommented(next(filter(None, top[::-1]), "")))
-        headings = _headings_by_position(top, named) or headings
+        placed = _headings_by_position(top, named)
+        # A word for each column outweighs positions, unless those fit exactly.
+        if placed:
+            counted = headings if len(named) == width else {}
+            headings = {
+                i: row if _fits(top[i], named) else counted.get(i, row) for i, row in placed.items()
+            }
         if (not is_even or named != spans) and not _overflows(body, named, headings):
             grid.allow(3 * len(body) * len(named))
             body = _cut(body, named, headings)
             notes.append("The columns were told by their positions in the line.")
         elif not is_even:
             headings = _headings_by_count(top, width)
-    above = [_top_line(line, headings.get(i), bool(headings)) for i, line in enumerate(top)]
+    first = min(headings, default=0)
+    above = [_top_line(line, headings.get(i), i < first) for i, line in enumerate(top)]
     if any(_is_comment(top[i]) for i in headings):
         notes.append("The last comment above the data was read as the header.")
     return Plain("\n".join([*above, *body]).encode(), " ", notes)
@@ -66,7 +74,9 @@ def _is_plain(grid: DelimitedGrid) -> bool:
     first, *others = (sum(map(bool, row)) for row in grid.head)
     n_lines = grid.data.count(b"\n") + (not grid.data.endswith(b"\n"))
     is_even = len(set(others)) == 1 and n_words == first + (n_lines - 1) * others[0]
-    return is_even and others[0] - first in (0, 1) and not _is_comment(" ".join(grid.head[0]))
+    header = io.BytesIO(grid.data).readline().decode().strip()
+    may_have_phrases = "  " in header and re.search(r"\S \S", header) is not None
+    return is_even and others[0] - first in (0, 1) and not (_is_comment(header) or may_have_phrases)
 
 
 def _data_lines(lines: list[str]) -> Span:
@@ -154,6 +164,12 @@ def _placed(line: str, spans: list[Span]) -> list[str] | None:
     return None
 
 
+def _fits(line: str, spans: list[Span]) -> bool:
+    """Whether the phrases of a line end just where columns do."""
+    ends = {match.end() for match in _PHRASE.finditer(line)}
+    return ends <= {end for _, end in spans}
+
+
 def _headings_by_count(top: list[str], width: int) -> dict[int, list[str]]:
     """Return the rows with a word for each column, or else the last comment if it has."""
     rows = {i: _uncommented(line).split() for i, line in enumerate(top) if line}
@@ -190,8 +206,8 @@ def _cut(body: list[str], spans: list[Span], headings: dict[int, list[str]]) -> 
     return lines
 
 
-def _top_line(line: str, heading: list[str] | None, has_header: bool) -> str:
-    is_a_title = bool(line) and (has_header or _is_comment(line))
+def _top_line(line: str, heading: list[str] | None, is_above_header: bool) -> str:
+    is_a_title = bool(line) and (is_above_header or _is_comment(line))
     return line_of(heading or [line.strip()], " ") if heading or is_a_title else line
 
 
