@@ -43,7 +43,10 @@ FORMS = {
         "  1992   -4.0    6.0\n  1993   12.5    7.0   Provisional\nSite closed\n",
         "Site closed",
     ),
-    "flags": ("k\ta \tb \nw\t1.5 p\t20 d\nx\t: c\t3.25 d\ny\t-4 be\t6 d\nz\t12.5 \t7 d\n", "Flags"),
+    "flags": (
+        "k\ta \tb \nw\t1.5 p\t20 d\nx\t: c\t3.25 d\ny\t-4\xa0be\t6 d\nz\t12.5 \t7 d\n",
+        "Flags",
+    ),
     "footnotes": ("k,a,b\nw,1.5**,20 [1]\nx,,3.25†\ny,-4 (p),6\nz,12.5,7\n", "footnote marks"),
     "magnitudes": ("k,a,b\nw,1.5,0.02K\nx,,3.25\ny,-4,0.000006M\nz,12.5,7\n", "millions"),
     "geo": (
@@ -175,6 +178,8 @@ def test_magnitudes(read, cells, values):
     [
         ["12 kg", "500 g", "3 kg"],
         ["30 s", "2 d", "45 s"],
+        ["12 eur", "5 usd", "3 eur"],
+        ["2 br", "3 br", "1 br"],
         ["1.5m", "20cm", "3m"],
         ["300 K", "20 C", "280 K"],
         ["1B", "2B", "3B"],
@@ -194,7 +199,9 @@ def test_units_get_a_note_and_cannot_be_forced(read):
         read(text, numeric=("a",))
 
 
-@pytest.mark.parametrize("cells", [["12", "3 s", "14"], ["£1.20", "50 p", "£3"]])
+@pytest.mark.parametrize(
+    "cells", [["12", "3 s", "14"], ["12", "3 ppb", "14"], ["£1.20", "50 p", "£3"]]
+)
 def test_a_unit_among_numbers_is_no_flag(read, cells):
     with pytest.raises(InputError, match=f"'{cells[1]}' is not a number"):
         read(column_of(cells))

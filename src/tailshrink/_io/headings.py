@@ -1,7 +1,7 @@
 """Headers of several rows, in which upper rows group the names of the lowest."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import zip_longest
 
 from .cells import is_mark
 from .marked import unflagged
@@ -27,10 +27,11 @@ def _spread(rows: list[list[str]]) -> list[list[str]]:
     *groups, names = rows
     levels = []
     for row in groups:
-        cells = (row + [""] * len(names))[: len(names)]
-        carried: list[str] = list(accumulate(cells, lambda left, own: own or left))
-        triples = zip(cells, carried, names, strict=True)
-        levels.append([group if name else own for own, group, name in triples])
+        level, group = [], ""
+        for own, name in zip_longest(row[: len(names)], names, fillvalue=""):
+            group = own or group
+            level.append(group if name else own)
+        levels.append(level)
     return [*levels, names]
 
 

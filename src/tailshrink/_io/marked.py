@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 from .cells import any_number, currency_of, is_mark
 
-# Eurostat's letters follow a space. Those of other offices are in brackets.
-_LETTERS = r"[bcdefnprsuz]{1,3}"
+# Eurostat's letters follow a space, in alphabetical order. Those of other offices are in brackets.
+_LETTERS = r"(?=[a-z])b?c?d?e?f?n?p?r?s?u?z?"
 _FOOTNOTE = r"[*#†‡§]{1,3}|\[(?:\d\d?|note \d\d?|[a-fnpruxz])\]|\([abeprEPR]\)|[ᵃᵇᶜᵈᵉᵖʳ]|[¹²³⁴-⁹]⁾"
-_FLAG = re.compile(rf"(?: ({_LETTERS})| ?({_FOOTNOTE}))$")
-_ALSO_UNITS = {"c", "d", "f", "s", "n", "fs", "ns", "ps", "us", "sec", "pc", "pcs", "bp", "bps"}
+_FLAG = re.compile(rf"(?:\s{_LETTERS}|{_FOOTNOTE})$")
+_ALSO_UNITS = {"c", "d", "f", "s", "n", "fs", "ns", "ps", "bp", "bps"}
 _MAGNITUDE = re.compile(r"(?<=\d)([kKMBT]|m|b| ?[mbt]n)$")
 _EXPONENTS = {"k": 3, "m": 6, "b": 9, "t": 12}
 _UNIT = re.compile(r"[-+]?[\d.,]*\d ?([^\W\d_]{1,8}|°[CF])")
@@ -41,12 +41,15 @@ def expanded(text: str) -> str:
 def shows_flags(texts: Sequence[str]) -> bool:
     """Whether a statistical office wrote these cells, so that the s of '3 s' is not seconds."""
     flagged = (text for text in texts if text[-1:].islower() and unflagged(text) != text)
-    return ":" in texts or not all(map(may_have_a_unit, flagged))
+    if all(map(may_have_a_unit, flagged)):
+        return ":" in texts
+    # With no bare number or gap beside them, 2 br and 3 br are bedrooms.
+    return any(text.startswith(":") or any_number(text) is not None for text in texts)
 
 
 def may_have_a_unit(text: str) -> bool:
     """Whether the letters that end a cell are a unit as well as a flag."""
-    return text.rpartition(" ")[2] in _ALSO_UNITS
+    return not _ALSO_UNITS.isdisjoint(text.split()[1:])
 
 
 def may_be_marked(texts: list[str], sample: Sequence[str]) -> bool:
@@ -64,7 +67,8 @@ def without_flags(texts: list[str], in_flagged_table: bool, are_numbers: bool) -
     ends = {text[len(rest) :].strip() for text, rest in zip(texts, bare, strict=True)}
     if any(re.fullmatch(_LETTERS, end) for end in ends):
         is_money = any(map(currency_of, texts))  # 50 p beside £1.20
-        return bare if in_flagged_table and not is_money else texts
+        are_flags = in_flagged_table or (are_numbers and not any(map(may_have_a_unit, texts)))
+        return bare if are_flags and not is_money else texts
     # 3*, 4* and 5* alone are hotels.
     return bare if are_numbers or any(map(_is_a_measurement, texts)) else texts
 
