@@ -144,14 +144,15 @@ def test_a_huge_dense_result_is_refused_with_the_way_out():
     assert "--save" in message
 
 
-def test_empty_rows_and_columns_are_filled_and_named():
+def test_an_empty_row_is_filled_and_an_empty_column_stays_empty():
     table = TABLE.assign(never=np.nan)
     table.iloc[3, 1:] = np.nan
     table.to_csv("holes.csv", index=False)
     result = run("complete", "holes.csv", "-o", "out.csv", *FIXED)
-    assert "'never'" in result.stderr
+    assert "no value in never, so that stays empty" in result.stderr
     assert "Sète 03 (line 5)" in result.stderr
-    assert load("out.csv").notna().all(axis=None)
+    assert (out := load("out.csv")).pop("never").isna().all()
+    assert out.notna().all(axis=None)
 
 
 def test_with_nothing_missing_zeros_are_pointed_out():

@@ -81,6 +81,7 @@ def warn_of_empty_lines(sparse: Sparse) -> None:
 def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Delivery:
     summary = Summary({"command": "complete"})
     names = describe_table(summary, terminal, data)
+    names = _with_values(data, names)
     labels = [column.name for column in data.example.columns if column.kind != "number"]
     n_gaps, n_cells = count_gaps(data, names), data.n_rows * len(names)
     more = ((request.draws - 1) * data.n_rows, 1) if request.draws else ()
@@ -118,6 +119,16 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
         draws = [np.asarray(each) for each in model.sample(frame, request.draws)]
         tables["output"] = stacked_draws(data, names, draws)
     return Delivery(summary, tables, fit)
+
+
+def _with_values(data: Dataset, names: list[str]) -> list[str]:
+    """Leave out the columns of which nothing is known, since any fill would be invented."""
+    counts = data.only(names).total(
+        lambda t: np.array([np.count_nonzero(~np.isnan(c.numbers())) for c in t.named(names)])
+    )
+    if counts.any() and (empty := [names[j] for j in np.flatnonzero(counts == 0)]):
+        warn(f"{data.source} has no value in {listed(empty)}, so that stays empty.")
+    return [names[j] for j in np.flatnonzero(counts)] or names
 
 
 def _frame(values: Array, names: Any, row_names: Any) -> pd.DataFrame:
