@@ -44,7 +44,7 @@ FORMS = {
         "Site closed",
     ),
     "flags": (
-        "k\ta \tb \nw\t1.5 p\t20 d\nx\t: c\t3.25 d\ny\t-4\xa0be\t6 d\nz\t12.5 \t7 d\n",
+        "k\ta \tb \nw\t1.5 p\t20 d\nx\t: c\t3.25 d\ny\t-4\xa0be\t6 d\nz\t12.5 \t7 pd\n",
         "Flags",
     ),
     "footnotes": ("k,a,b\nw,1.5**,20 [1]\nx,,3.25†\ny,-4 (p),6\nz,12.5,7\n", "footnote marks"),

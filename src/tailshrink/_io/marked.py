@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from .cells import any_number, currency_of, is_mark
 
-# Eurostat's letters follow a space, in alphabetical order. Those of other offices are in brackets.
-_LETTERS = r"(?=[a-z])b?c?d?e?f?n?p?r?s?u?z?"
+# Eurostat's letters follow a space. Those of other offices are in brackets.
+_LETTERS = r"[bcdefnprsuz]{1,3}"
 _FOOTNOTE = r"[*#†‡§]{1,3}|\[(?:\d\d?|note \d\d?|[a-fnpruxz])\]|\([abeprEPR]\)|[ᵃᵇᶜᵈᵉᵖʳ]|[¹²³⁴-⁹]⁾"
 _FLAG = re.compile(rf"(?:\s{_LETTERS}|{_FOOTNOTE})$")
 _ALSO_UNITS = {"c", "d", "f", "s", "n", "fs", "ns", "ps", "bp", "bps"}
@@ -48,8 +48,10 @@ def shows_flags(texts: Sequence[str]) -> bool:
 
 
 def may_have_a_unit(text: str) -> bool:
-    """Whether the letters that end a cell are a unit as well as a flag."""
-    return not _ALSO_UNITS.isdisjoint(text.split()[1:])
+    """Whether the letters that end a cell may be a unit as well as a flag."""
+    # Flags are usually in alphabetical order, as eur, ppb and sec are not.
+    ends = (end for end in text.split()[1:] if re.fullmatch(_LETTERS, end))
+    return any(end in _ALSO_UNITS or list(end) != sorted(set(end)) for end in ends)
 
 
 def may_be_marked(texts: list[str], sample: Sequence[str]) -> bool:
