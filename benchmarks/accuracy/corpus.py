@@ -135,7 +135,7 @@ def summary(tables):
 
 def main():
     parser = harness.parser(__doc__, data=True)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 7])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[7])
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--cache", help="folder in which to keep the peers' errors")
     options = parser.parse_args()

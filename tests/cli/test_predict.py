@@ -114,7 +114,7 @@ def test_swapped_arguments_are_explained(lasso):
     assert "not a saved tailshrink model" in fail("predict", "claims.csv", lasso)
 
 
-@pytest.mark.parametrize("version", ["v1"])
+@pytest.mark.parametrize("version", ["v1", "v2"])
 @pytest.mark.parametrize("name", ["lasso", "multitask", "trace", "table", "long", "covariance"])
 def test_models_saved_by_earlier_releases_still_predict(name, version):
     (new,) = (KEPT / version).glob(f"{name}_new.*")

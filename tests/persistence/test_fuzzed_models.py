@@ -106,6 +106,7 @@ def test_any_value_anywhere_in_the_manifest(path, model, data, value):
         ),
         ("tau_", {"tuple": {"range": [0, 10**7, 1]}}),
         ("tau_", {"objects": [[10**7], {"range": [0, 10**7, 1]}]}),
+        ("feature_names_in_", [{"range": [0, 10**7, 1]}]),
         ("tau_", {"fraction": ["1e99999"]}),
         ("tau_", {"numpy": ["<U9", ["a"]]}),
     ],

@@ -57,7 +57,8 @@ def test_tuning_plot_rings_the_choice_and_mixes_no_losses(name, ax):
         assert ring[0] == loss
     else:
         assert ring.tolist() == [model.alpha_, loss]
-        same = (results["tau"] == model.tau_) & (results["shrink"] == model.shrink_)
+        (row,) = np.flatnonzero(results["chosen"])
+        same = np.all([results[key] == results[key][row] for key in ("shrink", "tau", "tau_x")], 0)
         assert set(lines["penalised fit"].get_ydata()) <= set(results["mean_loss"][same])
 
 

@@ -153,7 +153,12 @@ reading_flags = together(
     flag(READING, "--sep", metavar="CHAR", callback=_separator, help="The field separator."),
     flag(READING, "--decimal", metavar="point|comma", callback=_decimal, help="The decimal mark."),
     flag(READING, "--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
-    flag(READING, "--sheet", metavar="NAME", help="The sheet of a workbook, or array of an .npz."),
+    flag(
+        READING,
+        "--sheet",
+        metavar="NAME",
+        help="The sheet of a workbook (name or number), table of a text file, or array of an .npz.",
+    ),
     flag(
         READING,
         "--unpack-limit",

@@ -78,11 +78,11 @@ def check_attributes(estimator: str, attributes: dict[str, Any]) -> None:
         raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     lengths = {"features": attributes["n_features_in_"], "rank": attributes.get("rank_")}
     for name in sorted(_AXES.keys() & attributes.keys()):
-        shape = np.shape(attributes[name])
+        shape = getattr(attributes[name], "shape", ())  # NumPy would spell a huge range out.
         axes = zip(_AXES[name], shape, strict=False)
         if len(shape) != len(_AXES[name]) or any(lengths.setdefault(a, n) != n for a, n in axes):
             raise ValueError(f"the shape of {name}, {shape}, does not match the rest of the model")
     if "coef_" in ATTRIBUTES[estimator]:
-        coef, n_targets = attributes["coef_"], np.size(attributes["intercept_"])
+        coef, n_targets = attributes["coef_"], getattr(attributes["intercept_"], "size", 1)
         if not isinstance(coef, np.ndarray) or coef.size != lengths["features"] * n_targets:
             raise ValueError("coef_ does not match the numbers of features and targets")

@@ -162,10 +162,13 @@ class _Tuner:
     def _firmest(self, last: Candidate) -> Candidate:
         """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
         by_chance = np.exp(CLEAR / np.sqrt(self.sample.weights.sum() * self.width))
-        for _ in range(_MOST_DESCENTS):
+        # A wild row with leverage can bend the first fit until its residuals look light.
+        is_suspect = np.abs(self.problem.response).max() > self.gentlest.cap
+        for descent in range(_MOST_DESCENTS):
             weights = leverage_weights(self.held_out.response - last.residuals, self.sample)
             tau, gain = self._efficient(last, weights, last.shrinkage.tau)
-            if gain < _WORTHWHILE_GAIN * by_chance or tau > last.shrinkage.tau / 1.5:
+            promising = gain >= _WORTHWHILE_GAIN * by_chance or (is_suspect and descent == 0)
+            if not promising or tau > last.shrinkage.tau / 1.5:
                 break
             rung = self._try(Shrinkage("residual", tau, last.shrinkage.tau_x))
             own = Judge(replace(self.gentlest, tau=tau), self.sample, self.recentres)
