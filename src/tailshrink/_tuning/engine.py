@@ -146,7 +146,9 @@ class _Tuner:
         if is_open and self._may_leave_alone():
             others.append(self._as_named(np.inf, gentle.shrinkage.tau_x, "none"))
         unbiased = self.judge.best([gentle, *map(self._try, others)], LIKELY)
-        return unbiased if firm is gentle else self._between(firm, unbiased)
+        if firm is gentle:
+            return unbiased
+        return self.judge.unless_far_behind(self._between(firm, unbiased), unbiased)
 
     def _data_shrinkages(self, gentle: Shrinkage) -> list[Shrinkage]:
         """Return the ways to shrink the data that the request leaves open."""

@@ -6,8 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._selection.evidence import Sample
+from .._selection.levels import LIKELY
 from .._selection.loss import Loss, large_tau
-from .._selection.selector import CHOSEN, LEAST_SQUARES, MEAN, comparison, passes_check, select
+from .._selection.selector import (
+    CHOSEN,
+    LEAST_SQUARES,
+    MATERIAL,
+    MEAN,
+    comparison,
+    passes_check,
+    select,
+)
 from .._types import Array
 from .path_search import Candidate
 from .problem import HeldOut, Shrinkage
@@ -50,6 +59,11 @@ class Judge:
 
     def best(self, rivals: list[Candidate], caution: float) -> Candidate:
         return rivals[self.position((each.residuals for each in rivals), caution)]
+
+    def unless_far_behind(self, holder: Candidate, plain: Candidate) -> Candidate:
+        """Return `plain` if it is likely to be materially better, though too few rows prove it."""
+        losses = [self.losses(holder.residuals), MATERIAL * self.losses(plain.residuals)]
+        return [holder, plain][select(losses, self.sample, LIKELY)]
 
     def checked(
         self, winner: Candidate, rivals: Iterable[Candidate], of_mean: Array, may_fall_back: bool
