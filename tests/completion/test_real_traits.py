@@ -74,3 +74,12 @@ def test_rounding_error_among_zeros_changes_no_fill(rng):
     x = rng.normal(size=(300, 2))
     table = with_gaps(np.c_[x, (x[:, 0] > 1.3) * rng.lognormal(3, 0.5, 300)], rng)
     assert_allclose(filled(table + 1e-12 * rng.normal(size=table.shape)), filled(table), atol=0.05)
+
+
+def test_a_missing_part_that_dwarfs_its_column_follows_from_the_total(rng):
+    parts = rng.lognormal(0, 1, (100, 3))
+    parts[0, 0] = 5 * parts.max()
+    full = np.c_[parts, parts.sum(axis=1)]
+    table = full.copy()
+    table[np.arange(20), np.arange(20) % 4] = np.nan
+    assert_allclose(filled(table), full, atol=0.05)

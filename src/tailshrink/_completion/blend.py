@@ -61,8 +61,12 @@ class Candidates:
         beyond = plain.cleaned - np.clip(plain.cleaned, self.low, self.high)
         explained = np.maximum(1 - unexplained**2, 1e-9)
         beyond *= explained / (1 + (1 / explained - 1) * np.abs(beyond) / (self.high - self.low))
+        # Held-out cells say little of such a row, so those that doubt it are drawn along too.
+        drawn = explained**4 * np.minimum(4 * np.abs(beyond) / (self.high - self.low), 1)
+        edge = np.clip(plain.cleaned, self.low, self.high)
         for name, fill in fills.items():
-            fill = np.clip(fill, self.low, self.high) + beyond * (name != MEAN)
+            fill = np.clip(fill, self.low, self.high)
+            fill += (name != MEAN) * (beyond + drawn * (edge - fill))
             fills[name] = np.where(np.isfinite(fill), fill, self.means)
         return Proposals(fills, np.stack(kinds, axis=-1), robust.spreads)
 

@@ -36,7 +36,8 @@ def _sum_levels(
     for entry in range(values.size):
         level = _level(values[entry] / step)
         row_keys[rows[entry]] += mixed(level)
-        sizes[cols[entry]] += np.int64(level)
+        # The low bits part columns of one size, whose like cells would be held out together.
+        sizes[cols[entry]] += np.int64((level << np.uint64(20)) + (mixed(level) >> np.uint64(56)))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from .._selection.evidence import Sample
 from .._selection.levels import CLEAR, LIKELY
 from .._selection.loss import Loss, large_tau
-from .._selection.selector import CHOSEN, MEAN, comparison, passes_check, select
+from .._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, passes_check, select
 from .._selection.stacking import Cells, cross_fitted, stack
 from .._types import Array
 from .blend import LOW_RANK, UNEXPLAINED
@@ -37,8 +37,10 @@ def weigh(names: list[str], cells: Cells, rows: Array, low_rank: Array, n_cols: 
     sample = Sample(np.ones(rows.size), rows)
     judge = Loss(large_tau(errors[CHOSEN], None, n_cols * np.log(rows.size + 8)))
     losses = {name: judge.of(each) for name, each in errors.items()}
-    rivals = [name for name in errors if name != MEAN]
-    winner = rivals[select([losses[name] for name in rivals], sample, CLEAR)]
+    # One candidate cannot suit every kind of cell, so a slight lead is not worth having.
+    rivals = {name: each * (1 if name == CHOSEN else MATERIAL) for name, each in losses.items()}
+    del rivals[MEAN]
+    winner = list(rivals)[select(list(rivals.values()), sample, CLEAR)]
     if not passes_check(losses[winner], losses[MEAN], sample, "each column's mean"):
         winner = MEAN
     weights = {winner: np.ones((n_cols, UNEXPLAINED.size))}
