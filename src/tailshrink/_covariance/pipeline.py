@@ -1,7 +1,7 @@
 """The whole estimate, from a sample of the rows and one pass over all of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Request:
     def restores(self) -> bool:
         """An automatic threshold serves the correlations; a given one lowers variances too."""
         return self.tau == "auto"
+
+    def applied_to(self, calibration: Calibration) -> Calibration:
+        """Where variances are not restored, the mean is tamed as far as they are."""
+        return calibration if self.restores else replace(calibration, reach=calibration.limit)
 
 
 @dataclass(frozen=True)

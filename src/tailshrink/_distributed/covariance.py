@@ -59,7 +59,7 @@ class _Plan:
             return _spelled_out(rare[column], self.n_rows)
 
         settings = self.n_rows, in_full, self.standardize, self.centred
-        calibration = calibrate_sample(sample.X, *settings)
+        calibration = self.request.applied_to(calibrate_sample(sample.X, *settings))
         return calibration, chosen_shrinkage(self._data(sample, calibration, None), self.request)
 
     def finish(self, calibration: Calibration, total: Moments, sample: Block) -> Estimate:

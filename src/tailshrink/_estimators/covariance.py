@@ -154,6 +154,7 @@ class RobustCovariance(BaseEstimator):
         size = sample_size(n_rows, n_columns)
         sample = rows if size == n_rows else rows[fair_positions(n_rows, size, request.seed)]
         calibration = calibrate_array(rows, sample, self.standardize, self.assume_centered)
+        calibration = request.applied_to(calibration)
         shrunk = {}
 
         def total(shrinkage: Shrinkage) -> Moments:
