@@ -228,11 +228,7 @@ class Search:
 
     def _losses(self, structure: Structure, scatter: Scatter, split: Split) -> Array:
         """Return the Gaussian deviance per column, which grows only slowly for a wild row."""
-        # Otherwise a few far-out cells would reward whichever fit has the largest variances.
-        # The whole row is scaled, which keeps its relations.
-        peaks = np.fmax.reduce(np.abs(split.held_out) / self.calibration.reach, axis=1, initial=2.0)
-        tamed = replace(split, held_out=split.held_out * (2 / peaks[:, None]))
-        rows, relative = self._standardised(scatter, tamed)
+        rows, relative = self._standardised(scatter, split)
         distances, determinants = gaussian_terms(regularised(scatter, structure), rows)
         seen = ~np.isnan(rows)
         far = 3 * seen.sum(axis=1) + 10
