@@ -9,7 +9,7 @@ import psutil
 from distributed import Client, LocalCluster
 
 from benchmarks.harness import timed
-from tailshrink._distributed.partitions import Partitions
+from tailshrink._rows.dask.partitions import Partitions
 
 
 @contextmanager

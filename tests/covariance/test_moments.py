@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tailshrink._covariance.calibration import Shrinkage, fair_positions, summarise
-from tailshrink._covariance.in_memory import calibrate_array
+from tailshrink._covariance.calibration import Shrinkage, summarise
+from tailshrink._covariance.in_memory import calibrate_sample
 from tailshrink._covariance.likelihood import gaussian_terms
 from tailshrink._covariance.moments import accumulate
 from tailshrink._covariance.spectrum import spectrum_of
 from tailshrink._covariance.structures import Regularised
+from tailshrink._rows import fair_positions
 from tailshrink._shrinkage.summaries import self_calibrated_tau
 
 
@@ -17,7 +18,10 @@ from tailshrink._shrinkage.summaries import self_calibrated_tau
 def test_moments_of_uneven_blocks_add_up(kind):
     X = np.random.default_rng(0).standard_t(3, (300, 5))
     X[250:, 1] = np.nan
-    setting = calibrate_array(X, X, standardize=True, centred=False), Shrinkage(kind, 2.0)
+    setting = (
+        calibrate_sample(X, len(X), None, standardize=True, centred=False),
+        Shrinkage(kind, 2.0),
+    )
     first, *others = (accumulate(block, *setting)[0] for block in np.split(X, [0, 7, 200]))
     merged, whole = sum(others, first), accumulate(X, *setting)[0]
     assert whole.n_shrunk > 0

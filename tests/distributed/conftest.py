@@ -4,15 +4,16 @@ import pytest
 from dask_cases import SAMPLE_ROWS
 from distributed import Client, LocalCluster
 
-from tailshrink._distributed.completion import estimator, shards
-from tailshrink._distributed.regression import fitting
+from tailshrink._completion.sharded import shards
+from tailshrink._estimators import completion_lazy
+from tailshrink._regression import job
 
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch):
     """Make small data take the paths of large data, and not that of one worker."""
-    monkeypatch.setattr(fitting, "SAMPLE_ROWS", SAMPLE_ROWS)
-    monkeypatch.setattr(estimator, "ONE_WORKER_ENTRIES", 1_000)
+    monkeypatch.setattr(job, "SAMPLE_ROWS", SAMPLE_ROWS)
+    monkeypatch.setattr(completion_lazy, "ONE_WORKER_ENTRIES", 1_000)
     monkeypatch.setattr(shards, "SHARD_ENTRIES", 1_500)
 
 

@@ -21,7 +21,7 @@ from dask_cases import (
 )
 
 import tailshrink as ts
-from tailshrink._distributed import cluster as joining
+from tailshrink._rows.dask import cluster as joining
 
 COMPLETION = {"alpha": 3.0, "shrink": "residual", "tau": 0.5}
 

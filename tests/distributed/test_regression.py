@@ -23,7 +23,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GroupKFold, KFold
 
 import tailshrink as ts
-from tailshrink._covariance.calibration import fair_positions
+from tailshrink._rows import fair_positions
 
 HUBER = {"alpha": 0.01, "shrink": "residual", "tau": 0.3, "tau_x": np.inf, "tol": 1e-7}
 

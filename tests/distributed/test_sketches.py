@@ -5,8 +5,8 @@ from operator import add
 import numpy as np
 import pytest
 
-from tailshrink._distributed.hashing import scrambled
-from tailshrink._distributed.sketches import Extremes, Quantiles
+from tailshrink._rows.sampling import scrambled
+from tailshrink._rows.sketches import Extremes, Quantiles
 from tailshrink._shrinkage.columns import summarise_columns
 from tailshrink._shrinkage.summaries import median, robust_scale
 

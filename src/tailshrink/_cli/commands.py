@@ -38,8 +38,8 @@ def _bounds(ctx: click.Context, param: click.Parameter, values: tuple[str, ...])
 
 def _run(name: str, request: Request, *arguments: Any) -> None:
     """Do a command's work, which is `run` in the module of its name, and deliver it."""
-    from .._distributed.cluster import connected
     from .._io.listing import TABLE_NAME, list_files, means_many
+    from .._rows.dask.cluster import connected
     from .outputs import deliver
     from .terminal import open_terminal
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from .._distributed.partitions import Partitions, compute, merged
-from .._distributed.predicting import stacked
+from .._rows.dask.partitions import Partitions, compute, merged
+from .._rows.dask.results import stacked
 from .dataset import Dataset
 
 _PIECES_AT_ONCE = 8

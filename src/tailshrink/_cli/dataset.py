@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._dask_input import is_dask
 from .._io.table import Column, Table, as_matrix
 from .._io.writer import Encoder, Stream
+from .._rows.lazy import is_dask
 from .._types import Array
 
 SAMPLE_CELLS = 2_000_000
@@ -137,7 +137,7 @@ def sampled(*arrays: Any) -> tuple[Array, tuple[Any, ...]]:
     n_rows = arrays[0].shape[0]
     if not is_dask(*arrays):
         return np.arange(n_rows), arrays
-    from .._distributed.partitions import compute
+    from .._rows.dask.partitions import compute
 
     # One row from each of equal stretches, so that sorted data are sampled well.
     size = min(n_rows, max(SAMPLE_CELLS * n_rows // arrays[0].size, 100))

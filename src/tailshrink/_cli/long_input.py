@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._distributed.sums import Sums
 from .._io.long import IdColumn, long_columns, read_ids
 from .._io.names import unique_names
 from .._io.problems import InputError
 from .._io.table import Column, Table
 from .._memory import require_memory
+from .._rows import Sums
 from .._types import Array
 from .dataset import Dataset
 from .inputs import as_dataset, read_input

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._dask_input import is_dask
 from .._io.arrays import array_names
 from .._io.atomic import atomic_write, check_writable
 from .._io.location import Location
@@ -19,6 +18,7 @@ from .._io.problems import InputError, counted, listed
 from .._io.source import open_source
 from .._io.table import Table
 from .._io.writer import Stream, check_output, write_table
+from .._rows.lazy import is_dask
 from .._types import Array
 from .dataset import sampled
 from .description import Description

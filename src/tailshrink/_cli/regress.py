@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._dask_input import is_dask
 from .._io.names import NameIndex, unique_names
 from .._io.predictors import term_names
 from .._io.problems import InputError, counted, listed
 from .._io.table import Column, Table, matrix_table
 from .._io.writer import check_output, holds_only_numbers
 from .._memory import require_memory
+from .._rows.lazy import is_dask
 from .._types import Array
 from .dataset import fit_with_names, sampled
 from .description import Description
@@ -113,7 +113,7 @@ def _coefficient_table(
 def _intervals(fit: Fitted, terms: list[str]) -> pd.DataFrame:
     X, y = fit.data
     if is_dask(X):
-        from .._distributed.partitions import compute
+        from .._rows.dask.partitions import compute
 
         X, y = compute([X, y])
         X = pd.DataFrame(X, columns=terms, copy=False)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._distributed.sums import Sums
 from .._io.predictors import Predictor, count_categories, encode, learn_categories, term_names
 from .._io.problems import InputError, counted, listed
 from .._io.table import Table, as_matrix
+from .._rows import Sums
 from .._types import Array
 from .dataset import Dataset
 from .terminal import Terminal

@@ -54,8 +54,8 @@ def reproduce(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from .._distributed.cluster import connected
     from .._reproduce import plan, run
+    from .._rows.dask.cluster import connected
 
     if scheduler is not None and jobs is not None:
         raise click.UsageError("--jobs sets local workers, so it cannot go with --scheduler.")

@@ -6,10 +6,10 @@ from typing import Any
 
 import tailshrink
 
-from .._dask_input import is_dask
 from .._io.location import Location
 from .._io.options import ReadOptions
 from .._io.problems import InputError
+from .._rows.lazy import is_dask
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from .._dask_input import is_dask
-from .._distributed.shrunk import MOST_SHRUNK
 from .._io.problems import counted, listed
+from .._rows.lazy import is_dask
+from .._shrinkage.listing import MOST_SHRUNK
 from .dataset import Dataset
 from .outputs import Fitted
 from .terminal import Listing, Summary, Terminal, number

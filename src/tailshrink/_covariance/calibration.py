@@ -60,12 +60,6 @@ def sample_size(n_rows: int, n_columns: int) -> int:
     return min(n_rows, max(_SAMPLE_ROWS, _SAMPLE_CELLS // n_columns))
 
 
-def fair_positions(n_rows: int, size: int, seed: int) -> Array:
-    """Draw one row from each of `size` equal stretches, so that sorted data are sampled well."""
-    edges = np.arange(size + 1) * n_rows // size
-    return np.random.default_rng(seed).integers(edges[:-1], edges[1:])
-
-
 def summarise(columns: Array, n_rows: int, n_columns: int, centred: bool) -> Array:
     """Return the centre, limit, spread and reach of some of the columns of an `n_rows` table.
 

@@ -21,15 +21,10 @@ def rare_columns(sample: Array) -> Array:
     return np.flatnonzero(changes < _FEWEST_INFORMATIVE)
 
 
-def calibrate_array(X: Array, sample: Array, standardize: bool, centred: bool) -> Calibration:
-    """Calibrate on the sample, but read a rare or mostly missing column in full."""
-    return calibrate_sample(sample, len(X), lambda j: X[:, j], standardize, centred)
-
-
 def calibrate_sample(
     sample: Array, n_rows: int, in_full: Callable[[int], Array], standardize: bool, centred: bool
 ) -> Calibration:
-    """Do as `calibrate_array`, given the way to each of the `rare_columns`."""
+    """Calibrate on the sample, but read each of its `rare_columns` through `in_full`."""
     n_columns = sample.shape[1]
     width = max(1, _STRIP_CELLS // len(sample))
 

@@ -1,6 +1,5 @@
 """The whole estimate, from a sample of the rows and one pass over all of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,7 +49,6 @@ class Data:
     n_rows: int
     sample: Array  # A fair sample of the rows, or all of them.
     calibration: Calibration
-    total: Callable[[Shrinkage], Moments]  # The pass over all rows; it is called once.
     validation: tuple[Array, list[Fold]] | None = None  # Rows and folds set by the user.
 
 
@@ -68,54 +66,50 @@ class Estimate:
     comparison: dict[str, Array]
 
 
-def estimate(data: Data, request: Request) -> Estimate:
-    """Settle every "auto" in `request`, and estimate."""
-    with borrowed_threads():
-        tuner = _Tuner(data, request)
-        shrinkage = tuner.choose_shrinkage()
-        report(f"summing {data.n_rows:,} rows", request.verbose)
-        total = data.total(shrinkage)
-        require_finite(total.products)
-        has_structure = request.structure is not None
-        scatter = scatter_of(total, data.calibration, shrinkage, request.restores and has_structure)
-        structure = tuner.choose_structure(shrinkage, total, scatter)
-        table, compared = tuner.table(shrinkage, structure), tuner.compared(shrinkage, structure)
-        del tuner  # It holds several matrices a fold.
-    correlation = regularised(scatter, structure).dense() if has_structure else scatter.correlation
-    centre, unit = data.calibration.centre, data.calibration.unit
-    return Estimate(
-        centre + scatter.shift * unit,
-        *finish(correlation, scatter.sd * unit, definite=has_structure),
-        UNSHRUNK if request.tau == "auto" and not total.n_shrunk else shrinkage,
-        structure,
-        total.counts,
-        table,
-        compared,
-    )
-
-
-def chosen_shrinkage(data: Data, request: Request) -> Shrinkage:
-    """Return the shrinkage under which `estimate` will ask for the total."""
-    with borrowed_threads():
-        return _Tuner(data, request).choose_shrinkage()
-
-
-class _Tuner:
+class Tuner:
     """The choice of shrinkage before the pass over the data, and of structure after it."""
 
     def __init__(self, data: Data, request: Request) -> None:
         self.data, self.request = data, request
-        self.shrinkages = _shrinkages(data, request)
-        self.rows, self.folds = data.validation or (data.sample, [])
-        if not self.folds and (request.structure is not None or len(self.shrinkages) > 1):
-            self.folds = sample_folds(data.sample, data.calibration, request.n_folds, request.seed)
-        self.wild = data.calibration.wild_limits(data.sample) if self.folds else np.zeros(0)
-        self.search = self._search(
-            splits_within(self.rows, self.folds, data.calibration, self.wild)
-        )
-        self.first_search = self.search
+        with borrowed_threads():
+            self.shrinkages = _shrinkages(data, request)
+            self.rows, self.folds = data.validation or (data.sample, [])
+            if not self.folds and (request.structure is not None or len(self.shrinkages) > 1):
+                self.folds = sample_folds(
+                    data.sample, data.calibration, request.n_folds, request.seed
+                )
+            self.wild = data.calibration.wild_limits(data.sample) if self.folds else np.zeros(0)
+            self.search = self.first_search = self._search(
+                splits_within(self.rows, self.folds, data.calibration, self.wild)
+            )
+            self.shrinkage = self._choose_shrinkage()
 
-    def choose_shrinkage(self) -> Shrinkage:
+    def finish(self, total: Moments) -> Estimate:
+        """Choose the structure and estimate, from the moments of all rows under `shrinkage`."""
+        data, request, shrinkage = self.data, self.request, self.shrinkage
+        require_finite(total.products)
+        has_structure = request.structure is not None
+        with borrowed_threads():
+            scatter = scatter_of(
+                total, data.calibration, shrinkage, request.restores and has_structure
+            )
+            structure = self.choose_structure(shrinkage, total, scatter)
+            table, compared = self.table(shrinkage, structure), self.compared(shrinkage, structure)
+        correlation = (
+            regularised(scatter, structure).dense() if has_structure else scatter.correlation
+        )
+        centre, unit = data.calibration.centre, data.calibration.unit
+        return Estimate(
+            centre + scatter.shift * unit,
+            *finish(correlation, scatter.sd * unit, definite=has_structure),
+            UNSHRUNK if request.tau == "auto" and not total.n_shrunk else shrinkage,
+            structure,
+            total.counts,
+            table,
+            compared,
+        )
+
+    def _choose_shrinkage(self) -> Shrinkage:
         if not self.folds:
             return self.shrinkages[0]
         report("comparing ways to shrink", self.request.verbose)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._rows import fair_positions
 from .._selection.folds import Fold, default_folds, splitter_folds
 from .._types import Array
-from .calibration import Calibration, Shrinkage, fair_positions, sample_size
+from .calibration import Calibration, Shrinkage, sample_size
 from .moments import Moments, accumulate
 from .selection import Split
 

@@ -12,15 +12,17 @@ from .._completion.blend import as_table
 from .._completion.draws import beats_least_squares, drawn_fills
 from .._completion.fitting import MOST_ENTRIES_CALIBRATED, Data, Settings, fit_completion
 from .._completion.model import Estimate, Model
-from .._dask_input import beside, is_dask, lazy_on_dask
+from .._rows.door import beside
 from .._threads import borrowed_threads
 from .._tuning.engine import Request
 from .._types import Array
+from . import completion_lazy as lazy
 from .completion_bounds import checked_bounds
 from .completion_input import read_matrix, read_triplets, require_dense_result, warn_if_empty
 from .completion_results import cell_positions, fitted_attributes, fitted_cells
 from .fitted import warn_if_short
 from .labels import plain_labels, remember_columns, warn_if_columns_moved, warn_if_misaligned
+from .lazy import lazy_on_dask, on_dask
 from .parameters import check_count, check_number, check_penalised_parameters, seed_from
 
 
@@ -154,6 +156,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         self.random_state = random_state
         self.verbose = verbose
 
+    @on_dask(lazy.fit)
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Fit to a table or a sparse matrix.
 
@@ -171,12 +174,10 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         -------
         self
         """
-        if is_dask(X):
-            _on_dask().fit_frame(self, X, groups)
-        else:
-            self._fit_matrix(X, groups)
+        self._fit_matrix(X, groups)
         return self
 
+    @on_dask(lazy.fit_entries, 3)
     def fit_entries(self, rows: Any, cols: Any, values: Any, groups: Any = None) -> Self:
         """Fit to observations in a common unit; a cell may be observed many times.
 
@@ -192,9 +193,6 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         -------
         self
         """
-        if is_dask(rows, cols, values):
-            _on_dask().fit_entries(self, rows, cols, values, groups)
-            return self
         settings = self._settings()
         entries, row_ids, col_ids = read_triplets(rows, cols, values)
         warn_if_misaligned(values, groups=groups)
@@ -206,15 +204,15 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             del self.feature_names_in_
         return self
 
+    @on_dask(lazy.fit_transform)
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Array:
         """Fit to `X` and fill it; see `fit` and `transform`."""
-        if is_dask(X):
-            return self.fit(X, groups=groups).transform(X)
         require_dense_result(X)
         data, estimate = self._fit_matrix(X, groups)
         estimate = estimate or Model.from_plain(self._model_).estimate(data.entries)
         return _filled(as_table(data.entries) if data.table is None else data.table, estimate.fills)
 
+    @on_dask(lazy.transform)
     def transform(self, X: Any) -> Array:
         """Fill the missing cells of any rows, each row on its own and with no refit.
 
@@ -228,15 +226,12 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         ndarray of shape (n_rows, n_cols)
             Observed cells are untouched; one observed several times holds its mean.
         """
-        if is_dask(X):
-            return _on_dask().whole_rows(self, "transform", X)
         table, estimate = self._estimate(X)
         return _filled(table, estimate.fills)
 
+    @on_dask(lazy.denoise)
     def denoise(self, X: Any) -> Array:
         """Return `transform` of `X` with the observed cells replaced by their low-rank fit."""
-        if is_dask(X):
-            return _on_dask().whole_rows(self, "denoise", X)
         table, estimate = self._estimate(X)
         return np.where(np.isnan(table), estimate.fills, estimate.low_rank).astype(table.dtype)
 
@@ -303,6 +298,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             return [pd.DataFrame(each, X.index, X.columns) for each in tables]
         return tables
 
+    @on_dask(lazy.predict_entries, 2)
     def predict_entries(self, rows: Any, cols: Any) -> Array:
         """Return the fit at the cells ``(rows[t], cols[t])`` of the training matrix.
 
@@ -317,8 +313,6 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             For an id never seen, the level plus the effect of the id that is known.
         """
         check_is_fitted(self)
-        if is_dask(rows, cols):
-            return _on_dask().predict_entries(self, rows, cols)
         with borrowed_threads():
             return fitted_cells(self, *cell_positions(self, rows, cols))
 
@@ -398,12 +392,6 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         warn_if_columns_moved(self, X)
         estimate = Model.from_plain(self._model_).estimate(entries)
         return as_table(entries) if table is None else table, estimate
-
-
-def _on_dask() -> Any:
-    from .._distributed import completion
-
-    return completion
 
 
 def _filled(table: Array, fills: Array) -> Array:

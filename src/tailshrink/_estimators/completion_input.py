@@ -9,13 +9,14 @@ from scipy import sparse
 from sklearn.utils.validation import check_array, validate_data
 
 from .._completion.ids import encode, id_array
-from .._dask_input import held
 from .._memory import require_memory
+from .._rows.checks import unmasked
+from .._rows.lazy import held
 from .._solvers.completion import Entries
 from .._types import Array
 from .._warnings import warn
 from .fitted import listed
-from .inputs import frame_values, unmasked
+from .inputs import frame_values
 from .labels import warn_if_misaligned
 
 _MOST_LINES = np.iinfo(np.int32).max

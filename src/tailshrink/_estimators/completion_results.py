@@ -7,10 +7,10 @@ import numpy as np
 from .._completion.blend import LOW_RANK
 from .._completion.fitting import Outcome
 from .._completion.ids import UNSEEN, id_array, locate
+from .._shrinkage.listing import shrunk_table
 from .._solvers.completion import Entries, Factors
 from .._types import Array
 from .._warnings import warn
-from .fitted import shrunk_table
 
 
 def fitted_attributes(outcome: Outcome, observed: Entries) -> dict[str, Any]:

@@ -8,22 +8,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._covariance.calibration import Shrinkage, fair_positions, sample_size
 from .._covariance.finishing import principal_components
-from .._covariance.in_memory import calibrate_array, shrunk_observations
+from .._covariance.job import CovarianceJob
 from .._covariance.likelihood import deviance_terms
-from .._covariance.moments import Moments, accumulate
-from .._covariance.pipeline import Data, Estimate, Request, estimate
-from .._covariance.splits import given_folds
-from .._dask_input import beside, is_dask
+from .._covariance.pipeline import Estimate, Request
 from .._memory import require_memory
-from .._profile import without_residue
+from .._rows.checks import unmasked
 from .._selection.folds import is_splitter, keeping_groups
 from .._types import Array
 from .._warnings import warn
-from .fitted import shrunk_table
-from .inputs import require_numeric_columns, unmasked
-from .labels import remember_columns, warn_if_columns_moved, warn_if_misaligned
+from .inputs import rows_to_fit
+from .labels import warn_if_columns_moved
+from .lazy import by_partition, mean_score, on_dask
 from .parameters import (
     check_flag,
     check_number,
@@ -138,35 +134,20 @@ class RobustCovariance(BaseEstimator):
         self
         """
         request = self._request()
-        if is_dask(X):
-            from .._distributed.covariance import fit_covariance
-
-            fit_covariance(self, request, X, y, groups)
-            return self
-        if is_splitter(cv := keeping_groups(self.cv, groups, request.seed)):
-            warn_if_misaligned(X, y=y, groups=groups)
-            y, groups = beside(X, y=y, groups=groups)
-        require_numeric_columns(X)
-        remember_columns(self, X)
-        rows = without_residue(validate_data(self, unmasked(X), **_ARRAY_RULES))
-        n_rows, n_columns = rows.shape
+        cv = keeping_groups(self.cv, groups, request.seed)
+        if not is_splitter(cv):
+            y = groups = None
+        rows = rows_to_fit(self, X, y, None, groups, self._checked)
         self._require_room()
-        size = sample_size(n_rows, n_columns)
-        sample = rows if size == n_rows else rows[fair_positions(n_rows, size, request.seed)]
-        calibration = calibrate_array(rows, sample, self.standardize, self.assume_centered)
-        calibration = request.applied_to(calibration)
-        shrunk = {}
-
-        def total(shrinkage: Shrinkage) -> Moments:
-            moments, sizes = accumulate(rows, calibration, shrinkage)
-            shrunk.update(shrunk_table(*shrunk_observations(rows, sizes, calibration, shrinkage)))
-            return moments
-
-        given = (rows, given_folds(cv, n_rows, y, groups)) if is_splitter(cv) else None
-        self._store(estimate(Data(n_rows, sample, calibration, total, given), request))
+        job = CovarianceJob(
+            request, cv, self.standardize, self.assume_centered, self.n_features_in_
+        )
+        result, shrunk = job.run(rows)
+        self._store(result)
         self.shrunk_ = shrunk
         return self
 
+    @by_partition(lambda _: ())
     def mahalanobis(self, X: ArrayLike) -> Array:
         """Return the squared Mahalanobis distance of each row from `location_`.
 
@@ -179,12 +160,9 @@ class RobustCovariance(BaseEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        if is_dask(X):
-            from .._distributed.predicting import by_row
-
-            return by_row(self, "mahalanobis", X)
         return self._terms(X)[0]
 
+    @on_dask(mean_score)
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Return the mean Gaussian log-likelihood of the rows of `X`.
 
@@ -200,10 +178,6 @@ class RobustCovariance(BaseEstimator):
         float
             ``-inf`` if the estimate is singular.
         """
-        if is_dask(X):
-            from .._distributed.predicting import mean_score
-
-            return mean_score(self, X)
         return -float(self._terms(X).sum(axis=0).mean()) / 2
 
     def __sklearn_tags__(self) -> Tags:
@@ -222,6 +196,10 @@ class RobustCovariance(BaseEstimator):
         return Request(
             self.shrink, self.tau, self.structure, n_folds, self.n_jobs, seed, self.verbose
         )
+
+    def _checked(self, X: Any, y: Any) -> tuple[Array, Any]:
+        rules = _ARRAY_RULES | {"ensure_all_finite": False}  # The job checks each piece.
+        return validate_data(self, X, **rules), y
 
     def _require_room(self) -> None:
         require_memory(

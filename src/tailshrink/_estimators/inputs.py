@@ -1,42 +1,18 @@
-"""Checking the data of a regression."""
+"""Checking the data of a fit."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import assert_all_finite
+from sklearn.utils.validation import validate_data
 
-from .._threads import split
+from .._rows import Rows, rows_of
+from .._rows.checks import require_finite, unmasked
 from .._types import Array
-from .parameters import checked_weights
+from .labels import remember_columns, warn_if_misaligned
 
 FLOATS = (np.float64, np.float32)
-_MOST_REPEATS = 10  # Of a row, on average.
-
-
-def require_finite(X: Any, name: str = "X") -> None:
-    """Refuse NaN and infinity. A sum of squares is the quickest way to see that there are none."""
-    values = X.data if sparse.issparse(X) else X
-    if values.flags.forc:
-        flat = values.reshape(-1, order="A")
-        if np.isfinite(
-            split(lambda a, b: np.vdot(flat[a:b], flat[a:b]), flat.size, flat.size)
-        ).all():
-            return
-    with np.errstate(invalid="ignore"):
-        assert_all_finite(X, allow_nan=True, input_name=name)
-    if np.isnan(values).any():
-        remedy = "Drop those rows" + (
-            ", or fill them with RobustMatrixCompletion" if name == "X" else ""
-        )
-        raise ValueError(f"Input {name} contains NaN or masked values. {remedy}.")
-
-
-def unmasked(data: Any) -> Any:
-    """Return a masked array with NaN under its mask, and anything else as it is."""
-    if not isinstance(data, np.ma.MaskedArray):
-        return data
-    return np.where(np.ma.getmaskarray(data), np.nan, data.data) if data.mask.any() else data.data
 
 
 def frame_values(frame: Any) -> Array:
@@ -62,38 +38,6 @@ def require_numeric_columns(X: Any) -> None:
         frame_values(X.select_dtypes(exclude=["number", "bool"]))
 
 
-def canonical(X: Any) -> Any:
-    """Return a sparse matrix with repeated entries summed, leaving the caller's as it is."""
-    if not sparse.issparse(X) or X.has_canonical_format:
-        return X
-    X = X.copy()
-    X.sum_duplicates()
-    return X
-
-
-def row_counts(sample_weight: Any, n: int) -> Array | None:
-    """Return how many times each row counts; see `per_weight`."""
-    if sample_weight is None:
-        return None
-    weights = checked_weights("sample_weight", unmasked(sample_weight), n)
-    if not weights.any():
-        raise ValueError(
-            "sample_weight is zero for every row; at least one weight must be positive."
-        )
-    weights *= per_weight(weights.sum(), int(np.count_nonzero(weights)), bool((weights % 1).any()))
-    return None if np.allclose(weights, 1, rtol=1e-12, atol=0) else weights
-
-
-def per_weight(total: float, n_positive: int, any_fractional: bool) -> float:
-    """Return what turns a sample weight into a count of its row.
-
-    Small whole weights are repeats. Others, such as a survey's, are relative: taken as repeats,
-    they would pass a few hundred rows off as a sample so large that nothing needs shrinking.
-    """
-    are_repeats = not any_fractional and total <= _MOST_REPEATS * n_positive
-    return 1.0 if are_repeats else n_positive / total
-
-
 def checked_response(y: Any) -> Array:
     """Return the response as finite float64."""
     if sparse.issparse(y):
@@ -104,3 +48,34 @@ def checked_response(y: Any) -> Array:
         raise ValueError(f"y must hold numbers: {error}") from None
     require_finite(response, "y")
     return response
+
+
+def rows_to_fit(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    weights: Any,
+    groups: Any,
+    check: Callable[[Any, Any], tuple[Any, Any]],
+) -> Rows:
+    """Note the columns of `X`, and return the rows; `check` makes arrays of data in memory."""
+
+    def in_memory(X: Any, y: Any) -> tuple[Any, Any]:
+        require_numeric_columns(X)
+        labelled = X if hasattr(X, "iloc") else y
+        warn_if_misaligned(labelled, y=y, sample_weight=weights, groups=groups)
+        remember_columns(estimator, X)
+        return check(unmasked(X), unmasked(y))
+
+    def lazy(no_rows: Any) -> None:
+        is_table = estimator.__sklearn_tags__().input_tags.two_d_array
+        if no_rows.ndim != (2 if is_table else 3):
+            wanted = "n_features" if is_table else "d1, d2"
+            raise ValueError(
+                f"X must have shape (n_samples, {wanted}); its rows have shape {no_rows.shape[1:]}."
+            )
+        remember_columns(estimator, no_rows)
+        if is_table:
+            validate_data(estimator, no_rows, skip_check_array=True)
+
+    return rows_of(X, y, weights, groups, in_memory, lazy)

@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import beside, is_dask
 from .._regression.models import Model, grouped_model, sparse_model
+from .._rows.checks import checked_weights, require_finite, unmasked
+from .._rows.door import beside
 from .._solvers.lasso import ElasticNet
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, require_finite, unmasked
+from .inputs import FLOATS, checked_response
 from .labels import by_feature, warn_if_columns_moved, warn_if_misaligned
 from .lasso_summary import summary_table
-from .parameters import check_flag, check_number, check_penalised_parameters, checked_weights
-from .regression import Given, PenalisedRegression
+from .lazy import by_partition, in_memory_only
+from .parameters import check_flag, check_number, check_penalised_parameters
+from .regression import PenalisedRegression
 
 # Ridge is the safe choice: it has the least variance, and a sparse truth shows clearly.
 _L1_RATIOS = (0.0, 0.1, 0.5, 1.0)
@@ -167,27 +169,19 @@ class RobustLasso(PenalisedRegression):
         self
         """
         check_penalised_parameters(self, solvers=("auto",))
-        if is_dask(X, y):
-            return self._fit_partitions(X, y, sample_weight, groups)
-        given = Given.of(self, X, y, sample_weight, groups)
-        X, y = validate_data(
-            self, given.X, given.y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False
-        )
-        model = self._model(X.shape[1:], (), given.X)
-        self._publish(*self._fit(model, X, checked_response(y), given))
-        return self
+        return self._fit(X, y, sample_weight, groups)
 
+    @by_partition(lambda self: np.shape(self.intercept_))
     def predict(self, X: Any) -> Array:
         """Return ``X @ coef_ + intercept_``, of shape (n_samples,)."""
         check_is_fitted(self, "coef_")
-        if is_dask(X):
-            return self._predict_partitions(X)
         warn_if_columns_moved(self, X)
         X = validate_data(
             self, unmasked(X), accept_sparse=("csr", "csc"), dtype=FLOATS, reset=False
         )
         return X @ self.coef_ + self.intercept_
 
+    @in_memory_only
     def summary(
         self,
         X: Any,
@@ -225,8 +219,6 @@ class RobustLasso(PenalisedRegression):
         check_number("coverage", coverage)
         if coverage >= 1:
             raise ValueError(f"coverage must be between 0 and 1; got {coverage!r}.")
-        if is_dask(X, y):
-            raise TypeError("summary needs X and y in memory. Compute them, or a sample of them.")
         warn_if_columns_moved(self, X)
         warn_if_misaligned(X, y=y, sample_weight=sample_weight, groups=groups)
         sample_weight, groups = beside(X, sample_weight=sample_weight, groups=groups)
@@ -247,7 +239,11 @@ class RobustLasso(PenalisedRegression):
         tags.input_tags.sparse = True
         return tags
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
+    def _checked(self, X: Any, y: Any) -> tuple[Any, Array]:
+        X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
+        return X, checked_response(y)
+
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
         weights = by_feature("penalty_weights", self.penalty_weights, X)
         nets = [
             checked_penalty(x_row[0], each, self.positive, weights) for each in self._l1_ratios()
@@ -267,11 +263,9 @@ class RobustLasso(PenalisedRegression):
         return _L1_RATIOS if self.alpha == "auto" else (1.0,)
 
     def _needs_all_rows(self) -> str | None:
-        if self.feature_groups is not None:
-            return "feature_groups"
-        return 'l1_ratio="auto"' if len(self._l1_ratios()) > 1 else super()._needs_all_rows()
+        return super()._needs_all_rows() if self.feature_groups is None else "feature_groups"
 
-    def _publish(self, coef: Array, intercept: Array, *_: Shape) -> None:
+    def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:
         self.coef_, self.intercept_ = coef, float(intercept[0])
 
 

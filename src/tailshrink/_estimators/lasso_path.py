@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_X_y
 
+from .._rows.checks import canonical, checked_weights, require_finite, row_counts, unmasked
 from .._selection.loss import large_tau
 from .._solvers.designs import DenseDesign, Design, SparseDesign
 from .._solvers.lasso import LassoSolver, follow_path
@@ -16,10 +17,10 @@ from .._solvers.result import Goal
 from .._threads import borrowed_threads
 from .._types import Array
 from .fitted import warn_if_short
-from .inputs import FLOATS, canonical, checked_response, require_finite, row_counts, unmasked
+from .inputs import FLOATS, checked_response
 from .labels import by_feature, warn_if_misaligned
 from .lasso import checked_penalty
-from .parameters import check_count, check_number, check_option, checked_weights
+from .parameters import check_count, check_number, check_option
 
 
 def lasso_path(

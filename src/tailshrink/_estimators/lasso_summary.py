@@ -10,13 +10,13 @@ from .._memory import require_memory
 from .._regression.bad_rows import dense
 from .._regression.debiasing import debiased
 from .._regression.trimming import erroneous_rows
+from .._rows.checks import row_counts
 from .._selection.evidence import Sample
 from .._selection.folds import group_labels
 from .._threads import borrowed_threads
 from .._types import Array
 from .._warnings import warn
 from .fitted import listed
-from .inputs import row_counts
 
 INTERCEPT = "(intercept)"
 _FEWEST_ROWS = 10

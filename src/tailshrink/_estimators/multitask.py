@@ -2,17 +2,19 @@
 
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._dask_input import is_dask
 from .._regression.models import Model, multi_task_model
+from .._rows.checks import unmasked
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, unmasked
+from .inputs import FLOATS, checked_response
 from .labels import warn_if_columns_moved
+from .lazy import by_partition
 from .parameters import check_penalised_parameters
-from .regression import Given, PenalisedRegression
+from .regression import PenalisedRegression
 
 
 class RobustMultiTaskRegression(PenalisedRegression):
@@ -148,23 +150,12 @@ class RobustMultiTaskRegression(PenalisedRegression):
         self
         """
         check_penalised_parameters(self, solvers=("auto", "prsm"))
-        if is_dask(X, y):
-            return self._fit_partitions(X, y, sample_weight, groups)
-        given = Given.of(self, X, y, sample_weight, groups)
-        X, y = validate_data(
-            self, given.X, given.y, dtype=FLOATS, ensure_all_finite=False, multi_output=True
-        )
-        response = checked_response(y)
-        Y = response.reshape(len(response), -1)
-        shapes = X.shape[1:], response.shape[1:]
-        self._publish(*self._fit(self._model(*shapes), X, Y, given), *shapes)
-        return self
+        return self._fit(X, y, sample_weight, groups)
 
+    @by_partition(lambda self: np.shape(self.intercept_))
     def predict(self, X: Any) -> Array:
         """Return ``X @ coef_.T + intercept_``, with one column a target."""
         check_is_fitted(self, "coef_")
-        if is_dask(X):
-            return self._predict_partitions(X)
         warn_if_columns_moved(self, X)
         return (
             validate_data(self, unmasked(X), dtype=FLOATS, reset=False) @ self.coef_.T
@@ -176,7 +167,11 @@ class RobustMultiTaskRegression(PenalisedRegression):
         tags.target_tags.multi_output = True
         return tags
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
+    def _checked(self, X: Any, y: Any) -> tuple[Any, Array]:
+        X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
+        return X, checked_response(y)
+
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
         return multi_task_model((x_row[0], y_row[0] if y_row else 1), prsm=self.solver == "prsm")
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._types import Array
-
 
 def check_option(name: str, value: object, options: Collection[str | None]) -> None:
     """Require one of a few fixed words."""
@@ -83,20 +81,3 @@ def check_penalised_parameters(estimator: Any, solvers: Collection[str]) -> None
 def seed_from(random_state: Any) -> int:
     """Return the seed of one fit. None means a fixed seed, so that two default fits agree."""
     return 0 if random_state is None else int(check_random_state(random_state).randint(2**31 - 1))
-
-
-def checked_weights(name: str, values: Any, length: int) -> Array:
-    """Return `length` finite, non-negative weights as a new array."""
-    try:
-        weights = np.array(np.asarray(values), dtype=np.float64)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must hold numbers.") from None
-    if weights.ndim == 0:
-        weights = np.full(length, weights)
-    if weights.shape != (length,):
-        raise ValueError(f"{name} must have shape ({length},); got {weights.shape}.")
-    if not np.isfinite(weights).all():
-        raise ValueError(f"{name} contains NaN or infinity.")
-    if (weights < 0).any():
-        raise ValueError(f"{name} contains negative values.")
-    return weights

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask_input import is_dask
 from .._regression.models import Model, trace_model
+from .._rows.checks import require_finite, unmasked
 from .._types import Array, Shape
-from .inputs import FLOATS, checked_response, require_finite, unmasked
+from .inputs import FLOATS, checked_response
+from .lazy import by_partition
 from .parameters import check_penalised_parameters
-from .regression import Given, PenalisedRegression
+from .regression import PenalisedRegression
 
 
 class RobustTraceRegression(PenalisedRegression):
@@ -101,24 +102,12 @@ class RobustTraceRegression(PenalisedRegression):
         self
         """
         check_penalised_parameters(self, solvers=("auto", "prsm"))
-        if is_dask(X, y):
-            return self._fit_partitions(X, y, sample_weight, groups)
-        given = Given.of(self, X, y, sample_weight, groups)
-        if y is None:
-            raise ValueError(
-                "RobustTraceRegression requires y to be passed, but the target y is None."
-            )
-        X, response = _checked_matrices(X), checked_response(column_or_1d(given.y, warn=True))
-        check_consistent_length(X, response)
-        model, rows = self._model(X.shape[1:], ()), X.reshape(len(X), -1)
-        self._publish(*self._fit(model, rows, response, given), X.shape[1:], ())
-        return self
+        return self._fit(X, y, sample_weight, groups)
 
+    @by_partition(lambda self: np.shape(self.intercept_))
     def predict(self, X: Any) -> Array:
         """Return ``<X[i], coef_> + intercept_`` for each matrix, of shape (n_samples,)."""
         check_is_fitted(self, "coef_")
-        if is_dask(X):
-            return self._predict_partitions(X)
         X = _checked_matrices(X)
         if X.shape[1:] != self.coef_.shape:
             raise ValueError(
@@ -133,7 +122,12 @@ class RobustTraceRegression(PenalisedRegression):
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
+    def _checked(self, X: Any, y: Any) -> tuple[Any, Array]:
+        X, y = _checked_matrices(X), checked_response(column_or_1d(y, warn=True))
+        check_consistent_length(X, y)
+        return X, y
+
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
         return trace_model((x_row[0], x_row[1]), prsm=self.solver == "prsm")
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:

@@ -1,0 +1,155 @@
+"""Methods of a fitted estimator on Dask collections, a partition at a time.
+
+The decorators here are the only place where an estimator's method learns what it was given.
+"""
+
+import copy
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._rows import Block
+from .._rows.block import numbers
+from .._rows.checks import checked_weights, require_finite
+from .._rows.door import lazy_rows, row_shape, stand_in
+from .._rows.lazy import is_dask
+from .._types import Array, Shape
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+Transformer = TypeVar("Transformer", bound=type)
+
+
+def on_dask(instead: Callable[..., Any], n_inputs: int = 1) -> Callable[[Method], Method]:
+    """Call `instead`, with the same arguments, if one of the first few is a Dask collection."""
+
+    def decorate(method: Method) -> Method:
+        names = list(inspect.signature(method).parameters)[1 : 1 + n_inputs]
+
+        @wraps(method)
+        def either(self: Any, *args: Any, **kwargs: Any) -> Any:
+            is_lazy = is_dask(*args[:n_inputs], *map(kwargs.get, names))
+            return (instead if is_lazy else method)(self, *args, **kwargs)
+
+        return cast(Method, either)
+
+    return decorate
+
+
+def by_partition(shape: Callable[[Any], Shape]) -> Callable[[Method], Method]:
+    """Make a method of `X` lazy on Dask. A row of its result has ``shape(estimator)``."""
+
+    def decorate(method: Method) -> Method:
+        def lazily(self: Any, X: Any) -> Any:
+            check_is_fitted(self)
+            return by_row(self, method.__name__, X, shape(self))
+
+        return on_dask(lazily)(method)
+
+    return decorate
+
+
+def in_memory_only(method: Method) -> Method:
+    """Refuse Dask collections for the first two arguments."""
+
+    def refuse(*_: Any, **__: Any) -> None:
+        raise TypeError(
+            f"{method.__name__} needs its data in memory. Compute them, or a sample of them."
+        )
+
+    return on_dask(refuse, 2)(method)
+
+
+def lazy_on_dask(transformer: Transformer) -> Transformer:
+    """Keep Dask input from the wrapper behind `set_output`, which would compute the result."""
+    for name in ("transform", "fit_transform"):
+        wrapped = getattr(transformer, name)
+        setattr(transformer, name, on_dask(wrapped.__wrapped__)(wrapped))
+    return transformer
+
+
+def by_row(estimator: Any, method: str, X: Any, shape: Shape = (), columns: Any = None) -> Any:
+    """Return the lazy ``estimator.method(X)``, each of whose rows has `shape`."""
+    from .._rows.dask.results import row_results
+
+    job = partial(_apply, _on_arrays(estimator, method, X), shape)
+    return row_results({"X": X}, job, shape, columns)
+
+
+def r_squared(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    """Return scikit-learn's coefficient of determination, in one pass."""
+    predict = _on_arrays(estimator, "predict", X)
+    job = partial(_errors, predict, np.shape(estimator.intercept_))
+    mass, _, spread, errors = lazy_rows(X, y, sample_weight).survey(job).sums
+    if not mass.any():
+        raise ValueError("X is empty, or sample_weight is zero for every row.")
+    unexplained = np.divide(errors, spread, out=(errors > 0).astype(float), where=spread > 0)
+    return float(1 - unexplained.mean())
+
+
+def mean_score(estimator: Any, X: Any, y: Any = None) -> float:
+    """Return a score that is a mean over rows, in one pass."""
+    n_rows, total = lazy_rows(X).survey(partial(_summed, _on_arrays(estimator, "score", X)))
+    if n_rows == 0:
+        raise ValueError("X is empty: no partition has a row.")
+    return float(total / n_rows)
+
+
+def _on_arrays(estimator: Any, method: str, X: Any) -> Callable[[Array], Array]:
+    """Check the columns now, and return the method of a copy that a later fit will not change."""
+    check_is_fitted(estimator)
+    if estimator.__sklearn_tags__().input_tags.two_d_array:
+        if len(row_shape("X", X)) != 1:
+            raise ValueError("X must be 2-D, with one observation a row.")
+        names = stand_in(X)
+        validate_data(estimator, names, reset=False, skip_check_array=True)
+        if names.shape[1] != estimator.n_features_in_:
+            raise ValueError(
+                f"X has {names.shape[1]} features, but {type(estimator).__name__} is expecting "
+                f"{estimator.n_features_in_} features as input."
+            )
+    else:
+        getattr(estimator, method)(np.zeros((1, *row_shape("X", X))))
+    bare = copy.copy(estimator)
+    for name in ("feature_names_in_", "shrunk_", "cv_results_"):
+        vars(bare).pop(name, None)
+    bare.cv = None
+    return getattr(bare, method)  # type: ignore[no-any-return]
+
+
+def _apply(method: Callable[[Array], Array], shape: tuple[int, ...], part: Any) -> Array:
+    X = numbers("X", part)
+    return np.asarray(method(X), float) if len(X) else np.empty((0, *shape))
+
+
+def _summed(score: Callable[[Array], Array], block: Block) -> Array:
+    return len(block.X) * np.array([1.0, score(block.X) if len(block.X) else 0.0])
+
+
+def _errors(predict: Callable[[Array], Array], shape: tuple[int, ...], block: Block) -> "_Errors":
+    n, width = len(block.X), int(np.prod(shape))
+    weights = checked_weights("sample_weight", 1.0 if block.weights is None else block.weights, n)
+    if not weights.any():
+        return _Errors(np.zeros((4, width)))
+    require_finite(block.y, "y")
+    y, predicted = block.y.reshape(n, width), predict(block.X).reshape(n, width)
+    mean = np.average(y, axis=0, weights=weights)
+    sums = weights @ (y - mean) ** 2, weights @ (y - predicted) ** 2
+    return _Errors(np.array([np.full(width, weights.sum()), mean, *sums]))
+
+
+@dataclass(frozen=True)
+class _Errors:
+    sums: Array  # Each target's mass, mean, sum of squares about it, and sum of squared errors.
+
+    def __add__(self, other: "_Errors") -> "_Errors":
+        first, second = self.sums, other.sums
+        total, apart = first + second, second[1] - first[1]
+        share = second[0] / np.maximum(total[0], np.finfo(float).tiny)
+        total[1] = first[1] + share * apart
+        total[2] += first[0] * share * apart**2
+        return _Errors(total)

@@ -1,0 +1,71 @@
+"""A regression on any `Rows`: as a whole, or tuned on a sample and finished on moments."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from .._progress import report
+from .._rows import Block, Rows
+from .._rows.checks import checked_weights, unmasked
+from .._rows.sampling import portable_cv
+from .._selection.folds import is_splitter
+from .models import Model
+from .outcome import Regression, RegressionSettings
+from .tall.fitting import TallFit
+from .tall.units import Survey
+from .whole import fit_whole
+
+SAMPLE_ROWS, SAMPLE_CELLS = 50_000, 8_000_000
+_FEWEST_SAMPLE_ROWS = 1_000
+_ROWS_A_CELL = 5  # With fewer, the rows are smaller than the moments of their folds.
+_WORTH_SAMPLING = 2  # Times the sample, for rows that could be tuned on as they are.
+
+
+def fit_regression(rows: Rows, model: Model, settings: RegressionSettings) -> Regression:
+    """Choose whatever is "auto", and fit."""
+    rows = rows.mapped(partial(_prepared, model))
+    settings = replace(settings, cv=portable_cv(settings.cv))
+    whole = partial(_whole, model, settings)
+    if rows.is_in_memory and not rows.survey(partial(_gains_from_sample, settings)):
+        return whole(rows)
+    report("checking and summarising the rows", settings.request.verbose)
+    survey = rows.survey(Survey.of)
+    cells = len(survey.features) + len(survey.targets)
+    if rows.n_rows <= max(_sample_size(cells), _ROWS_A_CELL * cells):
+        return rows.in_one_place(whole)
+    if settings.needs_all_rows:
+        raise ValueError(
+            f"{settings.needs_all_rows} needs all the rows on one worker, and {rows.n_rows:,} are "
+            "too many for that. Load the data into memory, fit a sample of them, or leave that "
+            "setting out."
+        )
+    return TallFit(rows, survey, model, settings).run(_sample_size(cells))
+
+
+def _sample_size(cells: int) -> int:
+    return min(SAMPLE_ROWS, max(SAMPLE_CELLS // cells, _FEWEST_SAMPLE_ROWS))
+
+
+def _gains_from_sample(settings: RegressionSettings, block: Block) -> bool:
+    """Only a search for alpha is worth it, and only if any row may be held out on its own."""
+    (n_rows, n_features), n_targets = block.X.shape, block.y.size // len(block.y)
+    if settings.request.alpha != "auto" or settings.needs_all_rows or sparse.issparse(block.X):
+        return False
+    is_free = block.groups is None and not is_splitter(settings.cv)
+    return is_free and n_rows > _WORTH_SAMPLING * _sample_size(n_features + n_targets)
+
+
+def _prepared(model: Model, block: Block) -> Block:
+    X = block.X
+    if X.ndim > 2:
+        X = X.reshape(len(X), int(np.prod(X.shape[1:])))
+    y = block.y.reshape((-1, model.n_targets) if model.layout.whole_rows else -1)
+    if (weights := block.weights) is not None:
+        weights = checked_weights("sample_weight", unmasked(weights), len(y))
+    return replace(block, X=X, y=y, weights=weights).without_residue()
+
+
+def _whole(model: Model, settings: RegressionSettings, rows: Rows) -> Regression:
+    return rows.survey(partial(fit_whole, model, settings))

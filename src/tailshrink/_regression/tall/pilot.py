@@ -1,0 +1,76 @@
+"""The tuning and the fit on the sample, and what they imply for all the rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._rows import Block
+from ..._selection.loss import Loss
+from ..._solvers.losses import RowLoss
+from ..._solvers.result import Fit, Goal
+from ..._threads import borrowed_threads
+from ..._tuning.problem import Choice, Shrinkage
+from ..._types import Array
+from ..models import Model
+from ..outcome import RegressionSettings
+from ..penalty_choice import tune_with_rivals
+from ..problem import RegressionProblem
+from .units import Units
+
+_GOAL = Goal(tol=1e-5, max_iter=2000)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Where the fit to all the rows starts."""
+
+    model: Model  # The winner, if there were rivals.
+    choice: Choice  # With thresholds for all the rows, but the sample's alpha.
+    growth: float  # The root of how many times more rows there are than in the sample.
+    fit: Fit  # Zero unless residuals are shrunk.
+    at_zero: float  # These two are those of `RowLoss`.
+    far: float
+    dominating_rows: Array  # Of the sample.
+
+
+def run_pilot(model: Model, units: Units, settings: RegressionSettings, sample: Block) -> Pilot:
+    """Choose the shrinkage on `sample`, and fit it."""
+    request, dominating = settings.request, np.zeros(0, np.intp)
+    mass = units.counts(sample).sum()
+    if mass == 0:
+        raise ValueError("sample_weight is zero for nearly every row. Filter those rows out first.")
+    features, target = units.features(sample), units.response(sample.y)
+    growth = float(np.sqrt(max(units.n_rows / mass, 1.0)))
+    with borrowed_threads():
+        problem = RegressionProblem(
+            model, features, target, settings.cv, sample.groups, settings.seed
+        )
+        problem, choice = tune_with_rivals(problem, request)
+        shrinkage = choice.shrinkage
+        if request.tau == "auto" and request.shrink != "none":
+            gentlest = Loss.for_mean(problem.response, problem.counts, problem.tail_count).tau
+            shrinkage = _grown(shrinkage, gentlest, growth, units.largest_response)
+        choice = replace(choice, shrinkage=shrinkage, mean_tau=choice.mean_tau * growth)
+        shape = (features.X.shape[1], *target.values.shape[1:])
+        fit, at_zero, far = Fit(np.zeros(shape), np.zeros(units.scale.size)), 0.0, np.inf
+        if np.isfinite(shrinkage.loss_tau) or settings.looks_for_bad_rows:
+            found = problem.fit(replace(choice, mean_tau=np.inf), _GOAL)[0].coef
+        if settings.looks_for_bad_rows:
+            dominating = problem.dominating_rows(found, choice)
+        if np.isfinite(shrinkage.loss_tau):
+            fit = found
+            design = features.design(shrinkage.tau_x)
+            loss = RowLoss(design, target.values, problem.counts, shrinkage.tau, units.centred)
+            at_zero, far = loss.at_zero, loss.far
+    return Pilot(problem.model, replace(choice, held_out=[]), growth, fit, at_zero, far, dominating)
+
+
+def _grown(chosen: Shrinkage, gentlest: float, growth: float, largest: float) -> Shrinkage:
+    """Raise a threshold that protects the mean at the paper's rate. An efficient one stays."""
+    if np.isinf(chosen.tau):
+        if largest <= gentlest * growth:
+            return chosen
+        return replace(chosen, kind="residual", tau=gentlest * growth)  # The sample missed it.
+    if chosen.kind == "data" or chosen.tau >= gentlest:
+        return replace(chosen, tau=chosen.tau * growth)
+    return chosen

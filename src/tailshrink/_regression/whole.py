@@ -1,0 +1,64 @@
+"""A regression that is tuned and fitted on all its rows at once."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._progress import report
+from .._rows import Block
+from .._rows.checks import canonical, require_finite, row_counts
+from .._shrinkage.listing import merged_tables
+from .._threads import borrowed_threads
+from .._types import Array
+from .features import Features
+from .models import Model
+from .outcome import Regression, RegressionSettings
+from .penalty_choice import tune_with_rivals
+from .problem import RegressionProblem
+from .response import Response
+from .shrunk import set_aside_table, shrunk_responses
+from .trimming import erroneous_rows
+
+
+def fit_whole(model: Model, settings: RegressionSettings, block: Block) -> Regression:
+    """Tune and fit on `block`."""
+    X, y, verbose = block.X, block.y, settings.request.verbose
+    counts, units = (
+        row_counts(block.weights, len(y)),
+        (settings.fit_intercept, settings.standardize),
+    )
+    aside = dominating = np.zeros(0, np.intp)
+    with borrowed_threads():
+        require_finite(X)
+        if settings.sets_rows_aside:
+            report("looking for rows to set aside", verbose)
+            aside = erroneous_rows(X, y, counts, settings.fit_intercept)
+        if aside.size:
+            X, y, counts = _without(aside, X, y, counts)
+        features = Features(canonical(X), counts, model.layout, *units)
+        target = Response(y, counts, *units)
+        problem = RegressionProblem(
+            model, features, target, settings.cv, block.groups, settings.seed
+        )
+        problem, choice = tune_with_rivals(problem, settings.request)
+        report(f"fitting all rows at alpha={choice.alpha:.3g}", verbose)
+        solution, fitted = problem.fit(choice, settings.goal)
+        if settings.looks_for_bad_rows:
+            dominating = problem.dominating_rows(solution.coef, choice)
+    shrunk = shrunk_responses(y, target, choice.shrinkage, fitted)
+    found = Regression.of(features, target, problem.model, choice, solution, shrunk, dominating)
+    if aside.size == 0:
+        return found
+    predicted = block.X[aside] @ found.coef + found.intercept
+    errors = set_aside_table(aside, block.y[aside], predicted, target, choice.shrinkage.kind)
+    return replace(found, shrunk=merged_tables(errors, shrunk))
+
+
+def _without(aside: Array, X: Any, y: Array, counts: Array | None) -> tuple[Any, Array, Array]:
+    """Blank some rows with uncounted copies of another, so that `cv` and `groups` still apply."""
+    counts = np.ones(len(y)) if counts is None else counts.copy()
+    counts[aside] = 0
+    rows = np.arange(len(y))
+    rows[aside] = np.argmax(counts)
+    return X[rows], y[rows], counts

@@ -1,0 +1,1 @@
+"""Rows in Dask collections. Only this package imports Dask, and only on being given one."""
