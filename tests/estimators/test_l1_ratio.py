@@ -35,9 +35,9 @@ def test_a_numeric_alpha_gives_the_lasso_and_data_that_cannot_tell_give_ridge():
     assert ts.RobustLasso(l1_ratio="auto").fit(X, 0 * y).l1_ratio_ == 0
 
 
-def test_other_words_and_large_dask_input_are_refused():
+def test_other_words_are_refused_and_large_dask_input_is_not():
     X, y = sparse_data(60_000, 3)
     with pytest.raises(ValueError, match=r'l1_ratio must be .* or "auto"'):
         ts.RobustLasso(l1_ratio="ridge").fit(X, y)
-    with pytest.raises(ValueError, match='l1_ratio="auto" needs all the rows on one worker'):
-        ts.RobustLasso(l1_ratio="auto").fit(da.from_array(X, (30_000, 3)), y)
+    found = ts.RobustLasso(l1_ratio="auto").fit(da.from_array(X, (30_000, 3)), y)
+    np.testing.assert_allclose(found.coef_, ts.RobustLasso().fit(X, y).coef_, atol=0.02)

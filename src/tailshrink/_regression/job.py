@@ -11,6 +11,7 @@ from .._rows import Block, Rows
 from .._rows.checks import checked_weights, unmasked
 from .._rows.sampling import portable_cv
 from .._selection.folds import is_splitter
+from .._threads import borrowed_threads
 from .models import Model
 from .outcome import Regression, RegressionSettings
 from .tall.fitting import TallFit
@@ -28,33 +29,30 @@ def fit_regression(rows: Rows, model: Model, settings: RegressionSettings) -> Re
     rows = rows.mapped(partial(_prepared, model))
     settings = replace(settings, cv=portable_cv(settings.cv))
     whole = partial(_whole, model, settings)
-    if rows.is_in_memory and not rows.survey(partial(_gains_from_sample, settings)):
+    cells = sum(int(np.prod(shape)) for shape in rows.shapes)
+    size = min(SAMPLE_ROWS, max(SAMPLE_CELLS // cells, _FEWEST_SAMPLE_ROWS))
+    if rows.is_in_memory and not rows.survey(partial(_gains_from_sample, settings, size)):
         return whole(rows)
     report("checking and summarising the rows", settings.request.verbose)
-    survey = rows.survey(Survey.of)
-    cells = len(survey.features) + len(survey.targets)
-    if rows.n_rows <= max(_sample_size(cells), _ROWS_A_CELL * cells):
-        return rows.in_one_place(whole)
-    if settings.needs_all_rows:
-        raise ValueError(
-            f"{settings.needs_all_rows} needs all the rows on one worker, and {rows.n_rows:,} are "
-            "too many for that. Load the data into memory, fit a sample of them, or leave that "
-            "setting out."
-        )
-    return TallFit(rows, survey, model, settings).run(_sample_size(cells))
+    with borrowed_threads():
+        survey = rows.survey(partial(Survey.of, not rows.is_in_memory))
+        if rows.n_rows <= max(size, _ROWS_A_CELL * cells):
+            return rows.in_one_place(whole)
+        if settings.needs_all_rows:
+            raise ValueError(
+                f"{settings.needs_all_rows} needs all the rows on one worker, and {rows.n_rows:,} "
+                "are too many for that. Load the data into memory, fit a sample of them, or leave "
+                "that setting out."
+            )
+        return TallFit(rows, survey, model, settings).run(size)
 
 
-def _sample_size(cells: int) -> int:
-    return min(SAMPLE_ROWS, max(SAMPLE_CELLS // cells, _FEWEST_SAMPLE_ROWS))
-
-
-def _gains_from_sample(settings: RegressionSettings, block: Block) -> bool:
+def _gains_from_sample(settings: RegressionSettings, size: int, block: Block) -> bool:
     """Only a search for alpha is worth it, and only if any row may be held out on its own."""
-    (n_rows, n_features), n_targets = block.X.shape, block.y.size // len(block.y)
     if settings.request.alpha != "auto" or settings.needs_all_rows or sparse.issparse(block.X):
         return False
     is_free = block.groups is None and not is_splitter(settings.cv)
-    return is_free and n_rows > _WORTH_SAMPLING * _sample_size(n_features + n_targets)
+    return is_free and len(block.y) > _WORTH_SAMPLING * size
 
 
 def _prepared(model: Model, block: Block) -> Block:

@@ -1,12 +1,14 @@
 """What a job may ask of its rows, and the answers of rows in memory."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from .._threads import split
 from .._types import Array, Shape
 from .block import Block
 
@@ -68,7 +70,7 @@ class Here:
 
 @dataclass(frozen=True)
 class MemoryRows:
-    """One piece."""
+    """One piece, or one for each thread that a pass may use."""
 
     block: Block
 
@@ -86,7 +88,11 @@ class MemoryRows:
         return MemoryRows(change(self.block))
 
     def total(self, function: Callable[[Block, int], Result]) -> Result:
-        return function(self.block, 0)
+        def part(start: int, stop: int) -> Any:
+            is_all = stop - start == self.n_rows
+            return function(self.block if is_all else self.block.taken(slice(start, stop)), start)
+
+        return reduce(operator.add, split(part, self.n_rows, self.block.X.size))
 
     def survey(self, function: Callable[[Block], Result]) -> Result:
         return function(self.block)

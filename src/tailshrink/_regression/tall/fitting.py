@@ -12,9 +12,8 @@ from ..._rows import Block, Rows, cv_on_sample, fair_positions
 from ..._selection.evidence import Sample
 from ..._selection.folds import is_splitter
 from ..._selection.loss import Loss
-from ..._shrinkage.listing import MOST_SHRUNK, Hardest
+from ..._shrinkage.listing import Hardest
 from ..._solvers.result import Fit, Solution
-from ..._threads import borrowed_threads
 from ..._tuning.path_search import PathSearch, trial_table
 from ..._tuning.problem import PLAIN, Choice, Problem
 from ..models import Model
@@ -37,17 +36,17 @@ class TallFit:
         self, rows: Rows, survey: Survey, model: Model, settings: RegressionSettings
     ) -> None:
         self.rows, self.model, self.settings, self.request = rows, model, settings, settings.request
-        most = None if rows.is_in_memory else MOST_SHRUNK
         self.units = Units.of(
-            survey, model.layout, settings.fit_intercept, settings.standardize, most
+            rows, survey, model.layout, settings.fit_intercept, settings.standardize
         )
         # Groups and splitters keep rows together, which hashed folds would not respect.
         is_free = not (survey.is_grouped or is_splitter(settings.cv))
         validates = self.request.alpha == "auto" and is_free
         self.n_folds = (settings.cv or _USUAL_FOLDS) if validates else 1
+        n_features = self.units.summary.scale.size
         require_memory(
-            8.0 * _MATRICES_A_FOLD * (self.n_folds + 1) * len(survey.features) ** 2,
-            f"A fit of {len(survey.features):,} features on their moments",
+            8.0 * _MATRICES_A_FOLD * (self.n_folds + 1) * n_features**2,
+            f"A fit of {n_features:,} features on their moments",
             "Select fewer features, or give a number for alpha so that no folds are needed.",
         )
 
@@ -59,13 +58,10 @@ class TallFit:
         pilot = rows.at(positions).apply(partial(run_pilot, self.model, units, settings))
         self.model = pilot.model
         report(f"summing {rows.n_rows:,} rows", verbose)
-        with borrowed_threads():
-            sums = rows.total(
-                MomentPass(units, pilot.choice.shrinkage, pilot.fit, self.n_folds, seed)
-            )
-            expansion = Expansion(sums.folds, pilot.fit, units.centred)
-            choice = self._with_alpha(pilot, expansion)
-            solution, hardest = self._solve(pilot, choice, expansion)
+        sums = rows.total(MomentPass(units, pilot.choice.shrinkage, pilot.fit, self.n_folds, seed))
+        expansion = Expansion(sums.folds, pilot.fit, units.centred)
+        choice = self._with_alpha(pilot, expansion)
+        solution, hardest = self._solve(pilot, choice, expansion)
         no_rows = Block(np.empty((0, len(pilot.fit.coef))), np.empty((0, units.scale.size)))
         return Regression.of(
             units.features(no_rows),

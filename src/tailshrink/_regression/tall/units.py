@@ -4,11 +4,11 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..._rows import Block, Sums
+from ..._rows import Block, Rows, Sums
 from ..._rows.checks import per_weight, require_finite
 from ..._rows.sketches import Extremes, Quantiles
 from ..._shrinkage.columns import ColumnSummary, summarise_columns
-from ..._shrinkage.listing import Hardest, largest
+from ..._shrinkage.listing import MOST_SHRUNK, Hardest, largest
 from ..._shrinkage.operators import row_norms
 from ..._shrinkage.summaries import median
 from ..._solvers.designs import Design
@@ -31,11 +31,11 @@ class Survey(Sums):
     mass: float
     n_weighted: int  # Rows with a positive weight.
     n_fractional: int
-    features: tuple[Extremes, ...]
+    features: tuple[Extremes, ...]  # Empty for rows in memory, which are summarised as they are.
     targets: tuple[Quantiles, ...]
 
     @classmethod
-    def of(cls, block: Block) -> "Survey":
+    def of(cls, sketch_features: bool, block: Block) -> "Survey":
         length, weights = len(block.X), block.weights
         X, y = flat(block.X), flat(block.y)
         if length:
@@ -44,7 +44,8 @@ class Survey(Sums):
         if weights is not None and not weights.all():
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
         limit = int(np.clip(_QUANTILES_IN_ALL // y.shape[1], _FEWEST_QUANTILES, _MOST_QUANTILES))
-        strips = (X[:, j : j + _COLUMNS_AT_ONCE].T for j in range(0, X.shape[1], _COLUMNS_AT_ONCE))
+        firsts = range(0, X.shape[1] * sketch_features, _COLUMNS_AT_ONCE)
+        strips = (X[:, j : j + _COLUMNS_AT_ONCE].T for j in firsts)
         return cls(
             block.groups is not None,
             float(len(X) if weights is None else weights.sum()),
@@ -72,32 +73,23 @@ class Units:
 
     @classmethod
     def of(
-        cls,
-        survey: Survey,
-        layout: Layout,
-        centred: bool,
-        standardize: bool,
-        most_listed: int | None,
+        cls, rows: Rows, survey: Survey, layout: Layout, centred: bool, standardize: bool
     ) -> "Units":
         if survey.mass == 0:
             raise ValueError("sample_weight is zero for every row; at least one must be positive.")
         count = per_weight(survey.mass, survey.n_weighted, survey.n_fractional > 0)
-        columns = [
-            astuple(summarise_columns(each.values[:, None], each.weights * count, centred))
-            for each in survey.features
-        ]
         targets = [Response(t.values, t.weights, centred, standardize) for t in survey.targets]
         return cls(
             layout,
             centred,
             standardize,
-            ColumnSummary(*np.concatenate(columns, axis=1)),
+            _column_summary(rows, survey, count, centred),
             np.concatenate([target.centre for target in targets]),
             np.concatenate([target.scale for target in targets]),
             max(float(np.abs(target.values).max()) for target in targets),
             count,
             survey.mass * count,
-            most_listed,
+            None if rows.is_in_memory else MOST_SHRUNK,
         )
 
     def counts(self, block: Block) -> Array:
@@ -132,6 +124,16 @@ class Units:
         around = None if fitted is None else fitted[rows]
         table = shrunk_responses(y[rows], self.response(y[rows]), shrinkage, around)
         return Hardest.of(table | {"row": rows[table["row"]]}, start, self.most_listed)
+
+
+def _column_summary(rows: Rows, survey: Survey, count: float, centred: bool) -> ColumnSummary:
+    def summary(X: Array, weights: Array | None) -> ColumnSummary:
+        return summarise_columns(X, None if weights is None else weights * count, centred)
+
+    if not survey.features:
+        return rows.survey(lambda block: summary(block.X, block.weights))
+    columns = [astuple(summary(each.values[:, None], each.weights)) for each in survey.features]
+    return ColumnSummary(*np.concatenate(columns, axis=1))
 
 
 class _SomeRows(Features):
