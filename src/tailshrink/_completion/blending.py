@@ -21,6 +21,8 @@ from .weighing import may_help, weigh
 _MOST_ROWS = 10_000
 _MOST_COLUMNS = 600
 _WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
+_SCOUTING, _ROWS_A_COLUMN = 4, 10  # A long table tries every method on a quarter of the rows first.
+_MORE_FOR_COVARIANCE = 3  # Times the rows, for one last step of the cheapest fit.
 _WIDEST = 1e4  # A column's range, in its unit.
 
 
@@ -75,10 +77,12 @@ def fit_blend(
         np.nanmax(table, axis=0),
     )
     pairs = list(zip(problem.folds, low_rank_residuals, strict=True))
-    first = learner.trial(*pairs[0], tuple(METHODS))
-    first = first.with_only(first.promising())
-    later = spread(lambda pair: learner.trial(*pair, tuple(first.candidates.methods)), pairs[1:])
-    trials = [first, *later]
+    is_long = len(table) > n_rows >= _SCOUTING * _ROWS_A_COLUMN * columns.size
+    scout = replace(learner, n_rows=n_rows // _SCOUTING) if is_long else learner
+    first = scout.trial(*pairs[0], tuple(METHODS))
+    methods = first.promising(is_long)
+    trials = [] if is_long else [first.with_only(methods)]
+    trials += spread(lambda pair: learner.trial(*pair, methods), pairs[len(trials) :])
     return learner.blend(table, trials) if any(trial.held.any() for trial in trials) else None
 
 
@@ -93,15 +97,15 @@ class _Trial(NamedTuple):
     kinds: Array
     low_rank: Array  # Its errors before it was held to the range that was observed.
 
-    def promising(self) -> list[str]:
-        """Return the methods that are worth their time in the other folds."""
+    def promising(self, is_long: bool) -> list[str]:
+        """Return the methods that are worth their time. On a long table, none is free."""
         rows, cols = np.nonzero(self.held)
         errors = np.array(list(self.errors.values())).T / self.candidates.deviations[cols, None]
         cells, n_cols = Cells(errors, cols, self.kinds), self.held.shape[1]
         return [
             key
             for key, method in self.candidates.methods.items()
-            if not method.IS_COSTLY
+            if not (method.IS_COSTLY or is_long)
             or may_help(np.isin(list(self.errors), method.NAMES), cells, rows, n_cols)
         ]
 
@@ -154,6 +158,9 @@ class _Learner:
         start = trials[-1].candidates
         needed = [key for key, each in start.methods.items() if weights.keys() & each.NAMES]
         candidates = self._fit(table[self.order[: self.n_rows]], needed, start)
+        if len(table) > self.n_rows:
+            more = table[self.order[: _MORE_FOR_COVARIANCE * self.n_rows]]
+            candidates = replace(candidates, robust=candidates.robust.improved(more, 1))
         fills = (values - residuals * deviations[cols]) * self.units[cols]
         # The spreads are the final fit's, since those are the ones that intervals will use.
         residuals *= deviations[cols] / candidates.robust.condition(given).spreads[held]

@@ -25,6 +25,7 @@ from .problem import CompletionProblem
 from .recentring import shifts_to_mean
 from .scaling import fit_scaling
 from .screening import beyond_belief, column_limits, wild_entries, without
+from .thinning import for_larger, thinned
 
 # At fixed settings, intervals cost a second solve. Larger sets of entries pay it only on request.
 MOST_ENTRIES_CALIBRATED = 500_000
@@ -138,7 +139,11 @@ class CompletionFit:
 
     def run(self) -> Outcome:
         possible = self._possible()
-        choice = tune(self.problem, self.request)
+        self.tuned, self.tuned_cols = self.problem, np.arange(self.entries.shape[1])
+        if self.data.table is not None and not self.exact:
+            self.tuned, self.tuned_cols = thinned(self.problem)
+        choice = tune(self.tuned, self.request)
+        choice = for_larger(choice, self.tuned.entries.shape, self.entries.shape)
         choice = replace(choice, shrinkage=self._allowing_for_wild_values(choice))
         ignored, limits, entries = self.wild, self.limits, self.problem.entries
         if self.exact:
@@ -204,12 +209,13 @@ class CompletionFit:
             solver=self.settings.solver,
             tol=self.settings.tol,
             max_iter=self.settings.max_iter,
+            rank=0 if choice.refit == RELAXED else None,  # Only a low rank is refitted.
         )
 
     def _refit(self, entries: Entries, fit: Factors, choice: Choice) -> tuple[Factors, RowRule]:
         shrinkage, effects = choice.shrinkage, self.problem.effects
         if choice.refit == RELAXED and fit.rank:
-            return relaxed(shrunk(entries, shrinkage), fit, shrinkage, effects)
+            return relaxed(shrunk(entries, shrinkage), fit, shrinkage, effects, exact=True)
         rule = RowRule.of(fit, choice.alpha, shrinkage, effects)
         if self.cheap and self.bounds is None:
             # This only lowers the objective, and makes the factors agree with `transform` exactly.
@@ -251,14 +257,14 @@ class CompletionFit:
         return fit_blend(self.problem, choice.held_out, self.blend_rows, self.may_shrink)
 
     def _held_out(self, choice: Choice, shifts: Array) -> Residuals:
-        problem, folds, residuals = self.problem, self.problem.folds, choice.held_out
+        problem, folds, residuals = self.tuned, self.tuned.folds, choice.held_out
         if not folds:
             return Residuals(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
         if not residuals:
             totals = np.cumsum([fold.test.size for fold in folds])
             folds = folds[: 1 + np.count_nonzero(totals < _ENOUGH_TO_CALIBRATE)]
             residuals = spread(lambda f: problem.residuals(f, *problem.fit_fold(f, choice)), folds)
-        cols = np.concatenate([fold.test.cols for fold in folds])
+        cols = self.tuned_cols[np.concatenate([fold.test.cols for fold in folds])]
         misses = np.concatenate(residuals) - shifts[cols]
         return Residuals(
             misses, np.concatenate([fold.test.values for fold in folds]) - misses, cols

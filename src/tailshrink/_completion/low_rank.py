@@ -38,14 +38,16 @@ class RowRule:
         kind, tau = shrinkage.kind, shrinkage.tau
         return cls(fit.right, fit.singular_values, offsets, alpha, row_ridge, kind, tau)
 
-    def fit_rows(self, entries: Entries) -> Factors:
-        """Return the fit to the rows of `entries`, each on its own."""
+    def fit_rows(self, entries: Entries, near: Factors | None = None) -> Factors:
+        """Return the fit to the rows of `entries`, each on its own; see `fold_in` for `near`."""
         shrinkage, rank = Shrinkage(self.kind, self.tau), self.variances.size
         no_rows = np.zeros((0, rank))
         columns = Factors(no_rows, self.variances, self.right, 0.0, np.zeros(0), self.offsets)
         effects = Effects(self.row_ridge, np.inf)
         entries = shrunk(entries, shrinkage)
-        return fold_in(entries, columns, self.ridge, tau=shrinkage.loss_tau, effects=effects)
+        return fold_in(
+            entries, columns, self.ridge, tau=shrinkage.loss_tau, effects=effects, near=near
+        )
 
 
 @singledispatch
@@ -57,7 +59,11 @@ def shrunk(entries: Entries, shrinkage: Shrinkage) -> Entries:
 
 
 def relaxed(
-    entries: Entries, fit: Factors, shrinkage: Shrinkage, effects: Effects | None
+    entries: Entries,
+    fit: Factors,
+    shrinkage: Shrinkage,
+    effects: Effects | None,
+    exact: bool = False,
 ) -> tuple[Factors, RowRule]:
     """Refit columns and rows in turn at the rank of `fit`, shrinking each factor by its own size.
 
@@ -72,7 +78,9 @@ def relaxed(
         for side in (entries.transposed, entries):
             fit = fit.transposed()
             rule = _bayes_rule(fit, noise, shrinkage, effects is not None)
-            fit = _orthogonal(rule.fit_rows(side), noise)
+            fit = _orthogonal(rule.fit_rows(side, fit), noise)
+    if exact:  # The factors must agree with `transform`.
+        fit = _orthogonal(rule.fit_rows(entries), noise)
     return fit, rule
 
 

@@ -117,7 +117,8 @@ class CompletionProblem:
         for alpha in alphas:
             if walk.finished:
                 break
-            fit, rule = self._solve(walk.train, alpha, shrinkage, walk.fit)
+            # A path starts where the rank is low.
+            fit, rule = self._solve(walk.train, alpha, shrinkage, walk.fit, 0)
             residuals, explained = {PLAIN: self.residuals(part, fit, rule)}, False
             settled = walk.fit is not None and fit.rank <= walk.fit.rank
             if refit and self._worth_relaxing(fit, settled):
@@ -134,13 +135,18 @@ class CompletionProblem:
     def fit_fold(self, fold: Fold, choice: Choice) -> tuple[Factors, RowRule]:
         """Return the fit to one fold's training part at the chosen settings."""
         train = shrunk(fold.train, choice.shrinkage)
-        fit, rule = self._solve(train, choice.alpha, choice.shrinkage, None)
+        fit, rule = self._solve(train, choice.alpha, choice.shrinkage, None, None)
         if choice.refit == RELAXED and fit.rank:
             return relaxed(train, fit, choice.shrinkage, self.effects)
         return fit, rule
 
     def _solve(
-        self, train: Entries, alpha: float, shrinkage: Shrinkage, start: Factors | None
+        self,
+        train: Entries,
+        alpha: float,
+        shrinkage: Shrinkage,
+        start: Factors | None,
+        rank: int | None,
     ) -> tuple[Factors, RowRule]:
         # The best alpha follows the noise's spectral norm, so the root of the sample size.
         alpha *= (train.size / self.entries.size) ** 0.5
@@ -152,6 +158,7 @@ class CompletionProblem:
             tol=_FOLD_TOL,
             max_iter=min(self.max_iter, _FOLD_MAX_ITER),
             start=start,
+            rank=rank,
             certify=False,
         ).coef
         return fit, RowRule.of(fit, alpha, shrinkage, self.effects)

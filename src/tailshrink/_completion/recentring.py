@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._selection.levels import CLEAR
 from .._selection.loss import large_tau
 from .._tuning.thresholds import mean_shift
 from .._types import Array
@@ -15,10 +16,24 @@ def shifts_to_mean(residuals: Array, cols: Array, n_cols: int, by_column: bool) 
     shifts = np.full(n_cols, common)
     if by_column:
         counts = np.bincount(cols, minlength=n_cols)
-        groups = np.split(residuals[np.argsort(cols, kind="stable")], np.cumsum(counts)[:-1])
-        for col in np.flatnonzero(counts >= _FEWEST_FOR_OWN_SHIFT):
-            shifts[col] += _shift(groups[col] - common)
+        rest = residuals - common
+        wanted = (counts >= _FEWEST_FOR_OWN_SHIFT) & _may_be_off_centre(rest, cols, counts)
+        picked = np.flatnonzero(wanted[cols])
+        picked = picked[np.argsort(cols[picked], kind="stable")]
+        groups = np.split(rest[picked], np.cumsum(counts[wanted]))
+        shifts[wanted] += [_shift(group) for group in groups[:-1]]
     return shifts
+
+
+def _may_be_off_centre(values: Array, cols: Array, counts: Array) -> Array:
+    """Screen many columns at once: a robust mean lies between the plain one and a firmer one."""
+    marked, values = np.zeros(counts.size, bool), np.clip(values, -1e100, 1e100)
+    for _ in range(2):
+        sums, squares = (np.bincount(cols, each, counts.size) for each in (values, values**2))
+        marked |= sums**2 > (CLEAR - 0.5) ** 2 * squares
+        reach = 4 * (np.bincount(cols, np.abs(values), counts.size) / np.maximum(counts, 1))[cols]
+        values = np.clip(values, -reach, reach)
+    return marked
 
 
 def _shift(residuals: Array) -> float:

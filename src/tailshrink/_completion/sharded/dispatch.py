@@ -28,12 +28,15 @@ def _shrunk(entries: ShardedEntries, shrinkage: Shrinkage) -> Any:
     return entries.changed(lambda part: shrunk(part, shrinkage))
 
 
-def _fold_in(entries: ShardedEntries, factors: Factors, alpha: float, **settings: Any) -> Factors:
-    def fit_rows(part: Any) -> tuple[Array, Array]:
-        fit = fold_in(part, factors, alpha, **settings)
+def _fold_in(
+    entries: ShardedEntries, factors: Factors, alpha: float, near: Factors | None, **settings: Any
+) -> Factors:
+    def fit_rows(part: Any, own: Factors | None) -> tuple[Array, Array]:
+        fit = fold_in(part, factors, alpha, near=own, **settings)
         return fit.left, fit.row_effects
 
-    left, row_effects = map(np.concatenate, zip(*entries.each(fit_rows), strict=True))
+    starts = [None] * len(entries.shards) if near is None else entries.local_fits(near)
+    left, row_effects = map(np.concatenate, zip(*entries.each(fit_rows, starts), strict=True))
     return replace(factors, left=left, row_effects=row_effects)
 
 

@@ -42,6 +42,7 @@ def solve(
     tol: float = 1e-4,
     max_iter: int = 5000,
     start: Factors | None = None,
+    rank: int | None = None,
     certify: bool = True,
 ) -> Solution[Factors]:
     """Minimise the objective until the duality gap is at most `tol` times its value at zero.
@@ -62,6 +63,8 @@ def solve(
         Limit on steps, each about one pass over the entries.
     start : Factors, optional
         A solution of a nearby problem of the same shape: another alpha, tau or fold.
+    rank : int, optional
+        A guess of the rank, if there is no `start`. It only chooses the method.
     certify : bool
         If False, the gap only estimates the distance from the minimum. With ``tol=1e-3``,
         this is the cheap mode for validation folds.
@@ -90,7 +93,8 @@ def solve(
     if solver == "admm":
         return solve_admm(entries, objective, fit, box, SemidefiniteStep(fit), target, max_iter)
     with borrowed_threads():
-        free = _solve_unbounded(entries, objective, fit, target, max_iter, certify)
+        rank = rank if start is None else start.rank
+        free = _solve_unbounded(entries, objective, fit, rank, target, max_iter, certify)
         if box is None or box.contains(free.coef):
             return free
     _require_dense(entries.shape, "Keeping every cell within max_abs", "Raise or drop max_abs.")
@@ -138,6 +142,7 @@ def _solve_unbounded(
     entries: Entries,
     objective: Objective,
     fit: Factors,
+    rank: int | None,
     target: float,
     max_iter: int,
     certify: bool,
@@ -145,10 +150,10 @@ def _solve_unbounded(
     # Work on the column side is repeated by each thread and cubic in places, so keep it short.
     if entries.shape[0] < entries.shape[1]:
         flipped = entries.transposed, objective.transposed(), fit.transposed()
-        solution = _solve_unbounded(*flipped, target, max_iter, certify)
+        solution = _solve_unbounded(*flipped, rank, target, max_iter, certify)
         return replace(solution, coef=solution.coef.transposed())
     best = Solution(fit, np.inf, target, 0)
-    if suits(entries.shape, entries.size, fit.rank) and entries.table is not None:
+    if suits(entries.shape, entries.size, rank) and entries.table is not None:
         # A margin spares the certificate a second try; float32 sets the floor.
         aim = max(target / 4 if certify else target, 1e-5 * objective.scales.at_zero)
         rough = solve_table(entries.table, objective, fit, aim, min(max_iter, _TABLE_STEPS))

@@ -12,7 +12,8 @@ from ..._types import Array
 from .kernels import gather, predict
 from .lanes import LANES, load, multiply_add, repeat, store
 
-_MAX_STEPS = 200
+# The first and the last step. Step 0 is least squares, which a close start has no need of.
+FROM_ZERO, FROM_NEARBY = (0, 200), (1, 3)
 # Hessians with larger entries than this lose digits, which further steps win back.
 _ILL_CONDITIONED = 1e5
 
@@ -26,6 +27,7 @@ def fit_rows(
     full: Array,
     tau: float,
     first_tau: float,
+    steps: tuple[int, int],
     coefs: Array,
 ) -> None:
     """Fill `coefs`; `targets` become residuals. `full` is the Hessian of a row seen in full."""
@@ -39,7 +41,7 @@ def fit_rows(
     for row in range(len(coefs)):
         own, residuals = cols[starts[row] : starts[row + 1]], targets[starts[row] : starts[row + 1]]
         landings = 3 if worst > _ILL_CONDITIONED else 1
-        for n_step in range(_MAX_STEPS):
+        for n_step in range(steps[0], steps[1]):
             limit = tau if n_step else first_tau
             for k in range(width):
                 step[0, k] = -coefs[row, k]

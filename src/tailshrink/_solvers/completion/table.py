@@ -26,11 +26,11 @@ _MOST_CELLS = 20_000_000
 _LEAST_SEEN = 0.25
 
 
-def suits(shape: tuple[int, int], size: int, rank: int) -> bool:
-    """Say whether a tall matrix, started at this rank, is solved faster as a table."""
+def suits(shape: tuple[int, int], size: int, rank: int | None) -> bool:
+    """Say whether a tall matrix of about this rank, if it is known, is solved faster as a table."""
     cells = shape[0] * shape[1]
     small = cells <= _MOST_CELLS and shape[1] <= _WIDEST
-    return small and size >= _LEAST_SEEN * cells and not _too_wide(shape[1], rank or shape[1])
+    return small and size >= _LEAST_SEEN * cells and (rank is None or not _too_wide(shape[1], rank))
 
 
 def _too_wide(n_cols: int, rank: int) -> bool:
