@@ -161,9 +161,8 @@ def test_large_entries_at_fixed_settings_calibrate_only_on_request(monkeypatch):
         (np.ones((0, 3)), "0 sample"),
         (np.full((3, 3), np.nan), "no observed value"),
         (sparse.csr_array((3, 3)), "no observed value"),
-        (pd.DataFrame({"a": [1.0], "city": ["Oslo"]}), "'city'"),
+        (pd.DataFrame({"a": [1.0, 2.0], "city": ["Oslo", 3.5]}), "'city'"),
         (pd.DataFrame({"a": [1.0], "day": [pd.Timestamp("2020")]}), "'day'"),
-        (pl.DataFrame({"a": [1.0], "city": ["Oslo"]}), "'city'"),
         (pl.DataFrame({"a": [1.0], "day": np.array(["2020-01-01"], "datetime64[D]")}), "'day'"),
     ],
 )

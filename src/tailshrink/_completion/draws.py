@@ -24,13 +24,14 @@ def beats_least_squares(comparison: dict[str, Array]) -> bool:
 
 
 def drawn_fills(
-    table: Array, sharper: tuple[Array, Array] | None, n_draws: int, seed: int
+    table: Array, beside: Array, sharper: tuple[Array, Array] | None, n_draws: int, seed: int
 ) -> Iterator[Array]:
     """Yield tables whose gaps are drawn jointly, row by row, from a Gaussian fit to a bootstrap.
 
     `sharper` holds fills that are better than a Gaussian's, and their standard deviations. The
-    draws are then moved to the one and scaled to the other.
+    draws are then moved to the one and scaled to the other. The columns `beside` only inform.
     """
+    width, table = table.shape[1], np.hstack([table, beside])
     profile, rng = profile_table(table), np.random.default_rng(seed)
     varies = profile.scale > 0
     n, p = len(table), int(varies.sum())
@@ -45,14 +46,18 @@ def drawn_fills(
     start = Student.guess(np.nan_to_num(rows), np.inf, NORMAL)
     model = fit_least_squares(rows, start, n_steps)
     expected, spreads, _, _ = model.condition(rows)
+    own = np.flatnonzero(varies[:width])
+    expected, spreads, centre, unit = (
+        a[..., : own.size] for a in (expected, spreads, centre, unit)
+    )
     middle, gain = centre + unit * expected, unit
     if sharper is not None:
-        middle, gain = sharper[0][:, varies], sharper[1][:, varies] / np.maximum(spreads, 1e-12)
+        middle, gain = sharper[0][:, own], sharper[1][:, own] / np.maximum(spreads, 1e-12)
     for _ in range(n_draws):
-        own = fit_least_squares(rows[rng.integers(n, size=n)], model, n_steps)
+        refit = fit_least_squares(rows[rng.integers(n, size=n)], model, n_steps)
         # A whole row, less what its observed cells predict of it, is a draw of the noise.
-        whole = rng.standard_normal((n, p)) @ np.linalg.cholesky(own.covariance).T
-        drawn = whole + own.condition(rows - whole).cleaned
-        fills = np.full(table.shape, np.nan)
-        fills[:, varies] = middle + gain * (drawn - expected)
+        whole = rng.standard_normal((n, p)) @ np.linalg.cholesky(refit.covariance).T
+        drawn = whole + refit.condition(rows - whole).cleaned
+        fills = np.full((n, width), np.nan)
+        fills[:, own] = middle + gain * (drawn[:, : own.size] - expected)
         yield fills

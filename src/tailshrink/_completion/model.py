@@ -10,7 +10,13 @@ from .._solvers.completion import Entries, Factors
 from .._threads import borrowed_threads
 from .._types import Array
 from .blend import Blend, Candidates
+from .categories import Categories, Levels
+from .categories.classifier import Classifier
+from .categories.features import Indicators, TamedNumbers
+from .categories.voting import VotingForest
 from .conditional import Student
+from .detection import Detection
+from .detection.factor_model import CensoredFactors
 from .ids import UNSEEN, locate
 from .intervals import Calibration
 from .low_rank import RowRule
@@ -66,6 +72,9 @@ class Model:
     known_rows: KnownRows | None
     blend: Blend | None
     calibration: Calibration | None
+    # The layers around this numeric fit, which `Filling` applies. Saved only if they are there.
+    categories: Categories | None = None
+    detection: Detection | None = None
 
     def estimate(self, entries: Entries, fit: Factors | None = None) -> Estimate:
         """Fit each row of `entries`, in the user's units; `fit` is their low-rank fit if known."""
@@ -99,14 +108,23 @@ class Model:
         return np.clip(table, *np.clip(self.possible, -self.max_abs, self.max_abs), out=table)
 
     def to_plain(self) -> dict[str, Any]:
-        return asdict(self)
+        plain = asdict(self)
+        return {name: each for name, each in plain.items() if name not in _LAYERS or each}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Model":
         return _built(cls, plain)
 
 
+_LAYERS: dict[str, type] = {"categories": Categories, "detection": Detection}
 _PARTS: dict[str, type] = {
+    **_LAYERS,
+    "levels": Levels,
+    "tamed": TamedNumbers,
+    "indicators": Indicators,
+    "classifiers": Classifier,
+    "voting": VotingForest,
+    "censored": CensoredFactors,
     "scaling": Scaling,
     "rule": RowRule,
     "known_rows": KnownRows,
@@ -119,7 +137,9 @@ _PARTS: dict[str, type] = {
 }
 
 
-def _built(kind: type, plain: dict[str, Any]) -> Any:
+def _built(kind: type, plain: Any) -> Any:
+    if isinstance(plain, list):
+        return [each and _built(kind, each) for each in plain]
     fields = {
         name: _built(_PARTS[name], value) if name in _PARTS and value is not None else value
         for name, value in plain.items()

@@ -8,22 +8,29 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._completion.blend import as_table
-from .._completion.draws import beats_least_squares, drawn_fills
-from .._completion.fitting import MOST_ENTRIES_CALIBRATED, Data, Settings, fit_completion
-from .._completion.model import Estimate, Model
+from .._completion.filling import Filling
+from .._completion.fitting import Data, Settings
+from .._completion.layers import Layers, fit_layers
+from .._completion.model import Model
 from .._dask_input import beside, is_dask, lazy_on_dask
 from .._threads import borrowed_threads
-from .._tuning.engine import Request
 from .._types import Array
-from .completion_bounds import checked_bounds
-from .completion_input import read_matrix, read_triplets, require_dense_result, warn_if_empty
-from .completion_results import cell_positions, fitted_attributes, fitted_cells
+from .completion_frames import as_pandas, boolean_columns, find_levels
+from .completion_input import (
+    read_matrix,
+    read_triplets,
+    require_dense_result,
+    warn_if_empty,
+)
+from .completion_output import decoded, keeping_dtypes, levels_of, like
+from .completion_results import cell_positions, fitted_attributes, fitted_cells, kept_fills
+from .completion_settings import checked_settings
 from .fitted import warn_if_short
 from .labels import plain_labels, remember_columns, warn_if_columns_moved, warn_if_misaligned
-from .parameters import check_count, check_number, check_penalised_parameters, seed_from
+from .parameters import check_count, check_number, seed_from
 
 
+@keeping_dtypes
 @lazy_on_dask
 class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill the missing cells of a matrix, without being led astray by extreme values.
@@ -32,7 +39,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
     the observed cells, where the fit is `Theta` plus row and column effects. The loss is half the
     square, of a clipped value or with a clipped residual. With ``alpha="auto"``, held-out cells
     also decide whether to refit the factors and, for a dense table, how far to blend in
-    conditional means, nearest rows and trees.
+    conditional means, nearest rows and trees. The text and category columns of a frame inform the
+    numbers, and are filled with their likeliest level.
 
     Parameters
     ----------
@@ -55,6 +63,9 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         its sign, and ratings their scale. A mapping gives pairs for some columns, by name or
         position, and leaves the others at "auto". None leaves an end open. With a number for
         `alpha`, "auto" bounds nothing.
+    missingness : {"random", "low"}, default="random"
+        "low" says that numbers are missing because they fell under a detection limit, which is
+        learnt from the data. It needs a dense table.
     solver : {"auto", "admm"}, default="auto"
         The fast factored solver, or the semidefinite ADMM of Fan, Wang and Zhu for the final fit.
     tol : float, default=1e-4
@@ -129,6 +140,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         standardize: bool = True,
         max_abs: float | None = None,
         bounds: Any = "auto",
+        missingness: str = "random",
         solver: str = "auto",
         tol: float = 1e-4,
         max_iter: int = 5000,
@@ -145,6 +157,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         self.standardize = standardize
         self.max_abs = max_abs
         self.bounds = bounds
+        self.missingness = missingness
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
@@ -196,26 +209,25 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             _on_dask().fit_entries(self, rows, cols, values, groups)
             return self
         settings = self._settings()
+        self._require_no_table("entries")
         entries, row_ids, col_ids = read_triplets(rows, cols, values)
         warn_if_misaligned(values, groups=groups)
         data = Data(entries, None, False, beside(values, groups=groups)[0], col_ids)
-        self._fit(data, settings, row_ids, col_ids)
+        self._fit(data, settings, Layers(), row_ids, col_ids)
         self._columns_ = self._rows_ = None
         self.n_features_in_ = col_ids.size
         if hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         return self
 
-    def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Array:
+    def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Any:
         """Fit to `X` and fill it; see `fit` and `transform`."""
         if is_dask(X):
             return self.fit(X, groups=groups).transform(X)
         require_dense_result(X)
-        data, estimate = self._fit_matrix(X, groups)
-        estimate = estimate or Model.from_plain(self._model_).estimate(data.entries)
-        return _filled(as_table(data.entries) if data.table is None else data.table, estimate.fills)
+        return self._fit_matrix(X, groups).filled
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any) -> Any:
         """Fill the missing cells of any rows, each row on its own and with no refit.
 
         Parameters
@@ -226,21 +238,20 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         Returns
         -------
         ndarray of shape (n_rows, n_cols)
-            Observed cells are untouched; one observed several times holds its mean.
+            Observed cells are untouched; one observed several times holds its mean. A frame with
+            text comes back as a frame. That, and any that `set_output` asks for, keeps its dtypes.
         """
         if is_dask(X):
             return _on_dask().whole_rows(self, "transform", X)
-        table, estimate = self._estimate(X)
-        return _filled(table, estimate.fills)
+        return self._filling(X).filled
 
-    def denoise(self, X: Any) -> Array:
-        """Return `transform` of `X` with the observed cells replaced by their low-rank fit."""
+    def denoise(self, X: Any) -> Any:
+        """Return `transform` of `X` with the observed numbers replaced by their low-rank fit."""
         if is_dask(X):
             return _on_dask().whole_rows(self, "denoise", X)
-        table, estimate = self._estimate(X)
-        return np.where(np.isnan(table), estimate.fills, estimate.low_rank).astype(table.dtype)
+        return decoded(self._filling(X).denoised(), X, levels_of(self), as_estimates=True)
 
-    def transform_interval(self, X: Any, coverage: float = 0.9) -> tuple[Array, Array]:
+    def transform_interval(self, X: Any, coverage: float = 0.9) -> tuple[Any, Any]:
         """Return conformal bounds on the values that the missing cells would have shown.
 
         Parameters
@@ -253,22 +264,14 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         -------
         low, high : ndarray of shape (n_rows, n_cols)
             Both equal an observed cell. They are infinite where the data cannot support a bound.
+            A frame with text gives frames, in which categories with no order keep their gaps.
         """
         check_number("coverage", coverage)
         if coverage >= 1:
             raise ValueError(f"coverage must be between 0 and 1, such as 0.9; got {coverage!r}.")
-        table, estimate = self._estimate(X)
-        calibration = Model.from_plain(self._model_).calibration
-        if calibration is None:
-            raise ValueError(
-                f"This fit to over {MOST_ENTRIES_CALIBRATED:,} entries at fixed settings held "
-                "none out to calibrate intervals. Fit again with cv=5."
-            )
-        reach = calibration.half_widths(coverage, estimate.spreads)
-        low, high = (
-            np.clip(estimate.fills + side * reach, *self._model_["possible"]) for side in (-1, 1)
-        )
-        return _filled(table, low), _filled(table, high)
+        ends, levels = self._filling(X).interval(coverage), levels_of(self)
+        low, high = (decoded(each, X, levels, as_estimates=True) for each in ends)
+        return low, high
 
     def sample(self, X: Any, n_draws: int = 20) -> list[Any]:
         """Return several completed tables, for multiple imputation.
@@ -284,24 +287,14 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
 
         Returns
         -------
-        list of ndarray, or of DataFrame if `X` is a pandas frame
+        list of ndarray, or of frames like `X` if it is a pandas frame or holds text
             Observed cells are untouched. `random_state` seeds the draws.
         """
         check_count("n_draws", n_draws, 1)
-        table, estimate = self._estimate(X)
-        model, sharper = Model.from_plain(self._model_), None
-        if model.calibration is not None and beats_least_squares(self.comparison_):
-            sharper = estimate.fills, model.calibration.deviations(estimate.spreads)
-        with borrowed_threads():
-            seed = seed_from(self.random_state)
-            draws = list(drawn_fills(model.without_wild(table), sharper, n_draws, seed))
-        tables = [
-            _filled(table, model.bounded(np.where(np.isnan(each), estimate.fills, each)))
-            for each in draws
-        ]
-        if isinstance(X, pd.DataFrame):
-            return [pd.DataFrame(each, X.index, X.columns) for each in tables]
-        return tables
+        seed, booleans = seed_from(self.random_state), boolean_columns(as_pandas(X))
+        tables = self._filling(X).draws(n_draws, self.comparison_, seed, booleans)
+        restore = like if isinstance(X, pd.DataFrame) else decoded
+        return [restore(each, X, levels_of(self)) for each in tables]
 
     def predict_entries(self, rows: Any, cols: Any) -> Array:
         """Return the fit at the cells ``(rows[t], cols[t])`` of the training matrix.
@@ -333,78 +326,67 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         return tags
 
     def _settings(self) -> Settings:
-        check_penalised_parameters(self, ("auto", "admm"))
-        if self.max_abs is not None:
-            check_number("max_abs", self.max_abs, infinite=True)
-        request = Request(
-            self.alpha, self.shrink, self.tau, np.inf, self.cv_rule, self.n_jobs, self.verbose
-        )
-        return Settings(
-            request,
-            self.fit_intercept,
-            self.standardize,
-            None if self.max_abs in (None, np.inf) else float(self.max_abs),
-            self.solver,
-            self.tol,
-            self.max_iter,
-            self.cv,
-            seed_from(self.random_state),
-            checked_bounds(self.bounds, self.alpha == "auto"),
-        )
+        return checked_settings(self)
 
-    def _fit_matrix(self, X: Any, groups: Any) -> tuple[Data, Estimate | None]:
-        settings = self._settings()
-        entries, table = read_matrix(self, X, reset=True)
+    def _needs_all_rows(self) -> str | None:
+        """Name a setting that needs the table in one piece, and so cannot run on partitions."""
+        return "missingness" if self.missingness == "low" else None
+
+    def _require_no_table(self, given: str) -> None:
+        if name := self._needs_all_rows():
+            raise ValueError(
+                f"{name}={getattr(self, name)!r} needs a dense table with gaps, and not {given}."
+            )
+
+    def _fit_matrix(self, X: Any, groups: Any) -> Filling:
+        settings, frame = self._settings(), as_pandas(X)
+        levels = [] if frame is None else find_levels(frame, self.alpha == "auto")
+        entries, table = read_matrix(self, X, levels, reset=True)
+        if table is None:
+            self._require_no_table("a sparse matrix")
         if entries.size == 0:
             raise ValueError("X has no observed value: every cell is missing.")
-        warn_if_empty(X, entries, columns=True)
+        censored = None
+        if self.missingness == "low":
+            others = [each.column for each in levels] + boolean_columns(frame)
+            censored = np.setdiff1d(np.arange(entries.shape[1]), others)
+        else:
+            warn_if_empty(X, entries, columns=True)
         warn_if_misaligned(X, groups=groups)
         remember_columns(self, X)
         has_labels = isinstance(X, pd.DataFrame) and not X.index.equals(pd.RangeIndex(len(X)))
         self._rows_ = plain_labels(X.index) if has_labels else None
-        data = Data(
-            entries,
-            table,
-            True,
-            beside(X, groups=groups)[0],
-            getattr(self, "feature_names_in_", self._columns_),
-        )
-        return data, self._fit(data, settings, *map(np.arange, entries.shape))
+        labels = getattr(self, "feature_names_in_", self._columns_)
+        data = Data(entries, table, True, beside(X, groups=groups)[0], labels)
+        return self._fit(data, settings, Layers(levels, censored), *map(np.arange, entries.shape))
 
     def _fit(
-        self, data: Data, settings: Settings, row_ids: Array, col_ids: Array
-    ) -> Estimate | None:
-        """Set the fitted attributes; return the estimate of the training table if one was made."""
-        estimate = fills = None
+        self, data: Data, settings: Settings, layers: Layers, row_ids: Array, col_ids: Array
+    ) -> Filling:
+        """Set the fitted attributes, and return the model as it applies to its training rows."""
         with borrowed_threads():
-            outcome = fit_completion(data, settings)
-            attributes = fitted_attributes(outcome, data.entries)
-            if outcome.model.blend is not None and data.table is not None:
-                # Blended fills do not follow from the factors, so `predict_entries` needs them.
-                estimate = outcome.model.estimate(data.entries, outcome.factors)
-                missing = np.isnan(data.table)
-                fills = {"cells": np.flatnonzero(missing), "values": estimate.fills[missing]}
+            outcome, observed = fit_layers(data, settings, layers)
+            factors = outcome.factors if outcome.model.blend else None
+            filling = Filling(outcome.model, data.entries, data.table, factors)
+            attributes = fitted_attributes(outcome, observed) | {"_fills_": kept_fills(filling)}
         for name, value in attributes.items():
             setattr(self, name, value)
-        self.row_ids_, self.col_ids_, self._fills_ = row_ids, col_ids, fills
+        self.row_ids_, self.col_ids_ = row_ids, col_ids
         warn_if_short(outcome.solution, type(self).__name__)
-        return estimate
+        return filling
 
-    def _estimate(self, X: Any) -> tuple[Array, Estimate]:
+    def _filling(self, X: Any) -> Filling:
         check_is_fitted(self)
         require_dense_result(X)
-        entries, table = read_matrix(self, X, reset=False)
-        warn_if_empty(X, entries, columns=False)
+        model = Model.from_plain(self._model_)
+        entries, table = read_matrix(self, X, levels_of(self), reset=False)
+        if model.detection is None:
+            warn_if_empty(X, entries, columns=False)
         warn_if_columns_moved(self, X)
-        estimate = Model.from_plain(self._model_).estimate(entries)
-        return as_table(entries) if table is None else table, estimate
+        return Filling(model, entries, table)
 
 
 def _on_dask() -> Any:
     from .._distributed import completion
 
     return completion
-
-
-def _filled(table: Array, fills: Array) -> Array:
-    return np.where(np.isnan(table), fills.astype(table.dtype, copy=False), table)

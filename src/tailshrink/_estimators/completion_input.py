@@ -1,6 +1,5 @@
 """Reading tables, sparse matrices and triplets as observed cells."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -8,25 +7,34 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils.validation import check_array, validate_data
 
+from .._completion.categories import Levels
 from .._completion.ids import encode, id_array
 from .._dask_input import held
 from .._memory import require_memory
 from .._solvers.completion import Entries
 from .._types import Array
 from .._warnings import warn
+from .completion_frames import as_pandas, coded
 from .fitted import listed
-from .inputs import frame_values, unmasked
+from .inputs import unmasked
 from .labels import warn_if_misaligned
 
 _MOST_LINES = np.iinfo(np.int32).max
 _DENSE_COPIES = 4
 
 
-def read_matrix(estimator: Any, X: Any, reset: bool) -> tuple[Entries, Array | None]:
+def read_matrix(
+    estimator: Any, X: Any, levels: list[Levels], reset: bool
+) -> tuple[Entries, Array | None]:
     """Return the observed cells of `X` and, unless it is sparse, the table with NaN in its gaps."""
-    table = None if sparse.issparse(X) else _dense_table(estimator, X)
+    if levels:  # Codes are found by position, so the columns must be right first.
+        if sparse.issparse(X) or np.ndim(X) != 2:
+            raise ValueError("This model was fitted to a frame with categories; X must be one too.")
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    table = None if sparse.issparse(X) else _dense_table(estimator, X, levels)
     entries = _stored_entries(X) if table is None else Entries.from_table(table)
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if not levels:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
     return entries, table
 
 
@@ -73,11 +81,9 @@ def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
         )
 
 
-def _dense_table(estimator: Any, X: Any) -> Array:
-    if isinstance(X, pd.DataFrame):
-        X = frame_values(X)
-    elif _is_polars_frame(X):
-        X = frame_values(pd.DataFrame({each.name: each.to_numpy() for each in X.iter_columns()}))
+def _dense_table(estimator: Any, X: Any, levels: list[Levels]) -> Array:
+    if (frame := as_pandas(X)) is not None or levels:
+        X = coded(pd.DataFrame(X) if frame is None else frame, levels)
     X = unmasked(X)
     if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
         raise TypeError(f"X must hold numbers; got dtype {X.dtype}.")
@@ -88,11 +94,6 @@ def _dense_table(estimator: Any, X: Any) -> Array:
         estimator=estimator,
         input_name="X",
     )
-
-
-def _is_polars_frame(X: Any) -> bool:
-    polars = sys.modules.get("polars")  # A caller who has such a frame has imported it.
-    return polars is not None and isinstance(X, polars.DataFrame)
 
 
 def _stored_entries(X: Any) -> Entries:

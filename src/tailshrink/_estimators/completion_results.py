@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._completion.blend import LOW_RANK
+from .._completion.filling import Filling
 from .._completion.fitting import Outcome
 from .._completion.ids import UNSEEN, id_array, locate
 from .._solvers.completion import Entries, Factors
 from .._types import Array
 from .._warnings import warn
+from .completion_output import levels_of
 from .fitted import shrunk_table
 
 
@@ -64,6 +66,8 @@ def _shrunk(outcome: Outcome, observed: Entries) -> dict[str, Array]:
         sizes = np.abs(entries.values - _anchors(outcome, entries))
         sizes[picked] = np.inf
         picked = np.flatnonzero(sizes > tau)
+    if outcome.model.categories is not None:  # Their scores are no values of the user's.
+        picked = picked[~np.isin(entries.cols[picked], outcome.model.categories.columns)]
     part = entries.subset(picked)
     anchors = _anchors(outcome, part)
     deviations = part.values - anchors
@@ -80,6 +84,19 @@ def _anchors(outcome: Outcome, entries: Entries) -> Array:
     return outcome.factors.predict(entries.rows, entries.cols)
 
 
+def kept_fills(filling: Filling) -> dict[str, Array] | None:
+    """Return the cells of the training table that do not follow from the factors."""
+    model = filling.model
+    if filling.dense is None or not (model.blend or model.categories or model.detection):
+        return None
+    kept, values = np.isnan(filling.table), filling.filled.astype(np.float64)
+    for each in model.categories.levels if model.categories else ():
+        kept[:, each.column] = (numbers := each.numbers) is not None
+        if numbers is not None:
+            values[:, each.column] = numbers[values[:, each.column].astype(np.intp)]
+    return {"cells": np.flatnonzero(kept), "values": values[kept]}
+
+
 def cell_positions(estimator: Any, rows: Any, cols: Any) -> tuple[Array, Array]:
     """Return the positions of the cells asked for, with `UNSEEN` for an id that is not known."""
     rows, cols = id_array("rows", rows), id_array("cols", cols)
@@ -94,6 +111,8 @@ def cell_positions(estimator: Any, rows: Any, cols: Any) -> tuple[Array, Array]:
 
 def fitted_cells(estimator: Any, rows: Array, cols: Array) -> Array:
     """Return the fit at these positions."""
+    if np.isin(cols, [each.column for each in levels_of(estimator) if each.numbers is None]).any():
+        raise ValueError("cols names a column that does not hold numbers. Use transform for it.")
     # `UNSEEN` is -1, so it picks the extra last element, which stands for an average id.
     left, right = (
         np.vstack([factors, np.zeros(estimator.rank_)])

@@ -1,4 +1,4 @@
-"""Checking the `bounds` of a completion."""
+"""Checking the parameters of a completion."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -7,11 +7,37 @@ from typing import Any
 import numpy as np
 
 from .._completion.bounds import BoundsRequest
+from .._completion.fitting import Settings
+from .._tuning.engine import Request
+from .parameters import check_number, check_option, check_penalised_parameters, seed_from
 
 _FORMS = '"auto", None, a pair (low, high), or a mapping from column to pair'
 
 
-def checked_bounds(bounds: Any, is_tuned: bool) -> BoundsRequest:
+def checked_settings(model: Any) -> Settings:
+    """Return what the estimator's parameters ask of the numeric fit."""
+    check_penalised_parameters(model, ("auto", "admm"))
+    check_option("missingness", model.missingness, ("random", "low"))
+    if model.max_abs is not None:
+        check_number("max_abs", model.max_abs, infinite=True)
+    request = Request(
+        model.alpha, model.shrink, model.tau, np.inf, model.cv_rule, model.n_jobs, model.verbose
+    )
+    return Settings(
+        request,
+        model.fit_intercept,
+        model.standardize,
+        None if model.max_abs in (None, np.inf) else float(model.max_abs),
+        model.solver,
+        model.tol,
+        model.max_iter,
+        model.cv,
+        seed_from(model.random_state),
+        _checked_bounds(model.bounds, model.alpha == "auto"),
+    )
+
+
+def _checked_bounds(bounds: Any, is_tuned: bool) -> BoundsRequest:
     """Return what the parameter asks for. A fixed alpha asks for its minimiser, with no bounds."""
     if bounds is None or isinstance(bounds, str):
         if bounds not in (None, "auto"):

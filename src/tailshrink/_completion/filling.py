@@ -1,0 +1,134 @@
+"""A fitted completion applied to some rows: the numeric fit, and the layers that overrule it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._solvers.completion import Entries, Factors
+from .._threads import borrowed_threads
+from .._types import Array
+from .blend import as_table
+from .draws import beats_least_squares, drawn_fills
+from .fitting import MOST_ENTRIES_CALIBRATED
+from .model import Estimate, Model
+
+_MOST_INDICATORS, _ROWS_AN_INDICATOR = 100, 10  # In the Gaussian behind the draws.
+
+
+@dataclass(frozen=True)
+class Filling:
+    """Results are whole tables in which observed cells are untouched, and categories are codes."""
+
+    model: Model
+    entries: Entries
+    dense: Array | None  # The same cells, if they came as a table.
+    factors: Factors | None = None  # The low-rank fit of these rows, if it is known.
+
+    @cached_property
+    def table(self) -> Array:
+        return as_table(self.entries) if self.dense is None else self.dense
+
+    @cached_property
+    def filled(self) -> Array:
+        categories, detection = self.model.categories, self.model.detection
+        with borrowed_threads():
+            return self._merged(
+                self._estimate.fills,
+                detection.expected(self.table) if detection else None,
+                categories.likeliest(self.table) if categories else None,
+            )
+
+    def denoised(self) -> Array:
+        kept = np.isnan(self.table)
+        if self.model.categories is not None:
+            kept[:, self.model.categories.columns] = True
+        return np.where(kept, self.filled, self._estimate.low_rank).astype(self.table.dtype)
+
+    def interval(self, coverage: float) -> tuple[Array, Array]:
+        model, estimate = self.model, self._estimate
+        if model.calibration is None:
+            raise ValueError(
+                f"This fit to over {MOST_ENTRIES_CALIBRATED:,} entries at fixed settings held "
+                "none out to calibrate intervals. Fit again with cv=5."
+            )
+        reach = model.calibration.half_widths(coverage, estimate.spreads)
+
+        def end(side: int) -> Array:
+            share = (1 + side * coverage) / 2
+            return self._merged(
+                np.clip(estimate.fills + side * reach, *model.possible),
+                model.detection.quantile(self.table, share) if model.detection else None,
+                model.categories.quantile(self.table, share) if model.categories else None,
+            )
+
+        with borrowed_threads():
+            low, high = end(-1), end(1)
+        if model.detection is not None:  # A narrow interval about a median may miss the mean.
+            own = slice(None), model.detection.columns
+            low[own], high[own] = np.fmin(low, self.filled)[own], np.fmax(high, self.filled)[own]
+        return low, high
+
+    def draws(
+        self, n_draws: int, comparison: dict[str, Array], seed: int, booleans: Sequence[int] = ()
+    ) -> list[Array]:
+        """Draw the numbers of each row, and then its categories given those."""
+        categories, detection = self.model.categories, self.model.detection
+        rng, tables = np.random.default_rng([seed, 1]), []
+        with borrowed_threads():
+            at_random = self._drawn_at_random(n_draws, comparison, seed)
+            undetected = detection.drawn(self.table, n_draws, rng) if detection else iter(())
+            for numbers in at_random:
+                for j in booleans:  # Rounding a Gaussian would make a rare value rarer.
+                    numbers[:, j] = rng.random(len(numbers)) < self.filled[:, j]
+                table = self._merged(numbers, next(undetected, None), None)
+                if categories is not None:
+                    table[:, categories.columns] = self.table[:, categories.columns]
+                    table[:, categories.columns] = categories.drawn(table, rng)
+                tables.append(table)
+        return tables
+
+    def _drawn_at_random(
+        self, n_draws: int, comparison: dict[str, Array], seed: int
+    ) -> Iterator[Array]:
+        model, estimate, sharper = self.model, self._estimate, None
+        table, beside = model.without_wild(self._scored), self.table[:, :0]
+        if model.categories is not None:
+            # One score cannot carry every difference between levels, and an analysis may ask any.
+            table[:, model.categories.columns] = np.nan
+            most = min(_MOST_INDICATORS, len(table) // _ROWS_AN_INDICATOR)
+            beside = model.categories.indicators.of(self.table, most)
+        overruled = [layer.columns for layer in (model.categories, model.detection) if layer]
+        if sum(map(len, overruled)) == table.shape[1] or not model.scaling.scales.any():
+            yield from (estimate.fills.copy() for _ in range(n_draws))
+            return
+        if model.calibration is not None and beats_least_squares(comparison):
+            sharper = estimate.fills, model.calibration.deviations(estimate.spreads)
+        for each in drawn_fills(table, beside, sharper, n_draws, seed):
+            yield model.bounded(np.where(np.isnan(each), estimate.fills, each))
+
+    @cached_property
+    def _scored(self) -> Array:
+        categories = self.model.categories
+        return self.table if categories is None else categories.scored(self.table)
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        is_plain = self.model.categories is None
+        entries = self.entries if is_plain else Entries.from_table(self._scored)
+        return self.model.estimate(entries, self.factors)
+
+    def _merged(self, fills: Array, undetected: Array | None, codes: Array | None) -> Array:
+        """Fill the gaps from `fills`, except in the columns of a layer."""
+        model = self.model
+        if model.detection is not None and undetected is not None:
+            fills = fills.copy()
+            fills[:, model.detection.columns] = undetected
+            fills = model.bounded(fills)
+        table = np.where(
+            np.isnan(self.table), fills.astype(self.table.dtype, copy=False), self.table
+        )
+        if model.categories is not None and codes is not None:
+            table[:, model.categories.columns] = codes
+        return table

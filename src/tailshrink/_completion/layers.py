@@ -1,0 +1,55 @@
+"""One whole fit of a table: the numeric fit, and the layers around it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._solvers.completion import Entries
+from .._types import Array
+from .categories import Categories, Levels
+from .detection import fit_detection
+from .fitting import Data, Outcome, Settings, fit_completion
+
+
+@dataclass(frozen=True)
+class Layers:
+    """What is asked for beyond the numeric fit."""
+
+    levels: list[Levels] = field(default_factory=list)  # Of the columns that hold codes.
+    censored: Array | None = None  # The columns whose gaps are under a detection limit.
+
+
+def fit_layers(data: Data, settings: Settings, layers: Layers) -> tuple[Outcome, Entries]:
+    """Return the outcome, and the cells that the numeric fit saw."""
+    table, categories, detection = data.table, None, None
+    if table is None:
+        return fit_completion(data, settings), data.entries
+    stated = list(settings.bounds.stated(data.col_labels, table.shape[1], True))
+    if layers.levels:
+        _refuse_bounds(data, settings, layers.levels)
+        categories = Categories.fit(table, layers.levels, settings.seed)
+        scored = categories.scored(table)
+        if len(layers.levels) == table.shape[1] or np.isnan(scored).all():
+            scored[:] = 0  # There is no number to fill, and constants cost nothing.
+        data = replace(data, entries=Entries.from_table(scored), table=scored)
+    outcome = fit_completion(data, settings)
+    possible = outcome.model.possible.copy()
+    if layers.censored is not None and layers.censored.size:
+        detection = fit_detection(table, layers.censored, settings.seed)
+        if settings.bounds.from_data:  # The lowest value that was detected is no floor.
+            floor = -np.inf if (table[:, layers.censored] < 0).any() else 0.0
+            possible[0, np.setdiff1d(layers.censored, stated)] = floor
+    if categories is not None:
+        possible[:, categories.columns] = [[-np.inf], [np.inf]]
+    model = replace(outcome.model, possible=possible, categories=categories, detection=detection)
+    return replace(outcome, model=model), data.entries
+
+
+def _refuse_bounds(data: Data, settings: Settings, levels: list[Levels]) -> None:
+    named = replace(settings.bounds, common=None).stated(
+        data.col_labels, data.entries.shape[1], True
+    )
+    for each in levels:
+        if each.numbers is None and np.isfinite(named.get(each.column, np.inf)).any():
+            name = each.column if data.col_labels is None else data.col_labels[each.column]
+            raise ValueError(f"bounds names the column {name!r}, which does not hold numbers.")
