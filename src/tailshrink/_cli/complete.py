@@ -1,16 +1,19 @@
 """`tailshrink complete`, for tables and sparse matrices."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._completion.filling import Filling
+from .._estimators.parameters import seed_from
 from .._io.long import long_flags_for
 from .._io.problems import InputError, counted, listed, warn
 from .._io.reader import Sparse
-from .._io.table import Column, Table, as_matrix, matrix_table
+from .._io.table import Column, Table, matrix_table
 from .._io.writer import check_output
 from .._memory import require_memory
 from .._types import Array
@@ -26,6 +29,7 @@ from .outputs import Delivery, Fitted, check_outputs
 from .request import Request
 from .summaries import describe_choice, describe_fill, describe_shrunk, describe_table
 from .terminal import Summary, Terminal
+from .variables import Variables
 
 
 def run(request: Request, terminal: Terminal) -> Delivery:
@@ -44,18 +48,10 @@ def run(request: Request, terminal: Terminal) -> Delivery:
     return _complete_table(request, terminal, as_dataset(contents, request, terminal, np.nan))
 
 
-def count_gaps(data: Dataset, names: list[str]) -> int:
-    """Count the missing cells of these columns."""
-    return data.only(names).total(
-        lambda t: sum(int(np.isnan(c.numbers()).sum()) for c in t.named(names))
-    )
-
-
-def filled(model: Any, names: list[str], table: Table, fills: Array | None = None) -> Table:
+def filled(model: Any, variables: Variables, table: Table, fills: Array | None = None) -> Table:
     """Fill the gaps in these columns of a piece: from `fills`, or else from the model."""
-    fills = _estimates(model, names, table) if fills is None else fills
-    pairs = zip(table.named(names), fills[..., 0].T, strict=True)
-    return table.with_columns([column.filled_with(values) for column, values in pairs])
+    fills = _estimates(model, variables, table) if fills is None else fills
+    return table.with_columns(variables.filled(table, fills[..., 0]))
 
 
 def require_room_to_fill(sparse: Sparse) -> None:
@@ -79,16 +75,17 @@ def warn_of_empty_lines(sparse: Sparse) -> None:
 
 
 def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Delivery:
-    summary = Summary({"command": "complete"})
-    names = describe_table(summary, terminal, data)
-    names = _with_values(data, names)
-    labels = [column.name for column in data.example.columns if column.kind != "number"]
-    n_gaps, n_cells = count_gaps(data, names), data.n_rows * len(names)
+    summary, missing = Summary({"command": "complete"}), request.reading.missing
+    names = describe_table(summary, terminal, data, _variable_names(request, data.example))
+    labels = [c.name for c in data.example.columns if c.kind != "number" and c.name not in names]
+    read, gaps = _with_values(data, Variables.found(data, names, missing))
+    names = read.names
     more = ((request.draws - 1) * data.n_rows, 1) if request.draws else ()
     check_output(request.output or "-", data.shape_written(*more))
-    check_interval_output(request, n_gaps, len(labels) + 2)
-    positions, (values,) = sampled(data.matrix(names))
-    _check_what_is_missing(data, values, n_gaps)
+    check_interval_output(request, int(gaps[read.are_numbers].sum()), len(labels) + 2)
+    matrix = data.only(names).arrays(lambda t: [read.matrix(t)], data.lengths, (len(names),))
+    positions, (values,) = sampled(*matrix)
+    _check_what_is_missing(data, values, int(gaps.sum()))
     if request.draws and positions.size < data.n_rows:
         raise InputError(f"--draws needs all rows in memory, and {data.source} is too large.")
 
@@ -96,44 +93,51 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
         return data.row_names(positions[rows])
 
     terminal.step("Fitting")
-    frame = _frame(values, names, row_names)
+    frame = _frame(read, values, names, row_names)
     model = completion(request, frame, {name: name for name in names}, data.source)
-    coverage = request.coverage if request.intervals else None
+    # The estimator's own `Filling` has codes, where its public methods would spell them out.
+    filling, coverage = model._fit_matrix(frame, None), request.intervals and request.coverage
     fills: list[Any] = [None] * len(data.pieces)
     if positions.size == data.n_rows:
-        fills = data.split(_with_bounds(model, frame, model.fit_transform(frame), coverage))
+        fills = data.split(_with_bounds(filling, coverage))
     else:
-        model.fit(frame)
         terminal.note([f"The fit used a sample of {counted(len(frame), 'row')}; all are filled."])
+    variables = Variables.of_model(model, names, missing)
     description = Description.of_variables(names, data.example.has_header, request.reading)
     fit = Fitted(model, (frame,), description, data.source, row_names, names)
     describe_choice(summary, model)
     describe_shrunk(summary, fit)
-    describe_fill(summary, n_gaps, n_cells)
-    intervals = partial(_intervals, model, names, labels, coverage)
+    describe_fill(summary, int(gaps[variables.fillable].sum()), data.n_rows * len(names))
+    intervals = partial(_intervals, model, variables, labels, coverage)
     tables = {
-        "output": data.changed(partial(filled, model, names), fills),
+        "output": data.changed(partial(filled, model, variables), fills),
         "intervals": data.changed(intervals, fills, data.starts),
     }
     if request.draws:
-        draws = [np.asarray(each) for each in model.sample(frame, request.draws)]
-        tables["output"] = stacked_draws(data, names, draws)
+        draws = filling.draws(request.draws, model.comparison_, seed_from(model.random_state))
+        tables["output"] = stacked_draws(data, variables, draws)
     return Delivery(summary, tables, fit)
 
 
-def _with_values(data: Dataset, names: list[str]) -> list[str]:
-    """Leave out the columns of which nothing is known, since any fill would be invented."""
-    counts = data.only(names).total(
-        lambda t: np.array([np.count_nonzero(~np.isnan(c.numbers())) for c in t.named(names)])
-    )
-    if counts.any() and (empty := [names[j] for j in np.flatnonzero(counts == 0)]):
-        warn(f"{data.source} has no value in {listed(empty)}, so that stays empty.")
-    return [names[j] for j in np.flatnonzero(counts)] or names
+def _variable_names(request: Request, table: Table) -> list[str]:
+    """Return the columns of numbers and those of --categorical, in the table's order."""
+    asked = table.select(request.reading.categorical)
+    names = {column.name for column in asked or table.variables()}
+    return [c.name for c in table.columns if c.name in names or c.kind == "number"]
 
 
-def _frame(values: Array, names: Any, row_names: Any) -> pd.DataFrame:
+def _with_values(data: Dataset, variables: Variables) -> tuple[Variables, Array]:
+    """Leave out the columns of which nothing is known, and count the gaps of the others."""
+    names, gaps = np.array(variables.names, object), variables.count_gaps(data)
+    if (known := gaps < data.n_rows).all() or not known.any():
+        return variables, gaps
+    warn(f"{data.source} has no value in {listed(names[~known].tolist())}, so that stays empty.")
+    return replace(variables, names=names[known].tolist()), gaps[known]
+
+
+def _frame(variables: Variables, values: Array, names: Any, row_names: Any) -> pd.DataFrame:
     """Name the columns, and the empty rows that the estimator will warn of."""
-    frame = pd.DataFrame(values, columns=names, copy=False)
+    frame = variables.frame(values, names)
     if (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
         labels = np.arange(len(frame), dtype=object)
         labels[empty] = row_names(empty)
@@ -141,32 +145,32 @@ def _frame(values: Array, names: Any, row_names: Any) -> pd.DataFrame:
     return frame
 
 
-def _estimates(model: Any, names: list[str], table: Table, coverage: float | None = None) -> Array:
+def _estimates(model: Any, variables: Variables, table: Table, coverage: Any = None) -> Array:
     """Apply a fitted model to a piece, under the names that it was fitted with, if any."""
-    own = getattr(model, "feature_names_in_", None)
-    frame = _frame(as_matrix(table.named(names)), own, Dataset.of(table).row_names)
-    return _with_bounds(model, frame, model.transform(frame), coverage)
+    own, variables = getattr(model, "feature_names_in_", None), variables.knowing(table)
+    frame = _frame(variables, variables.matrix(table), own, Dataset.of(table).row_names)
+    return _with_bounds(model._filling(frame), coverage)
 
 
-def _with_bounds(model: Any, X: Any, fills: Array, coverage: float | None) -> Array:
+def _with_bounds(filling: Filling, coverage: Any) -> Array:
     """Stack each cell's value and, given a coverage, its two bounds along a last axis."""
     if coverage is None:
-        return fills[..., None]
-    return np.stack([fills, *model.transform_interval(X, coverage)], axis=-1)
+        return filling.filled[..., None]
+    return np.stack([filling.filled, *filling.interval(coverage)], axis=-1)
 
 
 def _intervals(
     model: Any,
-    names: list[str],
+    variables: Variables,
     labels: list[str],
-    coverage: float | None,
+    coverage: Any,
     table: Table,
     fills: Array | None,
     start: int,
 ) -> Table:
-    fills = _estimates(model, names, table, coverage) if fills is None else fills
-    gaps = np.isnan(as_matrix(table.named(names)))
-    return _cell_intervals(gaps, fills, names, table.named(labels), start)
+    fills = _estimates(model, variables, table, coverage) if fills is None else fills
+    gaps = variables.gaps(table) & variables.are_numbers
+    return _cell_intervals(gaps, fills, variables.names, table.named(labels), start)
 
 
 def _cell_intervals(
@@ -221,9 +225,9 @@ def _complete_sparse(request: Request, terminal: Terminal, sparse: Sparse) -> De
     describe_choice(summary, model)
     describe_shrunk(summary, fit)
     if is_filled:
-        tables["output"] = matrix_table(fills := model.transform(matrix))
+        tables["output"] = matrix_table((filling := model._filling(matrix)).filled)
         if request.intervals:
-            fills = _with_bounds(model, matrix, fills, request.coverage)
+            fills = _with_bounds(filling, request.coverage)
             tables["intervals"] = _cell_intervals(gaps, fills, ids[1], [])
         describe_fill(summary, int(gaps.sum()), gaps.size)
     return Delivery(summary, tables, fit)

@@ -11,14 +11,15 @@ from .._io.table import Column, Table
 from .._io.writer import Encoder, Stream
 from .._types import Array
 from .dataset import Dataset
+from .variables import Variables
 
 
-def stacked_draws(data: Dataset, names: list[str], draws: list[Array]) -> Stream:
+def stacked_draws(data: Dataset, variables: Variables, draws: list[Array]) -> Stream:
     """Return the table once for each draw, filled by it and numbered from 1 in a last column."""
     heading = unique_names([*data.example.index.names, "draw"])[-1]
 
     def drawn(table: Table, fills: Array, number: int) -> Table:
-        filled = map(Column.filled_with, table.named(names), fills.T)
+        filled = variables.filled(table, fills)
         table = table.with_columns([*filled, Column.of(heading, np.full(table.n_rows, number))])
         return replace(table, below=[])  # Totals would pass for rows of the next draw.
 
