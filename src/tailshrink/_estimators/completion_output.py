@@ -16,8 +16,8 @@ Transformer = TypeVar("Transformer", bound=type)
 
 
 def levels_of(estimator: Any) -> list[Levels]:
-    """Return those of a fitted completion."""
-    categories = estimator._model_.get("categories")
+    """Return those that a completion has learnt, if any."""
+    categories = getattr(estimator, "_model_", {}).get("categories")
     return [Levels(**each) for each in categories["levels"]] if categories else []
 
 
