@@ -87,7 +87,14 @@ def inspect(**flags: Any) -> None:
 @f.keeping_flags
 @f.long_flags
 @f.reading_flags
+@f.columns_flag(READING, "--categorical", "Categories, to be filled and to inform the numbers.")
 @f.penalised_flags(
+    flag(
+        FITTING,
+        "--missingness",
+        type=f.choice("random", "low"),
+        help="low: the gaps are values under a detection limit. Default: random.",
+    ),
     flag(FITTING, "--max-abs", type=f.POSITIVE, metavar="NUMBER", help="A bound on every entry."),
     flag(
         FITTING,
@@ -115,6 +122,8 @@ def complete(**flags: Any) -> None:
         raise click.UsageError("--coverage needs --intervals FILE.")
     if flags["draws"] and flags["row"]:
         raise click.UsageError("--draws needs a wide table, with one observation a line.")
+    if flags["categorical"] and flags["row"]:
+        raise click.UsageError("--categorical needs a wide table, with one observation a line.")
     if flags["bounds"] and flags["no_bounds"]:
         raise click.UsageError("Give --bounds or --no-bounds, not both.")
     _run("complete", _request(flags).or_standard_output())

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimators.completion_output import levels_of
 from .._io.location import Location
 from .._io.long import long_columns
 from .._io.names import unique_names
@@ -18,7 +19,7 @@ from .._io.table import Column, Table, matrix_table
 from .._io.writer import Stream, check_output, holds_only_numbers
 from .._persistence import read_model
 from .._types import Array
-from .complete import count_gaps, filled, require_room_to_fill, warn_of_empty_lines
+from .complete import filled, require_room_to_fill, warn_of_empty_lines
 from .complete_long import known_ids, predict_cells
 from .dataset import Dataset
 from .description import Description, read_description
@@ -28,6 +29,7 @@ from .outputs import Delivery, check_outputs
 from .request import Request
 from .summaries import describe_fill
 from .terminal import Summary, Terminal
+from .variables import Variables
 
 
 def run(request: Request, terminal: Terminal, model_path: str) -> Delivery:
@@ -59,6 +61,10 @@ class _Application:
     def fills(self) -> bool:
         return hasattr(self.model, "predict_entries")
 
+    @property
+    def _categories(self) -> list[int]:
+        return [each.column for each in levels_of(self.model)] if self.fills else []
+
     def output(self) -> Table | Stream:
         request, model, description = self.request, self.model, self.description
         if self.fills:
@@ -67,6 +73,7 @@ class _Application:
             return self._cells(list(flags))
         columns = description.columns if description.named else []
         roles = {column.name: "text" if column.levels else "number" for column in columns}
+        roles |= {columns[j].name: "text" for j in self._categories if columns}
         contents = read_input(request, self.terminal, replace(request.reading, roles=roles))
         self.terminal.step("Predicting")
         if np.ndim(getattr(model, "coef_", 0)) == 2 and not np.ndim(model.intercept_):
@@ -91,9 +98,11 @@ class _Application:
         predictors, names = self._matched(data.example)
         if self.fills:
             check_output(self.request.output or "-", data.shape_written())
-            describe_fill(self.summary, count_gaps(data, names), data.n_rows * len(names))
+            variables = Variables.of_model(self.model, names, self.request.reading.missing)
+            n_gaps = int(variables.count_gaps(data)[variables.fillable].sum())
+            describe_fill(self.summary, n_gaps, data.n_rows * len(names))
             self.summary.add(n_rows=data.n_rows)
-            return data.changed(partial(filled, self.model, names))
+            return data.changed(partial(filled, self.model, variables))
         score = partial(_scores, self.model, predictors, names, self.request.reading.missing)
         is_a_covariance = hasattr(self.model, "mahalanobis")
         return self._adding(
@@ -127,7 +136,7 @@ class _Application:
                 raise InputError(
                     f"{table.source} lacks columns that the model needs: {listed(absent)}."
                 )
-        takes_text = any(predictor.levels for predictor in wanted)
+        takes_text = self._categories or any(predictor.levels for predictor in wanted)
         names = [c.name for c in table.columns if c.is_numeric or (takes_text and c.kind == "text")]
         if len(names) != len(wanted):
             hint = " For a list of cells, give --row and --col." if self.fills else ""

@@ -28,10 +28,13 @@ _PLAIN_METHODS = {
 }
 
 
-def describe_table(summary: Summary, terminal: Terminal | None, data: Dataset) -> list[str]:
+def describe_table(
+    summary: Summary, terminal: Terminal | None, data: Dataset, names: list[str] | None = None
+) -> list[str]:
     """Say what was read and, to a terminal, why some columns are labels. Return the variables."""
-    names = [column.name for column in data.example.variables()]
-    labels = [column for column in data.example.columns if column.kind != "number"]
+    names = names or [column.name for column in data.example.variables()]
+    variable_names = set(names)
+    labels = [column for column in data.example.columns if column.name not in variable_names]
     if terminal and labels:
         reasons = [f"{column.name} ({column.reason or 'text'})" for column in labels]
         terminal.note([f"Labels, not variables: {listed(reasons, 8)}."])

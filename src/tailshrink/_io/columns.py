@@ -330,7 +330,7 @@ class _Reader:
         if not column.is_forced:
             ways.append(f"leave the column out with --exclude {quote(column.name)}")
         if not column.is_forced and len(distinct.present) <= _FEW_VALUES:
-            ways.append(f"give regress --categorical {quote(column.name)}")
+            ways.append(f"give --categorical {quote(column.name)}")
         if np.isin(distinct.codes[:3], strays).sum() > others:
             ways.append("say where the header is with --skip LINES and --header")
         return InputError(f"{message}. Correct it, or {', or '.join(ways)}")

@@ -12,9 +12,12 @@ from sklearn.exceptions import NotFittedError
 
 from .._completion.ids import encode, id_array
 from .._estimators.completion import RobustMatrixCompletion
+from .._estimators.completion_input import read_matrix
+from .._estimators.completion_output import levels_of
 from .._estimators.covariance import RobustCovariance
 from .._estimators.regression import PenalisedRegression
 from .._types import Array
+from .._warnings import collected_warnings
 from .text import one_line
 
 Labels = Sequence[Any] | Array | None
@@ -84,6 +87,12 @@ def as_data(model: Any, arguments: tuple[Any, ...]) -> Data:
         stored = arguments[0].tocoo()
         seen = ~np.isnan(stored.data)
         return Entries(stored.row[seen], stored.col[seen], as_floats(stored.data[seen]))
+    if isinstance(model, RobustMatrixCompletion) and (levels := levels_of(model)):
+        with collected_warnings():  # The fit has given them.
+            values = read_matrix(model, arguments[0], levels, reset=False)[1]
+        assert values is not None
+        values[:, [each.column for each in levels]] = np.nan  # The charts are of numbers.
+        return Cells(values)
     return Cells(as_floats(arguments[0]))
 
 

@@ -194,6 +194,8 @@ def _scored(model: Any, part: _Part) -> tuple[Array, Array]:
     for name, shrink in (("with", model.shrink), ("without", "none")):
         report(f"measuring held-out error {name} shrinkage")
         rival = clone(model).set_params(shrink=shrink, verbose=0)
+        if hasattr(rival, "missingness"):  # The cells were hidden at random.
+            rival.set_params(missingness="random")
         if name == "with" and shrink == "none":
             rival.set_params(shrink="auto")
         # Other splitters may be tied to the positions or groups of the full data.
