@@ -96,15 +96,16 @@ def measured(job, model, table, seed):
 
 
 def peer_errors(job, table, seed):
-    return np.array([measured(job, peer, table, seed)[0][:2] for peer in JOBS[job][2]()]).min(
-        axis=0
-    )
+    """Return the least RMSE and MAE of any peer, and the seconds of the slowest."""
+    found = np.array([measured(job, peer, table, seed)[0] for peer in JOBS[job][2]()])
+    return found[:, :2].min(axis=0), found[-1, 2]
 
 
 def one_table(job, seed, place, path, cache):
     table = pd.read_csv(path).to_numpy(float)
     (*ours, seconds), caught = measured(job, JOBS[job][1](), table, seed)
-    rmse, mae = (np.array(ours) + TIE) / (cache(job, table, seed) + TIE)
+    best, peer_seconds = cache(job, table, seed)
+    rmse, mae = (np.array(ours) + TIE) / (best + TIE)
     said = [str(each.message) for each in caught]
     return {
         "case": f"{job}, seed {seed}, {['development', 'unseen'][place % 2]}",
@@ -112,6 +113,7 @@ def one_table(job, seed, place, path, cache):
         "rmse": rmse,
         "mae": mae,
         "seconds": seconds,
+        "time": seconds / peer_seconds,
         "numerical": any(each.category in (RuntimeWarning, ConvergenceWarning) for each in caught),
         "impossible": "impossible fill" in said,
         "bad_rows": any("dominate the fit" in each for each in said),
@@ -130,6 +132,7 @@ def summary(tables):
         worst=("rmse", lambda ratios: ratios.max(skipna=False)),
         **{flag: (flag, "sum") for flag in flags},
         median_cpu_seconds=("seconds", "median"),
+        time_over_slowest_peer=("time", gmean),
     )
 
 

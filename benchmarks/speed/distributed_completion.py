@@ -17,6 +17,8 @@ from benchmarks.speed.distributed_cluster import local_client, measured
 
 SHAPE, N_ENTRIES, N_FILES, RANK = (480_000, 17_770), 100_000_000, 40, 10
 NOISE, TAU = 0.5, 1.0
+# The share of the entries, and whether every setting is left to the defaults.
+CASES = {"netflix": (1.0, False), "defaults": (0.2, True)}
 
 
 class Ratings:
@@ -51,9 +53,9 @@ class Ratings:
         return NOISE * 1.5 * sum(np.sqrt(self.size / side) for side in self.shape)
 
 
-def fit(ratings, paths):
-    model = ts.RobustMatrixCompletion(ratings.alpha, shrink="residual", tau=TAU)
-    return model.fit(dd.read_parquet(paths))
+def fit(ratings, paths, is_tuned):
+    fixed = {} if is_tuned else {"alpha": ratings.alpha, "shrink": "residual", "tau": TAU}
+    return ts.RobustMatrixCompletion(**fixed).fit(dd.read_parquet(paths))
 
 
 def main():
@@ -61,13 +63,23 @@ def main():
     options.add_argument("--folder", type=Path, required=True, help="where the files are kept")
     options.add_argument("--scale", type=float, default=1.0, help="below 1, a trial: not recorded")
     arguments = options.parse_args()
-    ratings = Ratings(arguments.scale)
-    paths = ratings.write(arguments.folder)
+    for case in arguments.only or CASES:
+        row = run(case, arguments.folder, arguments.scale)
+        if arguments.scale == 1:
+            publish("speed_distributed_completion", [row])
+        else:
+            print(row)
+
+
+def run(case, folder, scale):
+    share, is_tuned = CASES[case]
+    ratings = Ratings(share * scale)
+    paths = ratings.write(folder)
     with local_client(2, "4GB") as client:
-        model, costs = measured(client, lambda: fit(ratings, paths))
+        model, costs = measured(client, lambda: fit(ratings, paths, is_tuned))
     rows, cols, truth, _ = ratings.draw(100_000, N_FILES)
-    row = {
-        "case": "netflix",
+    return {
+        "case": case,
         "entries": ratings.size,
         **costs,
         "alpha": model.alpha_,
@@ -75,10 +87,6 @@ def main():
         "dual_gap": model.dual_gap_,
         "rmse_of_truth": np.sqrt(np.mean((model.predict_entries(rows, cols) - truth) ** 2)),
     }
-    if arguments.scale == 1:
-        publish("speed_distributed_completion", [row])
-    else:
-        print(row)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`python -m tailshrink` is the `tailshrink` command."""
 
-from ._cli import main
+from ._cli import run
 
 if __name__ == "__main__":
-    main(prog_name="tailshrink")
+    run()

@@ -1,5 +1,5 @@
 """The `tailshrink` command. Nothing heavy is imported until a command runs."""
 
-from .app import main
+from .app import main, run
 
-__all__ = ["main"]
+__all__ = ["main", "run"]

@@ -1,5 +1,6 @@
 """The command group, and the one place where an exception becomes a message."""
 
+import gc
 import io
 import os
 import signal
@@ -85,3 +86,14 @@ def main() -> None:
 
     Reads CSV, Excel, Parquet, NumPy and Matrix Market files. Start with: tailshrink inspect FILE
     """
+
+
+def run() -> None:
+    """Run `main` as a process of its own."""
+    # Imports make a million objects that live to the end. Searching them for cycles, again and
+    # again and once more on the way out, would take longer than filling a small table.
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="tailshrink")
+    finally:
+        gc.freeze()

@@ -22,7 +22,6 @@ _MOST_ROWS = 10_000
 _MOST_COLUMNS = 600
 _WORK_PER_PASS = 3e9  # Multiply-adds in conditioning the training rows once.
 _SCOUTING, _ROWS_A_COLUMN = 4, 10  # A long table tries every method on a quarter of the rows first.
-_MORE_FOR_COVARIANCE = 3  # Times the rows, for one last step of the cheapest fit.
 _WIDEST = 1e4  # A column's range, in its unit.
 
 
@@ -158,9 +157,6 @@ class _Learner:
         start = trials[-1].candidates
         needed = [key for key, each in start.methods.items() if weights.keys() & each.NAMES]
         candidates = self._fit(table[self.order[: self.n_rows]], needed, start)
-        if len(table) > self.n_rows:
-            more = table[self.order[: _MORE_FOR_COVARIANCE * self.n_rows]]
-            candidates = replace(candidates, robust=candidates.robust.improved(more, 1))
         fills = (values - residuals * deviations[cols]) * self.units[cols]
         # The spreads are the final fit's, since those are the ones that intervals will use.
         residuals *= deviations[cols] / candidates.robust.condition(given).spreads[held]

@@ -1,7 +1,7 @@
 """A fitted completion applied to some rows: the numeric fit, and the layers that overrule it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._types import Array
 from .blend import as_table
 from .draws import beats_least_squares, drawn_fills
 from .fitting import MOST_ENTRIES_CALIBRATED
+from .long_tables import TableEntries, row_blocks
 from .model import Estimate, Model
 
 _MOST_INDICATORS, _ROWS_AN_INDICATOR = 100, 10  # In the Gaussian behind the draws.
@@ -33,6 +34,11 @@ class Filling:
     @cached_property
     def filled(self) -> Array:
         categories, detection = self.model.categories, self.model.detection
+        if self.dense is not None and len(blocks := list(row_blocks(self.dense))) > 1:
+            table = np.empty_like(self.dense)
+            for rows in blocks:
+                table[rows] = self._part(rows).filled
+            return table
         with borrowed_threads():
             return self._merged(
                 self._estimate.fills,
@@ -88,6 +94,12 @@ class Filling:
                     table[:, categories.columns] = categories.drawn(table, rng)
                 tables.append(table)
         return tables
+
+    def _part(self, rows: slice) -> "Filling":
+        table, fit = self.table[rows], self.factors
+        if fit is not None:
+            fit = replace(fit, left=fit.left[rows], row_effects=fit.row_effects[rows])
+        return Filling(self.model, TableEntries(table), table, fit)
 
     def _drawn_at_random(
         self, n_draws: int, comparison: dict[str, Array], seed: int

@@ -68,19 +68,21 @@ class Outcome:
     factors: Factors
     solution: Solution[Factors]
     choice: Choice
-    entries: Entries
+    entries: Entries  # All that were shrunk, and perhaps the others.
+    observed: Entries  # The same, in the user's units.
     ignored: Array  # Indices of the entries that were set aside.
 
 
 def fit_completion(data: Data, settings: Settings) -> Outcome:
     """Fit a model to `data`."""
+    observed = data.entries
     if data.table is None:
         data = replace(
             data, entries=_with_values(data.entries, without_residue(data.entries.values))
         )
     elif (table := without_residue(data.table)) is not data.table:
         data = replace(data, entries=Entries.from_table(table), table=table)
-    return CompletionFit(data, settings).run()
+    return replace(CompletionFit(data, settings).run(), observed=observed)
 
 
 def _with_values(entries: Entries, values: Array) -> Entries:
@@ -160,7 +162,7 @@ class CompletionFit:
         else:
             choice = replace(choice, comparison=in_unit(choice.comparison, self._error_unit()))
         model = self._calibrated(model, choice, blending)
-        return Outcome(model, factors, solution, choice, self.entries, ignored)
+        return Outcome(model, factors, solution, choice, self.entries, self.data.entries, ignored)
 
     def _error_unit(self) -> float:
         """Errors in a table stay relative to each column's scale; those of entries have a unit."""

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._solvers.completion import Entries
 from .._types import Array
 from .categories import Categories, Levels
 from .detection import fit_detection
 from .fitting import Data, Outcome, Settings, fit_completion
+from .long_tables import TableEntries, fit_any_length
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,11 @@ class Layers:
     censored: Array | None = None  # The columns whose gaps are under a detection limit.
 
 
-def fit_layers(data: Data, settings: Settings, layers: Layers) -> tuple[Outcome, Entries]:
-    """Return the outcome, and the cells that the numeric fit saw."""
+def fit_layers(data: Data, settings: Settings, layers: Layers) -> Outcome:
+    """Fit each layer that is asked for, and the numbers."""
     table, categories, detection = data.table, None, None
     if table is None:
-        return fit_completion(data, settings), data.entries
+        return fit_completion(data, settings)
     stated = list(settings.bounds.stated(data.col_labels, table.shape[1], True))
     if layers.levels:
         _refuse_bounds(data, settings, layers.levels)
@@ -31,8 +31,8 @@ def fit_layers(data: Data, settings: Settings, layers: Layers) -> tuple[Outcome,
         scored = categories.scored(table)
         if len(layers.levels) == table.shape[1] or np.isnan(scored).all():
             scored[:] = 0  # There is no number to fill, and constants cost nothing.
-        data = replace(data, entries=Entries.from_table(scored), table=scored)
-    outcome = fit_completion(data, settings)
+        data = replace(data, entries=TableEntries(scored), table=scored)
+    outcome = fit_any_length(data, settings)
     possible = outcome.model.possible.copy()
     if layers.censored is not None and layers.censored.size:
         detection = fit_detection(table, layers.censored, settings.seed)
@@ -42,7 +42,7 @@ def fit_layers(data: Data, settings: Settings, layers: Layers) -> tuple[Outcome,
     if categories is not None:
         possible[:, categories.columns] = [[-np.inf], [np.inf]]
     model = replace(outcome.model, possible=possible, categories=categories, detection=detection)
-    return replace(outcome, model=model), data.entries
+    return replace(outcome, model=model)
 
 
 def _refuse_bounds(data: Data, settings: Settings, levels: list[Levels]) -> None:

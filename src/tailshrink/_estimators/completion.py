@@ -345,7 +345,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             others = [each.column for each in levels] + boolean_columns(frame)
             censored = np.setdiff1d(np.arange(entries.shape[1]), others)
         else:
-            warn_if_empty(X, entries, columns=True)
+            warn_if_empty(X, entries, table, columns=True)
         warn_if_misaligned(X, groups=groups)
         remember_columns(self, X)
         has_labels = isinstance(X, pd.DataFrame) and not X.index.equals(pd.RangeIndex(len(X)))
@@ -359,10 +359,10 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
     ) -> Filling:
         """Set the fitted attributes, and return the model as it applies to its training rows."""
         with borrowed_threads():
-            outcome, observed = fit_layers(data, settings, layers)
+            outcome = fit_layers(data, settings, layers)
             factors = outcome.factors if outcome.model.blend else None
             filling = Filling(outcome.model, data.entries, data.table, factors)
-            attributes = fitted_attributes(outcome, observed) | {"_fills_": kept_fills(filling)}
+            attributes = fitted_attributes(outcome) | {"_fills_": kept_fills(filling)}
         for name, value in attributes.items():
             setattr(self, name, value)
         self.row_ids_, self.col_ids_ = row_ids, col_ids
@@ -375,6 +375,6 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         model = Model.from_plain(self._model_)
         entries, table = read_matrix(self, X, levels_of(self), reset=False)
         if model.detection is None:
-            warn_if_empty(X, entries, columns=False)
+            warn_if_empty(X, entries, table, columns=False)
         warn_if_columns_moved(self, X)
         return Filling(model, entries, table)

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._completion.categories import Levels
 from .._completion.ids import encode, id_array
+from .._completion.long_tables import TableEntries
 from .._memory import require_memory
 from .._rows.checks import unmasked
 from .._rows.lazy import held
@@ -32,7 +33,7 @@ def read_matrix(
             raise ValueError("This model was fitted to a frame with categories; X must be one too.")
         validate_data(estimator, X, reset=reset, skip_check_array=True)
     table = None if sparse.issparse(X) else _dense_table(estimator, X, levels)
-    entries = _stored_entries(X) if table is None else Entries.from_table(table)
+    entries = _stored_entries(X) if table is None else TableEntries(table)
     if not levels:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
     return entries, table
@@ -62,14 +63,17 @@ def require_dense_result(X: Any) -> None:
         )
 
 
-def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
+def warn_if_empty(X: Any, entries: Entries, table: Array | None, *, columns: bool) -> None:
     """Name the rows, and the columns if asked, in which nothing is observed."""
-    sides = [("row", entries.rows, X.index if isinstance(X, pd.DataFrame) else None)]
+    sides = [("row", X.index if isinstance(X, pd.DataFrame) else None)]
     if columns:
-        sides.append(("column", entries.cols, getattr(held(X), "columns", None)))
-    for (noun, positions, labels), length in zip(sides, entries.shape, strict=False):
-        empty = np.ones(length, bool)
-        empty[positions] = False
+        sides.append(("column", getattr(held(X), "columns", None)))
+    for side, (noun, labels) in enumerate(sides):
+        if table is None:
+            positions = entries.cols if side else entries.rows
+            empty = np.bincount(positions, minlength=entries.shape[side]) == 0
+        else:
+            empty = np.isnan(table).all(axis=1 - side)
         if not (count := int(empty.sum())):
             continue
         names = listed(np.flatnonzero(empty), labels)

@@ -28,6 +28,7 @@ def fit_entries(estimator: Any, rows: Any, cols: Any, values: Any, groups: Any =
     from .._completion.sharded.job import LazyTriplets
 
     settings = estimator._settings()
+    estimator._require_no_table("entries")
     inputs = {"rows": rows, "cols": cols, "values": values, "groups": groups}
     _require_vectors(inputs)
     report("listing the ids of every partition", estimator.verbose)
@@ -39,10 +40,8 @@ def fit_entries(estimator: Any, rows: Any, cols: Any, values: Any, groups: Any =
         warn(
             f"groups is not used: on Dask, over {ONE_WORKER_ENTRIES:,} entries are held out singly."
         )
-    outcome, observed = triplets.fit(settings)
-    vars(estimator).update(
-        fitted_attributes(outcome, observed), _fills_=None, _rows_=None, _columns_=None
-    )
+    outcome = triplets.fit(settings)
+    vars(estimator).update(fitted_attributes(outcome), _fills_=None, _rows_=None, _columns_=None)
     estimator.row_ids_, estimator.col_ids_ = triplets.row_ids, triplets.col_ids
     estimator.n_features_in_ = triplets.col_ids.size
     warn_if_short(outcome.solution, type(estimator).__name__)

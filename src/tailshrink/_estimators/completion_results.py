@@ -15,8 +15,8 @@ from .._warnings import warn
 from .completion_output import levels_of
 
 
-def fitted_attributes(outcome: Outcome, observed: Entries) -> dict[str, Any]:
-    """Return the attributes by name; `observed` holds the training cells in the user's units."""
+def fitted_attributes(outcome: Outcome) -> dict[str, Any]:
+    """Return the attributes by name."""
     choice, blend = outcome.choice, outcome.model.blend
     shares, compared = {LOW_RANK: 1.0}, choice.comparison
     if blend is not None:
@@ -34,7 +34,7 @@ def fitted_attributes(outcome: Outcome, observed: Entries) -> dict[str, Any]:
         "cv_results_": choice.table,
         "dual_gap_": float(outcome.solution.gap),
         "n_iter_": int(outcome.solution.n_iter),
-        "shrunk_": _shrunk(outcome, observed),
+        "shrunk_": _shrunk(outcome),
         "_model_": outcome.model.to_plain(),
     }
 
@@ -59,7 +59,7 @@ def _decomposition(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _shrunk(outcome: Outcome, observed: Entries) -> dict[str, Array]:
+def _shrunk(outcome: Outcome) -> dict[str, Array]:
     entries, shrinkage = outcome.entries, outcome.choice.shrinkage
     tau, picked = shrinkage.tau, outcome.ignored
     if np.isfinite(tau):
@@ -74,7 +74,7 @@ def _shrunk(outcome: Outcome, observed: Entries) -> dict[str, Array]:
     weights = np.zeros(picked.size)
     np.divide(tau, np.abs(deviations), out=weights, where=~np.isin(picked, outcome.ignored))
     pulled_to = outcome.model.scaling.restored(anchors + weights * deviations, part.cols)
-    return shrunk_table(part.rows, part.cols, observed.values[picked], pulled_to, weights)
+    return shrunk_table(part.rows, part.cols, outcome.observed.values[picked], pulled_to, weights)
 
 
 def _anchors(outcome: Outcome, entries: Entries) -> Array:
@@ -89,7 +89,10 @@ def kept_fills(filling: Filling) -> dict[str, Array] | None:
     model = filling.model
     if filling.dense is None or not (model.blend or model.categories or model.detection):
         return None
-    kept, values = np.isnan(filling.table), filling.filled.astype(np.float64)
+    kept, values = (
+        np.isnan(filling.table),
+        filling.filled.astype(np.float64, copy=bool(model.categories)),
+    )
     for each in model.categories.levels if model.categories else ():
         kept[:, each.column] = (numbers := each.numbers) is not None
         if numbers is not None:

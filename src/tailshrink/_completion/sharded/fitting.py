@@ -107,8 +107,8 @@ class ShardedFit(CompletionFit):
             is_blended=False,
         )
 
-    def hardest_pulled(self, outcome: Outcome) -> tuple[Outcome, Entries]:
-        """Return `outcome` with only the entries that head `shrunk_`, and their observed values."""
+    def hardest_pulled(self, outcome: Outcome) -> Outcome:
+        """Return `outcome` with only the entries that head `shrunk_`."""
         entries, fit = self.entries, outcome.factors
         if outcome.choice.shrinkage.kind == "data":
             fit = Factors.constant(entries.shape)
@@ -116,9 +116,8 @@ class ShardedFit(CompletionFit):
         local, sizes = zip(*entries.each(_furthest, *own), strict=True)
         top = entries.positions(local)[largest(np.concatenate(sizes))]
         ignored = np.flatnonzero(np.isin(top, outcome.ignored))
-        return replace(
-            outcome, entries=entries.subset(top), ignored=ignored
-        ), self.data.entries.subset(top)
+        observed = self.data.entries.subset(top)
+        return replace(outcome, entries=entries.subset(top), observed=observed, ignored=ignored)
 
     def _possible_values(self) -> Array:
         values = self.observed.quantiles

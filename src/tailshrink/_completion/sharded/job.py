@@ -15,7 +15,6 @@ from ..._rows.dask.pairing import Pairing
 from ..._rows.dask.partitions import on_worker
 from ..._rows.dask.rows import OnWorker
 from ..._selection.folds import is_splitter
-from ..._solvers.completion import Entries
 from ..._threads import borrowed_threads
 from ..._types import Array
 from ..fitting import Outcome, Settings
@@ -68,8 +67,8 @@ class LazyTriplets:
         """Hold the four inputs, whole, on one worker."""
         return OnWorker(on_worker(_joined, *self.parts.tasks(tuple)), self.parts)
 
-    def fit(self, settings: Settings) -> tuple[Outcome, Entries]:
-        """Return the outcome with only the entries that head `shrunk_`, and those as observed."""
+    def fit(self, settings: Settings) -> Outcome:
+        """Return the outcome with only the entries that head `shrunk_`."""
         _refuse_dense_methods(settings, self.size)
         positions = partial(_positions, self.row_ids, self.col_ids)
 

@@ -1,0 +1,104 @@
+"""The default completion beside an earlier release: large tables, memory, and a small command.
+
+    git archive ad95f11 | tar -x -C OLD
+    python -m benchmarks.speed.default_completion --release OLD
+
+Each case runs in a process of its own, once the kernels are compiled.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tailshrink as ts
+from benchmarks import harness
+
+SHAPES = {
+    "tall": (100_000, 50),
+    "square": (2_000, 2_000),
+    "wide": (200, 30_000),
+    "tenth": (100_000, 20),
+    "million": (1_000_000, 20),
+}
+ROWS_AT_ONCE = 20_000
+
+
+def table(n, p):
+    """Return a table of low rank with t3 noise and a fifth missing, and the truth in its gaps."""
+    rng, rank = np.random.default_rng(1), min(10, p // 4)
+    right, X, hidden = rng.standard_normal((rank, p)) / rank**0.5, np.empty((n, p)), []
+    for block in np.split(X, range(ROWS_AT_ONCE, n, ROWS_AT_ONCE)):  # To leave the peak to the fit.
+        truth, gaps = rng.standard_normal((len(block), rank)) @ right, rng.random(block.shape) < 0.2
+        block[:] = np.where(gaps, np.nan, truth + 0.3 * rng.standard_t(3, block.shape))
+        hidden.append(truth[gaps].astype(np.float32))
+    return X, np.concatenate(hidden)
+
+
+def fill(n, p):
+    """Print the figures of one fit, with whichever tailshrink was imported."""
+    for small in ((300, 12), (40, 200)):
+        ts.RobustMatrixCompletion().fit_transform(table(*small)[0])
+    X, truth = table(n, p)
+    filled, seconds = harness.timed(lambda: ts.RobustMatrixCompletion().fit_transform(X))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    error = float(np.sqrt(np.mean((filled[np.isnan(X)] - truth) ** 2)))
+    print(json.dumps({"seconds": seconds, "process_peak_mb": peak, "rmse": error}))
+
+
+def in_process(shape, source=None):
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    code = f"from benchmarks.speed.default_completion import fill; fill{shape}"
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
+
+
+def large(case, release):
+    row = {"case": case, "shape": "{} x {}".format(*SHAPES[case])} | in_process(SHAPES[case])
+    if release is None or case in ("tenth", "million"):
+        return row
+    old = in_process(SHAPES[case], release / "src")
+    return row | {
+        "speed_up": old["seconds"] / row["seconds"],
+        "rmse_ratio": row["rmse"] / old["rmse"],
+    }
+
+
+def commands():
+    """Time `tailshrink complete` on 200 x 12, over the imports that its peers would need."""
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame(table(200, 12)[0]).add_prefix("x").to_csv(f"{folder}/in.csv", index=False)
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+
+        def run(*arguments):
+            subprocess.run(
+                [sys.executable, *arguments], env=environment, check=True, capture_output=True
+            )
+
+        command = "-m", "tailshrink", "complete", f"{folder}/in.csv", "-o", f"{folder}/out.csv"
+        first = harness.timed(lambda: run(*command))[1]
+        later = harness.best_time(lambda: run(*command), budget=15)
+        imports = harness.best_time(lambda: run("-c", "import pandas, sklearn.impute"), budget=15)
+    timings = {"first command": first, "later command": later}
+    return [
+        {"case": case, "seconds": each, "over_imports": each / imports}
+        for case, each in timings.items()
+    ]
+
+
+def main():
+    parser = harness.parser(__doc__)
+    parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
+    options = parser.parse_args()
+    for case in options.only or [*SHAPES, "commands"]:
+        rows = commands() if case == "commands" else [large(case, options.release)]
+        harness.publish("speed_default_completion", rows)
+
+
+if __name__ == "__main__":
+    main()
