@@ -12,7 +12,7 @@ from .._selection.selector import in_unit
 from .._solvers.completion import Entries, Factors, solve
 from .._solvers.result import Solution
 from .._threads import spread
-from .._tuning.engine import LARGEST_UNSHRUNK, Request, tune
+from .._tuning.engine import LARGEST_UNSHRUNK, Request
 from .._tuning.problem import Choice, Shrinkage
 from .._types import Array
 from .blend import as_table
@@ -25,7 +25,7 @@ from .problem import CompletionProblem
 from .recentring import shifts_to_mean
 from .scaling import fit_scaling
 from .screening import beyond_belief, column_limits, wild_entries, without
-from .thinning import for_larger, thinned
+from .thinning import for_larger, thinned, tune_on_first_folds
 
 # At fixed settings, intervals cost a second solve. Larger sets of entries pay it only on request.
 MOST_ENTRIES_CALIBRATED = 500_000
@@ -141,11 +141,7 @@ class CompletionFit:
 
     def run(self) -> Outcome:
         possible = self._possible()
-        self.tuned, self.tuned_cols = self.problem, np.arange(self.entries.shape[1])
-        if self.data.table is not None and not self.exact:
-            self.tuned, self.tuned_cols = thinned(self.problem)
-        choice = tune(self.tuned, self.request)
-        choice = for_larger(choice, self.tuned.entries.shape, self.entries.shape)
+        choice = self._tune()
         choice = replace(choice, shrinkage=self._allowing_for_wild_values(choice))
         ignored, limits, entries = self.wild, self.limits, self.problem.entries
         if self.exact:
@@ -163,6 +159,14 @@ class CompletionFit:
             choice = replace(choice, comparison=in_unit(choice.comparison, self._error_unit()))
         model = self._calibrated(model, choice, blending)
         return Outcome(model, factors, solution, choice, self.entries, self.data.entries, ignored)
+
+    def _tune(self) -> Choice:
+        """Choose the settings on no more of the data than that takes."""
+        self.tuned, self.tuned_cols = self.problem, np.arange(self.entries.shape[1])
+        if self.data.table is not None and not self.exact:
+            self.tuned, self.tuned_cols = thinned(self.problem)
+        choice = tune_on_first_folds(self.tuned, self.request)
+        return for_larger(choice, self.tuned.entries.shape, self.entries.shape)
 
     def _error_unit(self) -> float:
         """Errors in a table stay relative to each column's scale; those of entries have a unit."""
