@@ -22,9 +22,17 @@ def predict(model, table, *flags):
     return load(io.StringIO(result.stdout)), result.stderr
 
 
+@pytest.fixture(scope="module")
+def saved_lasso(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lasso")
+    CLAIMS.drop(columns="delay").to_csv(folder / "in.csv", index=False)
+    run("regress", folder / "in.csv", "--target", "cost", "--save", folder / "m.zip")
+    return (folder / "m.zip").read_bytes()
+
+
 @pytest.fixture
-def lasso():
-    run("regress", "claims.csv", "--target", "cost", "--exclude", "delay", "--save", "m.zip")
+def lasso(saved_lasso):
+    Path("m.zip").write_bytes(saved_lasso)
     return "m.zip"
 
 
@@ -44,9 +52,19 @@ def test_one_row_is_enough(lasso):
 def test_new_categories_and_gaps_are_reported(lasso):
     new = pd.DataFrame({"region": ["east", "north"], "age": [1.0, np.nan], "size": [0.0, 0.0]})
     out, messages = predict(lasso, new)
-    assert_allclose(out["predicted_cost"], [3, 3 * CLAIMS["age"].median()], atol=0.1)
+    assert out["predicted_cost"][0] == pytest.approx(3, abs=0.1)
+    assert out["predicted_cost"][1] == pytest.approx(3 * CLAIMS["age"].mean(), abs=1)
     assert "'east'" in messages
     assert "1 row with gaps in age" in messages
+
+
+def test_a_model_of_the_first_release_keeps_its_medians():
+    model, table = read_model(path := KEPT / "v1" / "lasso.zip")
+    median = {column["name"]: column["fill"] for column in table["columns"]}["age"]
+    out, messages = predict(path, CLAIMS.iloc[[0, 0]].assign(age=[np.nan, median]))
+    assert model.coef_[list(model.feature_names_in_).index("age")] > 2
+    assert out["predicted_cost"][0] == pytest.approx(out["predicted_cost"][1])
+    assert "medians stood in" in messages
 
 
 def test_a_missing_column_is_named(lasso):
@@ -102,7 +120,11 @@ def test_a_trace_model_needs_its_matrices():
 
 @pytest.mark.parametrize(
     "change",
-    [{"columns": 3}, {"columns": [{"name": "a"}]}, {"targets": []}, {"ids": [[], []]}, {"x": 1}],
+    [
+        *({"columns": 3}, {"columns": [{"name": "a"}]}, {"targets": []}, {"ids": [[], []]}),
+        *({"x": 1}, {"completion": 3}, {"completion": np.zeros(9, np.uint8)}),
+        {"completion": np.fromfile(KEPT / "v1" / "table.zip", np.uint8)},
+    ],
 )
 def test_a_damaged_description_is_refused(lasso, change):
     model, table = read_model(lasso)

@@ -1,12 +1,17 @@
 """What a saved model remembers of the file it was fitted on. This is part of the file format."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+
+import numpy as np
 
 from .._io.options import ReadOptions
 from .._io.predictors import Predictor
 from .._io.problems import InputError
+from .._types import Array
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Description:
     # The ids of the rows and of the columns, if the model knows them only by position.
     ids: list[list[str]] | None = None
     missing: list[str] = field(default_factory=list)
+    completion: Any = None  # Fitted to a regression's terms, to fill their gaps.
 
     @classmethod
     def of_variables(cls, names: list[str], named: bool, options: ReadOptions) -> "Description":
@@ -28,7 +34,8 @@ class Description:
 
     def as_plain_data(self) -> dict[str, Any]:
         """Return what is saved."""
-        return asdict(self)
+        plain = asdict(replace(self, completion=None))
+        return plain | {"completion": self.completion and _packed(self.completion)}
 
 
 def read_description(saved: dict[str, Any] | None, model: Any, path: str) -> Description:
@@ -38,15 +45,37 @@ def read_description(saved: dict[str, Any] | None, model: Any, path: str) -> Des
         return Description([Predictor(str(name)) for name in names], named=len(names) > 0)
     try:
         columns = [Predictor(**column) for column in saved["columns"]]
-        description = Description(**{**saved, "columns": columns})
+        completion = _unpacked(saved.get("completion"))
+        description = Description(**{**saved, "columns": columns, "completion": completion})
         is_valid = _is_valid(description) and _suits(description, model)
-    except (KeyError, TypeError):
+    except (KeyError, TypeError, ValueError):
         is_valid = False
     if not is_valid:
         raise InputError(
             f"{path} is damaged: its description of the table is invalid. Save the model again."
         )
     return description
+
+
+def _packed(model: Any) -> Array:
+    """Return the bytes of a model's own file, which later formats migrate as they do any other."""
+    from .._persistence import save
+
+    with TemporaryDirectory() as folder:
+        save(model, path := Path(folder, "model"))
+        return np.fromfile(path, np.uint8)
+
+
+def _unpacked(packed: object) -> Any:
+    from .._persistence import load
+
+    if packed is None:
+        return None
+    if not isinstance(packed, np.ndarray):
+        raise TypeError
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "model")).write_bytes(packed.tobytes())
+        return load(path)
 
 
 def _is_valid(description: Description) -> bool:
@@ -70,6 +99,10 @@ def _is_a_predictor(column: Predictor) -> bool:
 def _suits(description: Description, model: Any) -> bool:
     n_terms = sum(len(column.terms) for column in description.columns)
     if n_terms and n_terms != getattr(model, "n_features_in_", None):
+        return False
+    if (filler := description.completion) is not None and not (
+        hasattr(filler, "predict_entries") and filler.n_features_in_ == n_terms
+    ):
         return False
     if (description.long or description.ids) and not hasattr(model, "row_ids_"):
         return False

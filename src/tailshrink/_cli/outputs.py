@@ -22,8 +22,9 @@ from .._io.writer import Stream, check_output, write_table
 from .._types import Array
 from .dataset import sampled
 from .description import Description
+from .findings import describe_errors
 from .request import Request
-from .terminal import Summary, Terminal
+from .terminal import Listing, Summary, Terminal, spelled
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Fitted:
     column_names: list[str] | None = None
     target_names: list[str] | None = None
     intervals: pd.DataFrame | None = None  # A lasso's summary, if it was asked for.
+    weights: Any = None  # Of the rows of a regression.
+    comparison: dict[str, Array] | None = None  # To quote in place of the model's own.
 
     def row_names(self, rows: Array) -> list[str]:
         return self.rows(rows) if callable(self.rows) else [self.rows[i] for i in rows.tolist()]
@@ -102,6 +105,8 @@ def deliver(request: Request, terminal: Terminal, delivery: Delivery) -> None:
     """Write the files that were asked for, then show the summary."""
     summary, tables, fit = delivery.summary, delivery.tables, delivery.fit
     files = {flag: path for flag, path in request.outputs.items() if path != "-"}
+    if fit is not None:
+        describe_errors(summary, fit)
     # No file replaces its predecessor until every one has been written.
     with ExitStack() as stack:
         for flag, path in files.items():
@@ -112,12 +117,14 @@ def deliver(request: Request, terminal: Terminal, delivery: Delivery) -> None:
             elif fit is not None and flag == "save":
                 _save(fit, temporary)
             elif fit is not None:
-                _report(fit, temporary, terminal.remarks)
+                _report(fit, temporary, summary, terminal.remarks)
     if request.output == "-":
         terminal.pause()
         write_table(tables["output"], "-")
     if tables or fit:
-        summary.add(*([f"Wrote {listed(list(files.values()))}"] if files else []), outputs=files)
+        summary.add(outputs=files)
+        if files:
+            (summary.settings or summary.lines).append(f"Wrote {listed(list(files.values()))}")
     terminal.show(summary)
 
 
@@ -127,9 +134,22 @@ def _save(fit: Fitted, path: Path) -> None:
     write_model(fit.model, path, fit.description.as_plain_data())
 
 
-def _report(fit: Fitted, path: Path, notes: list[str]) -> None:
+def _report(fit: Fitted, path: Path, summary: Summary, notes: list[str]) -> None:
     from .._report import write_report
+    from .._report.sections import Table as Figures
 
+    def figures(listing: Listing) -> Figures:
+        n_labels = sum(isinstance(cell, str) for cell in listing.rows[0])
+        rows = [list(map(spelled, row)) for row in listing.rows]
+        return Figures([each.capitalize() for each in listing.headings], rows, n_labels)
+
+    opening: list[str] = []
+    listings = []
+    for line in [*summary.lines, *summary.findings]:
+        if isinstance(line, str):
+            opening.append(line)
+        elif line.rows:
+            listings.append((opening.pop(), figures(line)))
     model, (positions, data) = fit.model, sampled(*fit.data)
     if is_dask(*fit.data):
         sample = f"a sample of {counted(positions.size, 'row')}"
@@ -147,6 +167,8 @@ def _report(fit: Fitted, path: Path, notes: list[str]) -> None:
         row_labels=fit.rows(positions) if callable(fit.rows) else fit.rows,
         column_names=fit.column_names,
         target_names=fit.target_names,
+        opening=opening,
+        listings=listings,
         notes=notes,
         intervals=fit.intervals,
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from .._io.location import Location
 from .._io.long import long_columns
 from .._io.names import unique_names
-from .._io.predictors import Predictor, encode
+from .._io.predictors import Predictor, encode, medians
 from .._io.problems import InputError, counted, listed, warn
 from .._io.reader import Matrices, Sparse
 from .._io.table import Column, Table, matrix_table
@@ -25,6 +25,7 @@ from .description import Description, read_description
 from .inputs import as_dataset, read_input
 from .long_input import read_long
 from .outputs import Delivery, check_outputs
+from .regression_gaps import fills_of
 from .request import Request
 from .summaries import describe_fill
 from .terminal import Summary, Terminal
@@ -94,7 +95,8 @@ class _Application:
             describe_fill(self.summary, count_gaps(data, names), data.n_rows * len(names))
             self.summary.add(n_rows=data.n_rows)
             return data.changed(partial(filled, self.model, names))
-        score = partial(_scores, self.model, predictors, names, self.request.reading.missing)
+        missing, completion = self.request.reading.missing, self.description.completion
+        score = partial(_scores, self.model, completion, predictors, names, missing)
         is_a_covariance = hasattr(self.model, "mahalanobis")
         return self._adding(
             data, ["squared_mahalanobis"] if is_a_covariance else self._headings(), score
@@ -175,7 +177,12 @@ class _Application:
 
 
 def _scores(
-    model: Any, predictors: list[Predictor], names: list[str], missing: Any, table: Table
+    model: Any,
+    completion: Any,
+    predictors: list[Predictor],
+    names: list[str],
+    missing: Any,
+    table: Table,
 ) -> Array:
     """Return a covariance's distances, or a regression's predictions."""
     columns = table.named(names)
@@ -189,8 +196,13 @@ def _scores(
     numeric = [(p, c) for p, c in zip(predictors, columns, strict=True) if p.levels is None]
     if gaps := {p.name: lacks for p, c in numeric if (lacks := np.isnan(c.numbers())).any()}:
         rows = counted(int(np.any(list(gaps.values()), axis=0).sum()), "row")
-        has_medians = numeric[0][0].fill is not None
-        remedy = "The fit's medians stood in." if has_medians else "They have no prediction."
+        if completion is not None:
+            matrix[np.isnan(matrix)] = fills_of(completion, matrix)
+            remedy = "They were filled from the other predictors."
+        else:
+            matrix = np.where(np.isnan(matrix), medians(predictors), matrix)
+            has_medians = numeric[0][0].fill is not None
+            remedy = "The fit's medians stood in." if has_medians else "They have no prediction."
         warn(f"{table.source} has {rows} with gaps in {listed(list(gaps), 4)}. {remedy}")
     is_complete = ~np.isnan(matrix.sum(axis=1, keepdims=True))
     values = model.predict(named(np.nan_to_num(matrix, copy=False))).reshape(len(matrix), -1)

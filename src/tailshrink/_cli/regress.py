@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._dask_input import is_dask
 from .._io.names import NameIndex, unique_names
-from .._io.predictors import term_names
+from .._io.predictors import medians, term_names
 from .._io.problems import InputError, counted, listed
 from .._io.table import Column, Table, matrix_table
 from .._io.writer import check_output, holds_only_numbers
@@ -19,6 +19,7 @@ from .description import Description
 from .outputs import Delivery, Fitted, check_outputs
 from .regression_data import names_a_file, read_regression
 from .regression_encoding import RegressionData
+from .regression_gaps import Filler
 from .request import Request
 from .summaries import describe_choice, describe_shrunk
 from .terminal import Listing, Summary, Terminal, number
@@ -42,19 +43,21 @@ def run(
     if grouped:
         labels = _feature_groups(data, grouped)
         request = replace(request, parameters=request.parameters | {"feature_groups": labels})
-    fit = _fit(request, terminal, data)
+    fit, filler = _fit(request, terminal, data)
     summary, model, terms = _summary(data, fit), fit.model, fit.column_names
     if terms is not None:
-        X, y = _glance(data)
+        X, y = _glance(*fit.data)
         if model.coef_.ndim == 1:
             _describe_coefficients(summary, model, terms, X)
         if data.predictors and not target_file:
-            summary.add(*_hints_of_leakage(data, model, X, y, bool(request.reading.exclude)))
+            summary.findings += _hints_of_leakage(data, model, X, y, bool(request.reading.exclude))
+    describe_shrunk(summary, fit)
     is_bare = holds_only_numbers(request.output or "-")
     tables = {"output": _coefficient_table(model, terms, data.targets, is_bare)}
     if request.intervals and terms is not None:
         terminal.step("Computing intervals")
-        fit = replace(fit, intervals=(intervals := _intervals(fit, terms)))
+        intervals = _intervals(fit, terms, filler if data.n_gaps else None)
+        fit = replace(fit, intervals=intervals)
         tables["intervals"] = _interval_table(
             intervals, terms, holds_only_numbers(request.intervals)
         )
@@ -110,14 +113,15 @@ def _coefficient_table(
     return Table("", [Column.of(term, ["(intercept)", *terms]), *columns])
 
 
-def _intervals(fit: Fitted, terms: list[str]) -> pd.DataFrame:
-    X, y = fit.data
+def _intervals(fit: Fitted, terms: list[str], filler: Filler | None) -> pd.DataFrame:
+    (X, y), weights = fit.data, fit.weights
     if is_dask(X):
         from .._distributed.partitions import compute
 
-        X, y = compute([X, y])
+        X, y, weights = compute([X, y, weights])
         X = pd.DataFrame(X, columns=terms, copy=False)
-    return fit.model.summary(X, y)
+    table = fit.model.summary(X, y, sample_weight=weights)
+    return table if filler is None else filler.widened(table, fit.model, y, weights)
 
 
 def _interval_table(table: pd.DataFrame, terms: list[str], is_bare: bool) -> Table:
@@ -128,8 +132,10 @@ def _interval_table(table: pd.DataFrame, terms: list[str], is_bare: bool) -> Tab
     return Table("", [names, *(Column.of(name, table[name].to_numpy()) for name in table)])
 
 
-def _fit(request: Request, terminal: Terminal, data: RegressionData) -> Fitted:
-    X, y, terms = data.X, data.y, None
+def _fit(
+    request: Request, terminal: Terminal, data: RegressionData
+) -> tuple[Fitted, Filler | None]:
+    X, y, terms, filler = data.X, data.y, None, None
     model = _new_estimator(request, X, len(data.targets))
     if X.ndim == 2:
         terms = term_names(data.predictors) or unique_names([""] * X.shape[1])
@@ -137,14 +143,33 @@ def _fit(request: Request, terminal: Terminal, data: RegressionData) -> Fitted:
     if request.intervals and is_dask(X):
         what = f"--intervals on {counted(X.shape[0], 'row')}"
         require_memory(X.nbytes, what, "It needs them all in memory, so give it fewer files.")
+    # New rows may have gaps though these have none.
+    if data.n_gaps or (request.save and any(each.levels is None for each in data.predictors)):
+        terminal.step("Learning to fill the predictors")
+        filler = Filler.of(X, medians(data.predictors), model.random_state)
+    if filler and data.n_gaps:
+        gaps, X = np.isnan(X), filler.filled(X, data.n_gaps)
     terminal.step("Fitting")
     if terms and data.predictors:
         X, y = fit_with_names(model, terms, X, y)
     else:
         model.fit(X, y)
-    missing = list(request.reading.missing)
-    description = Description(data.predictors, data.is_named, data.targets, missing=missing)
-    return Fitted(model, (X, y), description, data.source, data.row_names, terms, data.targets)
+    description = Description(
+        data.predictors,
+        data.is_named,
+        data.targets,
+        missing=list(request.reading.missing),
+        completion=filler and filler.completion,
+    )
+    fit = Fitted(model, (X, y), description, data.source, data.row_names, terms, data.targets)
+    # A number for alpha asks for one problem's minimiser, and nothing after it.
+    weighs = filler and data.n_gaps and model.alpha == "auto"
+    if filler and terms and weighs and (weights := filler.weights(model, gaps, y)) is not None:
+        # Weighted errors would flatter the predictions for rows with gaps.
+        fit = replace(fit, weights=weights, comparison=model.comparison_)
+        terminal.step("Fitting, with less weight on the filled rows")
+        fit_with_names(model, terms, X, y, weights)
+    return fit, filler
 
 
 def _summary(data: RegressionData, fit: Fitted) -> Summary:
@@ -165,20 +190,21 @@ def _summary(data: RegressionData, fit: Fitted) -> Summary:
     )
     describe_choice(summary, model)
     if getattr(model, "l1_ratio", None) == "auto":
-        summary.add(f"The l1 ratio is {number(model.l1_ratio_)}.", l1_ratio=model.l1_ratio_)
+        summary.settings.append(f"The l1 ratio is {number(model.l1_ratio_)}.")
+        summary.add(l1_ratio=model.l1_ratio_)
     if getattr(model, "outliers", None) == "errors":
         count = np.unique(model.shrunk_["row"][model.shrunk_["weight"] == 0]).size
         summary.add(f"Set aside {counted(count, 'row')} as errors.", n_rows_set_aside=count)
-    describe_shrunk(summary, fit)
     summary.add(intercept=model.intercept_, coefficients=model.coef_)
     return summary
 
 
-def _glance(data: RegressionData) -> tuple[Any, ...]:
+def _glance(X: Any, y: Any) -> tuple[Any, ...]:
     """Return a few evenly spaced rows of X and y, at less than the cost of a pass."""
-    end = min(len(data.y), _LAZY_ROWS_REACHED) if is_dask(data.X) else len(data.y)
+    end = min(len(y), _LAZY_ROWS_REACHED) if is_dask(X) else len(y)
     rows = slice(0, end, 1 + end // _ROWS_GLANCED_AT)
-    return sampled(data.X[rows], data.y[rows])[1]
+    X = X.to_numpy() if isinstance(X, pd.DataFrame) else X
+    return sampled(X[rows], y[rows])[1]
 
 
 def _hints_of_leakage(
@@ -204,12 +230,12 @@ def _describe_coefficients(summary: Summary, model: Any, terms: list[str], X: An
     kept = np.flatnonzero(model.coef_)
     sample = X[:, kept].toarray() if hasattr(X, "toarray") else X[:, kept]
     order = kept[np.argsort(-np.abs(model.coef_[kept]) * _spread(sample))][:_MOST_SHOWN]
-    summary.add(
+    summary.findings += [
         f"Intercept {number(model.intercept_)}; {kept.size:,} of "
         f"{counted(len(terms), 'coefficient')} "
         f"not zero{', the most influential:' if kept.size else '.'}",
         Listing(["term", "coefficient"], [[terms[j], float(model.coef_[j])] for j in order]),
-    )
+    ]
 
 
 def _spread(sample: Array) -> Array:

@@ -25,13 +25,14 @@ class RegressionData:
 
     source: str
     n_rows_read: int
-    X: Any  # An array, Dask's or NumPy's, or a sparse matrix.
+    X: Any  # An array, Dask's or NumPy's, or a sparse matrix. From a table, it may have gaps.
     y: Any  # A vector, or one column a target.
     targets: list[str]
     row_names: Any  # A function of positions in X.
     predictors: list[Predictor]  # Empty unless X comes from a table.
     is_named: bool = False
-    n_filled: int = 0
+    n_filled: int = 0  # Rows.
+    n_gaps: int = 0  # Cells.
 
 
 @dataclass(frozen=True)
@@ -110,9 +111,9 @@ def encoded(
     shapes = (len(term_names(predictors)),), () if len(targets) == 1 else (len(targets),)
     X, y = needed.arrays(partial(roles.encoded, predictors), tally.lengths, *shapes)
     row_names = partial(data.row_names, lengths=tally.lengths, used=roles.rows)
-    is_named = data.example.has_header
+    is_named, n_gaps = data.example.has_header, int(tally.gaps.sum())
     return RegressionData(
-        data.source, data.n_rows, X, y, targets, row_names, predictors, is_named, n_filled
+        data.source, data.n_rows, X, y, targets, row_names, predictors, is_named, n_filled, n_gaps
     )
 
 
@@ -141,7 +142,8 @@ def _choose_rows(
     where = listed([name for name in roles.numbers if gaps[name]], 4)
     what = f"{counted(count, 'incomplete row')} of {n_rows:,} (gaps in {where})"
     if incomplete == "fill" or (incomplete == "auto" and count / n_rows > _MOST_TO_DROP):
-        terminal.note([f"Filled {what} with medians; --incomplete drop leaves them out."])
+        how = "from the other predictors; --incomplete drop leaves them out"
+        terminal.note([f"Filled {what} {how}."])
         return roles, tally, count
     if count == n_rows:
         raise InputError(f"There are {what}. Use --incomplete fill, or --exclude some columns.")

@@ -3,7 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._dask_input import is_dask
+from .._diagnostics import diagnose
 from .._distributed.shrunk import MOST_SHRUNK
 from .._io.problems import counted, listed
 from .dataset import Dataset
@@ -18,13 +22,6 @@ _WHAT_IS_SHRUNK = {
     "residual": "residuals",
     "l4": "rows (by l4 norm)",
     "entry": "cells",
-}
-_PLAIN_METHODS = {
-    "mean": "the mean",
-    "least_squares": "least squares",
-    "sample_covariance": "the sample covariance",
-    "ledoit_wolf": "Ledoit-Wolf",
-    "diagonal": "the variances alone",
 }
 
 
@@ -69,29 +66,10 @@ def describe_choice(summary: Summary, model: Any) -> None:
     if math.isfinite(facts.get("tau_x", math.inf)):
         parts.append(f"shrinking the predictors at tau_x {number(model.tau_x_)}")
     gap = f"; duality gap {model.dual_gap_:.2g}" if "dual_gap" in facts else ""
-    summary.add(
-        f"{type(model).__name__}: {', '.join(parts)}{gap}.", estimator=type(model).__name__, **facts
-    )
-    _describe_held_out(summary, model.comparison_)
-
-
-def _describe_held_out(summary: Summary, comparison: dict[str, Any]) -> None:
-    """Set the fit's error beside that of the best plain method."""
-    errors = dict(zip(comparison["candidate"].tolist(), comparison["error"].tolist(), strict=True))
-    plain = min(errors.keys() & _PLAIN_METHODS, key=lambda name: (errors[name], name), default=None)
-    if plain is None:
-        summary.add(held_out=None)
-        return
-    summary.add(
-        f"Held-out error {number(errors['chosen'])}, against {number(errors[plain])} for the best "
-        f"plain method, {_PLAIN_METHODS[plain]}.",
-        held_out={
-            "error": errors["chosen"],
-            "plain": plain,
-            "plain_error": errors[plain],
-            "candidates": errors,
-        },
-    )
+    summary.settings.append(f"Settings of {type(model).__name__}: {', '.join(parts)}{gap}.")
+    summary.add(estimator=type(model).__name__, **facts)
+    if hasattr(model, "covariance_"):
+        summary.add(f"Estimated the covariance of {counted(len(model.covariance_), 'variable')}.")
 
 
 def describe_fill(summary: Summary, n_filled: int, n_cells: int) -> None:
@@ -115,7 +93,7 @@ def describe_shrunk(summary: Summary, fit: Fitted) -> None:
     ]
     summary.add(n_shrunk=count, most_shrunk=most)
     if count == 0:
-        summary.add("Nothing was shrunk.")
+        summary.findings += _extremes_left_alone(fit)
         return
     if are_rows:
         headings, keys = ["row", "size", "pulled to"], ["row", "value", "pulled_to"]
@@ -123,7 +101,23 @@ def describe_shrunk(summary: Summary, fit: Fitted) -> None:
         keys = ["row", "column", "value", "pulled_to"]
         headings = ["row", "column", "value", "pulled to"]
     at_least = "at least " if is_dask(*fit.data) and count == MOST_SHRUNK else ""
-    summary.add(
-        f"Shrunk {at_least}{counted(count, 'row' if are_rows else 'value')}; the hardest pulled:",
+    pulled = f"{at_least}{counted(count, 'row' if are_rows else 'value')}"
+    unchanged = " (the output keeps them)" if hasattr(fit.model, "predict_entries") else ""
+    summary.findings += [
+        f"The fit pulled in {pulled}, to count for less{unchanged}. The most extreme:",
         Listing(headings, [[entry[key] for key in keys] for entry in most[:_MOST_SHOWN]]),
-    )
+    ]
+
+
+def _extremes_left_alone(fit: Fitted) -> list[str | Listing]:
+    """Heavy tails that the fit takes as signal are still worth a look."""
+    line, cells = "No value was pulled in as extreme.", []
+    if isinstance(frame := fit.data[0], pd.DataFrame) and not fit.target_names:
+        numbers = frame.select_dtypes("number")
+        found = diagnose(numbers.to_numpy(float, na_value=np.nan), _MOST_SHOWN)
+        cells = [cell for cell in found.extremes if found.columns[cell.column].is_heavy]
+    if not cells:
+        return [line]
+    names = fit.row_names(np.array([cell.row for cell in cells]))
+    rows = [[row, numbers.columns[c.column], c.value] for row, c in zip(names, cells, strict=True)]
+    return [f"{line} The furthest out, taken as real:", Listing(["row", "column", "value"], rows)]

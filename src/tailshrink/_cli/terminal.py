@@ -34,10 +34,15 @@ class Listing:
 
 @dataclass
 class Summary:
-    """What a command did: `facts` for programs, and `lines` for people."""
+    """What a command did: `facts` for programs, and `lines` for people.
+
+    A fit goes on with its `findings`, in plain words, and ends with its `settings`.
+    """
 
     facts: dict[str, Any] = field(default_factory=dict)
     lines: list[str | Listing] = field(default_factory=list)
+    findings: list[str | Listing] = field(default_factory=list)
+    settings: list[str | Listing] = field(default_factory=list)
 
     def add(self, *lines: str | Listing, **facts: Any) -> None:
         """Append some of each."""
@@ -117,10 +122,14 @@ class Terminal(logging.Handler):
             facts = {**summary.facts, "notes": self.notes, "warnings": self._warnings}
             sys.stdout.write(json.dumps(_plain(facts), indent=2, allow_nan=False) + "\n")
             return
-        for note in self.notes:
-            self._out.print(Text.assemble(("Note: ", "dim"), printable(note)))
-        for line in summary.lines:
-            if isinstance(line, str):
+        notes = [Text.assemble(("Note: ", "dim"), printable(note)) for note in self.notes]
+        lines: list[str | Listing | Text] = [*notes, *summary.lines, *summary.findings]
+        if summary.settings:
+            lines = [*summary.lines, *summary.findings, "", *notes, *summary.settings]
+        for line in lines:
+            if isinstance(line, Text):
+                self._out.print(line)
+            elif isinstance(line, str):
                 self._out.print(Text(printable(line)))
             elif line.rows:
                 self._out.print(Padding.indent(_drawn(line), 2), soft_wrap=False)
@@ -169,11 +178,12 @@ def _drawn(listing: Listing) -> Table:
         title = Text(printable(heading))
         table.add_column(title, justify="right" if is_number else "left", overflow="fold")
     for row in listing.rows:
-        table.add_row(*(Text(_spelled(cell)) for cell in row))
+        table.add_row(*(Text(spelled(cell)) for cell in row))
     return table
 
 
-def _spelled(cell: Any) -> str:
+def spelled(cell: Any) -> str:
+    """Write one cell of a `Listing`."""
     if isinstance(cell, float):
         return number(cell)
     return f"{cell:,}" if isinstance(cell, int) else printable(str(cell))

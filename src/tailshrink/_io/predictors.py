@@ -23,7 +23,7 @@ class Predictor:
     """One column of the table: numbers, or categories that become 0/1 columns."""
 
     name: str
-    fill: float | None = None  # Stands in for a missing number.
+    fill: float | None = None  # The median, for a model that has no completion to fill with.
     levels: list[str] | None = None  # The first has no column of its own; "" is missing.
 
     @property
@@ -57,13 +57,18 @@ def term_names(predictors: Sequence[Predictor]) -> list[str]:
     return unique_names([term for predictor in predictors for term in predictor.terms])
 
 
+def medians(predictors: Sequence[Predictor]) -> Array:
+    """Return the median of each column of the matrix; NaN for categories, and where unknown."""
+    return np.array([each.fill for each in predictors for _ in each.terms], dtype=float)
+
+
 def encode(
     predictors: Sequence[Predictor],
     columns: Sequence[Column],
     missing: Collection[str],
     rows: Array | slice = slice(None),
 ) -> Array:
-    """Build the matrix from one column for each predictor."""
+    """Build the matrix from one column for each predictor. A missing number is NaN."""
     n_rows, n_terms = len(columns[0].cells[rows]), sum(len(p.terms) for p in predictors)
     require_memory(
         8.0 * n_rows * n_terms,
@@ -74,9 +79,7 @@ def encode(
     start = 0
     for predictor, column in zip(predictors, columns, strict=True):
         if predictor.levels is None:
-            values = column.numbers()[rows]
-            fill = np.nan if predictor.fill is None else predictor.fill
-            matrix[:, start] = np.where(np.isnan(values), fill, values)
+            matrix[:, start] = column.numbers()[rows]
         else:
             codes = _codes(predictor.name, predictor.levels, categories(column, missing)[rows])
             marked = np.flatnonzero(codes > 0)

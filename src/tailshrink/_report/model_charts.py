@@ -93,8 +93,9 @@ def draw_matrix(ax: Any, matrix: Array, label: str, rows: Labels, columns: Label
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     plain = {"parse_math": False, "usetex": False, "fontsize": "small"}
-    if rows is not None and len(rows) <= MOST_HEAT_COLUMNS // 2:
-        ax.set_yticks(range(len(rows)), [one_line(row, 16) for row in rows], **plain)
+    if rows is not None and len(rows) <= MOST_HEAT_COLUMNS:
+        shown = range(0, len(rows), 1 if len(rows) <= MOST_HEAT_COLUMNS // 2 else 2)
+        ax.set_yticks(shown, [one_line(rows[i], 16) for i in shown], **plain)
     if columns is not None and len(columns) <= MOST_HEAT_COLUMNS:
         labels = [one_line(column, 14) for column in columns]
         ax.set_xticks(range(len(labels)), labels, rotation=90, **plain)

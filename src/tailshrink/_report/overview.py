@@ -1,4 +1,4 @@
-"""The top of the page: what was fitted to what, and the headline figures."""
+"""What was fitted to what, and the figures that close the page."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +27,7 @@ _SHRINKAGES = {
 
 @dataclass(frozen=True)
 class Tile:
-    """One headline figure."""
+    """One figure about the fit."""
 
     name: str
     value: str

@@ -14,8 +14,9 @@ from .data import Labels, Names, Regression, as_data, check_fitted, names_for
 from .extras import require_plot_extra
 from .held_out import Comparison, NoComparison, compare
 from .intervals import interval_section
+from .methods import methods_section
 from .overview import subtitle, tiles
-from .sections import sections
+from .sections import Table, sections
 from .text import one_line
 
 _CHART_INCHES = (6.0, 3.1)
@@ -41,13 +42,16 @@ def write_report(
     row_labels: Labels = None,
     column_names: Labels = None,
     target_names: Labels = None,
+    opening: Iterable[str] = (),
+    listings: Iterable[tuple[str, Table]] = (),
     notes: Iterable[str] = (),
     intervals: Any = None,
 ) -> None:
     """Write one self-contained HTML page about a fitted `model`.
 
     `data` holds the arguments of its `fit` or `fit_entries`; copies of the model are refitted on
-    parts of them. Labels go by position, and default to those of the data. `intervals` is a
+    parts of them. Labels go by position, and default to those of the data. `opening` is the
+    findings in plain words, `listings` its tables under their own words, and `intervals` a
     lasso's `summary`.
     """
     require_plot_extra()
@@ -61,11 +65,15 @@ def write_report(
         comparison = reason
     cards = sections(model, arrays, names, comparison)
     if intervals is not None and isinstance(arrays, Regression):
-        cards.insert(-2, interval_section(intervals, arrays, names))  # After the coefficients.
+        cards.insert(1, interval_section(intervals, arrays, names))  # After the coefficients.
+    if model.comparison_["error"].size:
+        cards.insert(0, methods_section(model.comparison_))
     page = _template().render(
         title=one_line(title),
         subtitle=subtitle(model, arrays),
         tiles=tiles(model, arrays, comparison),
+        opening=[one_line(line) for line in opening],
+        listings=[(one_line(words), table) for words, table in listings],
         notes=[one_line(note) for note in notes],
         sections=cards,
         version=__version__,

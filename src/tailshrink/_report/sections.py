@@ -42,18 +42,15 @@ def sections(
     model: Any, data: Data, names: Names, comparison: Comparison | NoComparison
 ) -> list[Section]:
     """Return the cards in reading order."""
-    learnt = [_coefficients(model, data, names)] if isinstance(data, Regression) else []
-    if hasattr(model, "rank_") or hasattr(model, "covariance_"):
-        learnt.append(_spectrum(model))
-    if hasattr(model, "covariance_"):
-        learnt.append(_correlations(model, names))
+    is_covariance = hasattr(model, "covariance_")
     return [
+        *([_coefficients(model, data, names)] if isinstance(data, Regression) else []),
+        *([_correlations(model, names)] if is_covariance else []),
         _held_out(model, comparison),
         _shrunk(model, names),
-        *([_compared(model.comparison_)] if model.comparison_["error"].size else []),
-        _tuning(model.cv_results_),
-        *learnt,
         _tails(data, names),
+        *([_spectrum(model)] if hasattr(model, "rank_") or is_covariance else []),
+        _tuning(model.cv_results_),
         _settings(model),
     ]
 
@@ -118,21 +115,6 @@ def _shrunk(model: Any, names: Names) -> Section:
     table = Table(headings, rows, n_labels)
     draw = partial(data_charts.draw_shrunk, model=model, names=names)
     return Section(heading, caption + also, draw, table)
-
-
-def _compared(comparison: dict[str, Any]) -> Section:
-    names, weights, errors = (comparison[key] for key in ("candidate", "weight", "error"))
-    rows = [
-        [names[row].replace("_", " "), f"{weights[row]:.0%}" if row else "", number(errors[row])]
-        for row in [0, *1 + np.argsort(errors[1:], kind="stable")]
-    ]
-    caption = (
-        "Each candidate's share of the result, and its error on the data held out for the choice. "
-        "A safe candidate gives way only to one that is clearly better."
-    )
-    return Section(
-        "What was compared", caption, table=Table(["Candidate", "Weight", "Error"], rows)
-    )
 
 
 def _tuning(results: tuning_chart.Results) -> Section:
@@ -278,9 +260,6 @@ def _settings(model: Any) -> Section:
     ):
         if hasattr(model, attribute):
             rows.append([name, "", _setting(getattr(model, attribute))])
-    if len(getattr(model, "blend_", ())) > 1:
-        shares = (f"{share:.0%} {way.replace('_', ' ')}" for way, share in model.blend_.items())
-        rows.append(["blend", "", ", ".join(shares)])
     units = "robustly standardised units" if model.standardize else "the data's own units"
     caption = f"Of tailshrink.{type(model).__name__}. Thresholds and penalties are in {units}."
     return Section("Settings", caption, table=Table(["Name", "Asked for", "Result"], rows, 3))

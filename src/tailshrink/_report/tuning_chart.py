@@ -83,8 +83,9 @@ def _draw_settings(ax: Any, results: Results) -> None:
     ax.errorbar(loss[rows], range(len(rows)), xerr=error[rows], fmt="o", color=BLUE, lw=1.2, ms=5)
     for place in np.flatnonzero(results["chosen"][rows]):
         _ring(ax, loss[rows[place]], int(place))
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), borderpad=0)
     label_rows(ax, names)
+    ax.locator_params(axis="x", nbins=5)
     finish(ax, "Validation loss", grid="x")
 
 
