@@ -15,7 +15,7 @@ from scipy.special import stdtr, stdtridf, stdtrit
 
 import tailshrink
 
-from .._dask_input import is_dask
+from .._rows.lazy import is_dask
 from .._types import Array
 from .._warnings import collected_warnings
 from .dataset import sampled
