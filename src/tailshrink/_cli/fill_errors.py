@@ -13,14 +13,16 @@ _MOST_CELLS = 200_000
 
 
 def typical_misses(completion: Any, table: Any) -> Array:
-    """Return the median error of the fills in each column of `table`; NaN if it has no gap.
+    """Return the median error of the fills in each numeric column; NaN if it has no gap.
 
     Half of the held-out cells fell within their 50% intervals, so no further fit is needed.
     """
     with collected_warnings():
-        low, high = completion.transform_interval(table, 0.5)
-    widths = pd.DataFrame(np.asarray(high, float) - np.asarray(low, float))
-    return widths.where(np.asarray(pd.isna(table))).median().to_numpy() / 2
+        ends = completion.transform_interval(table, 0.5)
+    frame = pd.DataFrame(table)
+    numeric = frame.columns.isin(frame.select_dtypes("number").columns)
+    low, high = (np.asarray(each)[:, numeric].astype(float) for each in ends)
+    return pd.DataFrame(high - low).where(frame.isna().to_numpy()[:, numeric]).median().values / 2
 
 
 def column_errors(completion: Any, frame: pd.DataFrame) -> pd.DataFrame:

@@ -94,7 +94,8 @@ def _in_units(fit: "Fitted", error: float, plain: dict[str, float]) -> str:
         what = f"On held-out rows, predictions of {targets[0]} miss by about"
     else:
         what = "On held-out values, the fit misses by about"
-    rivals = [f"{_briefly(unit * plain[name])} for {_PLAIN_METHODS[name]}" for name in plain][::-1]
+    names = _PLAIN_METHODS | {"least_squares": "penalised least squares"}
+    rivals = [f"{_briefly(unit * plain[name])} for {names[name]}" for name in plain][::-1]
     against = " and ".join(filter(None, [", ".join(rivals[:-1]), rivals[-1]]))
     return f"{what} {_briefly(unit * error)}{measure}, against {against}."
 

@@ -147,6 +147,8 @@ def _fit(
     if data.n_gaps or (request.save and any(each.levels is None for each in data.predictors)):
         terminal.step("Learning to fill the predictors")
         filler = Filler.of(X, medians(data.predictors), model.random_state)
+        if request.save:
+            terminal.note([f"{request.save} holds values of the predictors, to fill new gaps."])
     if filler and data.n_gaps:
         gaps, X = np.isnan(X), filler.filled(X, data.n_gaps)
     terminal.step("Fitting")
