@@ -3,11 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.has-plot
 	mkdir -p out
-	$(BIN)/tailshrink complete examples/macro.csv -o out/filled.csv --report out/report.html
+	$(BIN)/tailshrink complete examples/counties.csv -o out/filled.csv --report out/report.html
+	$(BIN)/python examples/compare.py out/filled.csv
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -17,6 +18,9 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --fail-on-warning docs out/site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
