@@ -71,7 +71,8 @@ def test_lasso_page_shows_users_labels_as_text_and_leaves_matplotlib_alone(repor
         page = report(model, X, y, **labels)
         assert settings() == before
     assert not page.tags & {"script", "link", "b", "i", "u"}
-    assert set(page.charts) == {"Held-out", "Observations", "Tuning", "Coefficients", "Tails"}
+    assert " ".join(page.charts) == "Which Coefficients Held-out Observations Tails Tuning"
+    assert "The winner is “residuals clipped at" in page.text
     for label in AWKWARD[:3]:
         assert label in page.text
         assert label in page.charts["Coefficients"]

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _PLAIN_METHODS = {
     MEAN: "the mean",
     "least_squares": "least squares",
+    "interpolation": "linear interpolation",
+    "last_value": "the last value",
     "diagonal": "the variances alone",
     "sample_covariance": "the sample covariance",
     "ledoit_wolf": "Ledoit-Wolf",
@@ -41,7 +43,9 @@ def describe_errors(summary: Summary, fit: "Fitted") -> None:
     facts = {"error": errors[CHOSEN], "plain": best, "plain_error": plain[best]}
     if hasattr(fit.model, "predict_entries") and isinstance(fit.data[0], pd.DataFrame):
         columns = column_errors(fit.model, fit.data[0])
-        lines = [_in_shares(errors[CHOSEN], plain), *_by_column(columns)]
+        rival = min(plain, key=lambda name: (name == MEAN, plain[name]))
+        named = {name: error for name, error in plain.items() if name in (MEAN, rival)}
+        lines = [_in_shares(errors[CHOSEN], named), *_by_column(columns)]
         facts["columns"] = columns.to_dict("index")
     else:
         lines = [_in_units(fit, errors[CHOSEN], plain)]
