@@ -60,7 +60,8 @@ plt.show()
 # Risks that change
 # -----------------
 # Now every volatility doubles for the last 150 days. With `halflife`, a day's weight halves every
-# so many rows back, and the estimate follows.
+# so many rows back, and the estimate follows. Its level rests on few days, so it is noisy, and
+# pulling in the wildest of them lowers it somewhat.
 
 changed = np.vstack([simulate(covariance, 350), simulate(4 * covariance, 150)])
 true_volatility = 100 * np.sqrt(252 * 4 * covariance.diagonal())

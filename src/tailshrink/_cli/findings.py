@@ -41,7 +41,10 @@ def describe_errors(summary: Summary, fit: "Fitted") -> None:
         return
     best = min(plain, key=lambda name: (plain[name], name))
     facts = {"error": errors[CHOSEN], "plain": best, "plain_error": plain[best]}
-    if hasattr(fit.model, "predict_entries") and isinstance(fit.data[0], pd.DataFrame):
+    lines: list[str | Listing]
+    if getattr(fit.model, "missingness", None) == "low":
+        lines = ["The error was not measured: no value under the limit is known to check against."]
+    elif hasattr(fit.model, "predict_entries") and isinstance(fit.data[0], pd.DataFrame):
         columns = column_errors(fit.model, fit.data[0])
         rival = min(plain, key=lambda name: (name == MEAN, plain[name]))
         named = {name: error for name, error in plain.items() if name in (MEAN, rival)}

@@ -56,7 +56,8 @@ def describe_choice(summary: Summary, model: Any) -> None:
         factors = f" ({counted(model.n_factors_, 'factor')})" if model.n_factors_ else ""
         parts.append(f"structure {model.structure_ or 'none'}{factors}")
     if len(blend := getattr(model, "blend_", {})) > 1:
-        shares = (f"{share:.0%} {name.replace('_', ' ')}" for name, share in blend.items())
+        shown = {name: share for name, share in blend.items() if share > 0.005}
+        shares = (f"{share:.0%} {name.replace('_', ' ')}" for name, share in shown.items())
         facts["blend"] = blend
         parts.append(f"blend of {' + '.join(shares)}")
     if math.isfinite(model.tau_):
