@@ -147,7 +147,7 @@ def _at_most_one(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
     "--incomplete",
     type=f.choice("auto", "drop", "fill"),
     default="auto",
-    help="Drop rows that lack a predictor, or fill in medians. auto drops up to a tenth.",
+    help="Drop rows that lack a predictor, or fill it from the others. auto drops up to a tenth.",
 )
 @f.columns_flag("Model", "--group", "Categories whose 0/1 columns enter or leave together.")
 @f.output_flag("The coefficients.")

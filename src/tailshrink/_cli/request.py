@@ -9,7 +9,6 @@ import tailshrink
 from .._io.location import Location
 from .._io.options import ReadOptions
 from .._io.problems import InputError
-from .._rows.lazy import is_dask
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Request:
 
     def estimator(self, name: str, X: Any) -> Any:
         """Build the estimator of this name with the fitting flags, for a fit to `X`."""
+        from .._rows.lazy import is_dask  # It loads NumPy, which --help has no need of.
+
         parameters = self.parameters
         if parameters.get("structure") == "none":
             parameters = {**parameters, "structure": None}
