@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import tailshrink as ts
-from tailshrink._completion.categories.classifier import discriminated, fit_discriminant
+from tailshrink._completion.categories.discriminant import Discriminant
 
 SIZES = pd.CategoricalDtype(["small", "medium", "large"], ordered=True)
 DTYPES = {"town": "string", "size": SIZES, "zone": "category", "owns": "boolean", "rooms": "Int16"}
@@ -172,9 +172,11 @@ def test_bounds_name_columns_of_numbers():
         quick(bounds={"town": (0, 1)}).fit(gappy)
 
 
-def test_the_discriminant_is_fishers():
+def test_the_discriminant_is_fishers_on_the_cells_that_a_row_has():
     rng = np.random.default_rng(3)
     codes = rng.choice(3, 5000, p=[0.6, 0.3, 0.1])
-    X = rng.normal(size=(3, 4))[codes] + rng.normal(size=(5000, 4))
-    expected = LinearDiscriminantAnalysis().fit(X, codes).predict_proba(X)
-    assert_allclose(discriminated(X, fit_discriminant(X, codes, 3)), expected, atol=0.01)
+    X = rng.normal(size=(3, 4))[codes] + rng.normal(size=(5000, 4)) + rng.normal(size=(5000, 1))
+    for seen in ([True] * 4, [True, False, False, True]):
+        expected = LinearDiscriminantAnalysis().fit(X[:, seen], codes).predict_proba(X[:, seen])
+        found = Discriminant.fit(X, codes, 3).probabilities(np.where(seen, X, np.nan))
+        assert_allclose(found, expected, atol=0.01)

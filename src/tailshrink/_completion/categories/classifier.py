@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
 
 from ..._selection.evidence import Sample
 from ..._selection.levels import LIKELY
 from ..._selection.selector import select
 from ..._types import Array
+from .discriminant import Discriminant, class_means
+from .features import Features
 from .levels import Levels
 from .voting import VotingForest
 
-_MOST_INPUTS, _MOST_FOR_TREES, _MOST_HINTS = 300, 40, 8
-_FOLDS = 5
+_MOST_INPUTS, _LEADING, _MOST_HINTS = 300, 40, 8
+_FOLDS, _STEPS = 5, 3
 # Weights of the trees, the discriminant and the frequencies. The safe mixture comes first.
 _MIXTURES = np.array(
     [[4, 4, 0], [6, 2, 0], [2, 6, 0], [8, 0, 0], [0, 8, 0], [2, 2, 4], [0, 4, 4], [0, 0, 8]]
@@ -23,78 +24,77 @@ _MIXTURES = np.array(
 @dataclass(frozen=True)
 class Classifier:
     inputs: Array  # The features that it reads, the most telling first.
-    frequencies: Array
-    discriminant: Array
+    moments: dict[str, Array]  # Of the discriminant.
     hints: Array  # Turns the discriminant's probabilities into features for the trees.
     voting: VotingForest | None
     mixture: Array
 
     @classmethod
     def fit(
-        cls, features: Array, allowed: Array, codes: Array, levels: Levels, seed: int
+        cls, features: Features, allowed: Array, codes: Array, levels: Levels, seed: int
     ) -> "Classifier":
         """Learn `codes` from the `allowed` columns of `features`, whose rows are shuffled."""
         n, size = codes.size, levels.n_classes
-        counts, means = class_means(features - features.mean(axis=0), codes, size)
+        counts, means = class_means(features.values - features.values.mean(axis=0), codes, size)
         inputs = allowed[np.argsort(-(counts @ means**2)[allowed], kind="stable")[:_MOST_INPUTS]]
-        features, hints = features[:, inputs], np.eye(size)
+        (values, gappy), hints = _chosen(features, inputs), np.eye(size)
         if size > _MOST_HINTS:
             hints = np.random.default_rng(seed).standard_normal((size, _MOST_HINTS))
-        weights = fit_discriminant(features, codes, size)
+        discriminant = Discriminant.fit(values, codes, size)
         if n < 2 * _FOLDS or size < 2 or inputs.size == 0:
-            return cls(inputs, counts / n, weights, hints, None, np.array([0.0, 0.0, 1.0]))
+            return cls(inputs, vars(discriminant), hints, None, np.array([0.0, 0.0, 1.0]))
+        for _ in range(_STEPS):
+            filled, unexplained = discriminant.completed(gappy, codes)
+            discriminant = Discriminant.fit(filled, codes, size, unexplained)
         linear, folds = np.empty((n, size)), np.arange(n) % _FOLDS
         for held in np.arange(_FOLDS)[:, None] == folds:
-            fold = fit_discriminant(features[~held], codes[~held], size)
-            linear[held] = discriminated(features[held], fold)
+            fold = Discriminant.fit(filled[~held], codes[~held], size, unexplained)
+            linear[held] = fold.probabilities(gappy[held])
         voting, trees = VotingForest.grown(
-            _for_trees(features, linear @ hints), codes, size, levels.is_ordered, seed
+            _for_trees(values, linear @ hints), codes, size, levels.is_ordered, seed
         )
         truth = codes[:, None] == np.arange(size)
-        errors = trees - truth, linear - truth, (counts - truth) / (n - 1) - truth
-        products = np.array([[np.einsum("ik,ik->i", a, b) for a in errors] for b in errors])
-        mixtures = _MIXTURES / _MIXTURES.sum(axis=1, keepdims=True)
-        brier = np.einsum("ma,mb,abi->mi", mixtures, mixtures, products)
-        mixture = mixtures[select(list(np.maximum(brier, 0)), Sample.of_size(n), LIKELY)]
-        return cls(inputs, counts / n, weights, hints, voting if mixture[0] else None, mixture)
+        mixture = _best_mixture([trees - truth, linear - truth, (counts - n * truth) / (n - 1)])
+        return cls(inputs, vars(discriminant), hints, voting if mixture[0] else None, mixture)
 
-    def probabilities(self, features: Array, resampled: Array | None = None) -> Array:
-        """Return a row for each of `features`, tilted as a `resampled` discriminant differs."""
-        features = features[:, self.inputs]
-        linear = discriminated(features, self.discriminant)
-        mixed = self.mixture[1] * linear + self.mixture[2] * self.frequencies
+    @property
+    def discriminant(self) -> Discriminant:
+        return Discriminant(**self.moments)
+
+    def refitted(self, features: Features, codes: Array) -> Discriminant:
+        """Return the discriminant of other rows, such as a bootstrap's."""
+        filled, unexplained = self.discriminant.completed(_chosen(features, self.inputs)[1], codes)
+        return Discriminant.fit(filled, codes, self.discriminant.counts.size, unexplained)
+
+    def probabilities(self, features: Features, refitted: Discriminant | None = None) -> Array:
+        """Return a row for each of `features`, tilted as a `refitted` discriminant differs."""
+        (values, gappy), counts = _chosen(features, self.inputs), self.discriminant.counts
+        linear, frequencies = self.discriminant.probabilities(gappy), counts / counts.sum()
+        mixed = self.mixture[1] * linear + self.mixture[2] * frequencies
         if self.voting is not None:
-            given = _for_trees(features, linear @ self.hints)
-            mixed += self.mixture[0] * self.voting.probabilities(given, self.frequencies.size)
-        if resampled is not None:
-            prior = self.frequencies / len(self.frequencies) ** 2 + 1e-9  # Bounds the ratio.
-            mixed *= (discriminated(features, resampled) + prior) / (linear + prior)
-        mixed *= self.frequencies > 0
+            given = _for_trees(values, linear @ self.hints)
+            mixed += self.mixture[0] * self.voting.probabilities(given, counts.size)
+        if refitted is not None:
+            prior = frequencies / counts.size**2 + 1e-9  # Bounds the ratio.
+            mixed *= (refitted.probabilities(gappy) + prior) / (linear + prior)
+        mixed = (mixed + 1e-12) * (counts > 0)
         return mixed / mixed.sum(axis=1, keepdims=True)
 
 
-def class_means(features: Array, codes: Array, size: int) -> tuple[Array, Array]:
-    """Return the count of each class, and its mean of each feature."""
-    members = sparse.csr_array(
-        (np.ones(codes.size), (codes, np.arange(codes.size))), (size, len(codes))
-    )
-    counts = np.bincount(codes, minlength=size)
-    return counts, members @ features / np.maximum(counts, 1)[:, None]
+def _best_mixture(errors: list[Array]) -> Array:
+    """Select by the Brier score, given each part's held-out error in every probability."""
+    products = np.array([[np.einsum("ik,ik->i", a, b) for a in errors] for b in errors])
+    mixtures = _MIXTURES / _MIXTURES.sum(axis=1, keepdims=True)
+    losses = np.maximum(np.einsum("ma,mb,abi->mi", mixtures, mixtures, products), 0)
+    return mixtures[select(list(losses), Sample.of_size(len(errors[0])), LIKELY)]
 
 
-def fit_discriminant(features: Array, codes: Array, size: int) -> Array:
-    """Return the slopes of Fisher's linear discriminant, with its intercepts in a last row."""
-    (n, width), (counts, means) = features.shape, class_means(features, codes, size)
-    means *= (counts / (counts + 1))[:, None]  # As if each class had one more, average, row.
-    residuals = features - means[codes]
-    scatter = residuals.T @ residuals + (1 + width / 2) * np.eye(width)
-    slopes = np.linalg.solve(scatter / max(n - np.count_nonzero(counts), 1), means.T)
-    return np.vstack([slopes, np.log(counts + 1e-3) - np.sum(means.T * slopes, axis=0) / 2])
+def _chosen(features: Features, inputs: Array) -> tuple[Array, Array]:
+    """Return these columns filled, and with the gaps of the leading ones, which is cheaper."""
+    values, gaps = features.values[:, inputs], features.gaps[:, inputs]
+    gaps[:, _LEADING:] = False
+    return values, np.where(gaps, np.nan, values)
 
 
-def discriminated(features: Array, discriminant: Array) -> Array:
-    return special.softmax(features @ discriminant[:-1] + discriminant[-1], axis=1)
-
-
-def _for_trees(features: Array, hints: Array) -> Array:
-    return np.hstack([features[:, :_MOST_FOR_TREES], hints])
+def _for_trees(values: Array, hints: Array) -> Array:
+    return np.hstack([values[:, :_LEADING], hints])

@@ -1,6 +1,7 @@
-"""A mixed table as predictors with no gaps: tamed numbers, then an indicator for each level."""
+"""A mixed table as predictors: tamed numbers, then an indicator for each level."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,21 @@ from .levels import Levels
 
 _MOST_CONDITIONED, _MOST_INDICATORS = 100, 1000
 _FARTHEST = 6.0  # In standard deviations, after unskewing.
+
+
+class Features(NamedTuple):
+    values: Array
+    gaps: Array  # Marks the values that are only a first fill.
+
+    @classmethod
+    def of(cls, table: Array, tamed: "TamedNumbers | None", levels: "Indicators") -> "Features":
+        gappy = np.hstack([table[:, :0] if tamed is None else tamed.of(table), levels.of(table)])
+        values, gaps = np.nan_to_num(gappy), np.isnan(gappy)
+        if tamed is not None and tamed.student is not None:
+            # A cell that its row makes unlikely may be just what tells the category, so it stays.
+            own = slice(None), slice(tamed.columns.size)
+            np.copyto(values[own], tamed.student.condition(gappy[own]).cleaned, where=gaps[own])
+        return cls(values, gaps)
 
 
 @dataclass(frozen=True)
@@ -41,11 +57,7 @@ class TamedNumbers:
 
     def of(self, table: Array) -> Array:
         values = _standardised(table[:, self.columns], self.centre, self.scale, self.limit)
-        values = np.clip(self.unskewing.forward(values), -_FARTHEST, _FARTHEST)
-        if self.student is not None:
-            # A cell that its row makes unlikely may be just what tells the category, so it stays.
-            values = np.where(np.isnan(values), self.student.condition(values).cleaned, values)
-        return np.nan_to_num(values)
+        return np.clip(self.unskewing.forward(values), -_FARTHEST, _FARTHEST)
 
 
 @dataclass(frozen=True)

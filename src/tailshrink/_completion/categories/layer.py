@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._threads import spread
 from ..._types import Array
-from .classifier import Classifier, fit_discriminant
-from .features import Indicators, TamedNumbers
+from .classifier import Classifier
+from .discriminant import Discriminant
+from .features import Features, Indicators, TamedNumbers
 from .levels import Levels
 from .scores import level_scores
 
@@ -31,16 +32,19 @@ class Categories:
         table = table[_sample(table, levels, np.random.default_rng(seed))]
         numeric = np.setdiff1d(np.arange(table.shape[1]), [each.column for each in levels])
         tamed, indicators = TamedNumbers.fit(table, numeric), Indicators.fit(table, levels)
-        features = _features(table, tamed, indicators)
-        n_numbers = features.shape[1] - indicators.columns.size
+        features = Features.of(table, tamed, indicators)
+        n_numbers = features.values.shape[1] - indicators.columns.size
         sources = np.r_[np.full(n_numbers, -1), indicators.columns]
 
         def learn(each: Levels) -> tuple[Array | None, Classifier | None]:
             rows, codes = each.classes(table)
             if rows.size == 0:
                 return None, None
-            own, others = features[rows], np.flatnonzero(sources != each.column)
-            scores = level_scores(own[:, :n_numbers], codes, each)
+            own, others = (
+                Features(*(part[rows] for part in features)),
+                np.flatnonzero(sources != each.column),
+            )
+            scores = level_scores(own.values[:, :n_numbers], codes, each)
             return scores, Classifier.fit(own, others, codes, each, seed)
 
         scores, classifiers = zip(*spread(learn, levels), strict=True)
@@ -86,14 +90,12 @@ class Categories:
             rows, codes = each.classes(table)
             if rows.size == len(table):
                 continue
-            resampled = None
+            refitted = None
             if rows.size:
                 picks = rng.integers(rows.size, size=min(rows.size, _MOST_ROWS))
-                features = _features(filled[rows[picks]], self.tamed, self.indicators)
-                resampled = fit_discriminant(
-                    features[:, classifier.inputs], codes[picks], each.n_classes
-                )
-            for rows, chances in self._chances(filled, each, classifier, resampled):
+                features = Features.of(filled[rows[picks]], self.tamed, self.indicators)
+                refitted = classifier.refitted(features, codes[picks])
+            for rows, chances in self._chances(filled, each, classifier, refitted):
                 filled[rows, each.column] = _inverse(chances, rng.random((rows.size, 1)))
         return filled[:, self.columns]
 
@@ -102,19 +104,18 @@ class Categories:
         return [(each, classifier) for each, classifier in pairs if classifier is not None]
 
     def _chances(
-        self, table: Array, levels: Levels, classifier: Classifier, resampled: Array | None = None
+        self,
+        table: Array,
+        levels: Levels,
+        classifier: Classifier,
+        refitted: Discriminant | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the rows that lack this column, a block at a time, with their probabilities."""
         gaps = np.flatnonzero(np.isnan(table[:, levels.column]))
         for first in range(0, gaps.size, _BLOCK):
             rows = gaps[first : first + _BLOCK]
-            features = _features(table[rows], self.tamed, self.indicators)
-            yield rows, classifier.probabilities(features, resampled)
-
-
-def _features(table: Array, tamed: TamedNumbers | None, indicators: Indicators) -> Array:
-    numbers = table[:, :0] if tamed is None else tamed.of(table)
-    return np.hstack([numbers, np.nan_to_num(indicators.of(table))])
+            features = Features.of(table[rows], self.tamed, self.indicators)
+            yield rows, classifier.probabilities(features, refitted)
 
 
 def _inverse(chances: Array, shares: Array | float) -> Array:

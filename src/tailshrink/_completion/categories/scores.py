@@ -7,7 +7,7 @@ from ..._selection.evidence import Sample
 from ..._selection.levels import CLEAR
 from ..._selection.selector import select
 from ..._types import Array
-from .classifier import class_means
+from .discriminant import class_means
 from .levels import Levels
 
 _MOST_NUMBERS, _ROWS_A_NUMBER = 30, 10

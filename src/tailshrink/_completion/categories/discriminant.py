@@ -1,0 +1,64 @@
+"""Fisher's linear discriminant, for rows with gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from ..._types import Array
+from ..conditional import NORMAL, Student
+
+_BLOCK_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    """Gaussian classes with one covariance."""
+
+    counts: Array
+    means: Array
+    covariance: Array
+
+    @classmethod
+    def fit(
+        cls, filled: Array, codes: Array, size: int, unexplained: Array | float = 0.0
+    ) -> "Discriminant":
+        """Fit to rows whose fills leave, on average, this covariance `unexplained`."""
+        (n, width), (counts, means) = filled.shape, class_means(filled, codes, size)
+        means *= (counts / (counts + 1))[:, None]  # As if each class had one more, average, row.
+        residuals = filled - means[codes]
+        scatter = residuals.T @ residuals + n * unexplained + (1 + width / 2) * np.eye(width)
+        return cls(counts, means, scatter / max(n - np.count_nonzero(counts), 1))
+
+    def completed(self, features: Array, codes: Array) -> tuple[Array, Array | float]:
+        """Return the rows filled given their classes, and what that leaves unexplained."""
+        if not np.isnan(features).any():
+            return features, 0.0
+        within = Student(np.zeros(features.shape[1]), self.covariance, np.inf, NORMAL)
+        found = within.condition(features - self.means[codes])
+        return found.cleaned + self.means[codes], found.unexplained / codes.size
+
+    def probabilities(self, features: Array) -> Array:
+        """Return each row's, given the cells that it has."""
+        gaps, known = np.isnan(features), np.nan_to_num(features)
+        precision = np.linalg.inv(self.covariance)
+        slopes = precision @ self.means.T
+        logits = known @ slopes + np.log(self.counts + 1e-3) - np.sum(self.means.T * slopes, 0) / 2
+        # Each class gets back what the zeros in the gaps have cost it.
+        n_gaps, pulls = gaps.sum(axis=1), known @ precision
+        for count in np.unique(n_gaps[n_gaps > 0]):
+            alike = np.flatnonzero(n_gaps == count)
+            n_blocks = 1 + alike.size * count * (count + self.counts.size) // _BLOCK_CELLS
+            for rows in np.array_split(alike, n_blocks):
+                cols = np.nonzero(gaps[rows])[1].reshape(-1, count)
+                misfits = pulls[rows[:, None], cols, None] - slopes[cols]
+                moves = np.linalg.solve(precision[cols[:, :, None], cols[:, None]], misfits)
+                logits[rows] += np.einsum("ijk,ijk->ik", misfits, moves) / 2
+        return special.softmax(logits, axis=1)
+
+
+def class_means(features: Array, codes: Array, size: int) -> tuple[Array, Array]:
+    """Return the count of each class, and its mean of each feature."""
+    n, counts = codes.size, np.bincount(codes, minlength=size)
+    members = sparse.csr_array((np.ones(n), (codes, np.arange(n))), (size, n))
+    return counts, members @ features / np.maximum(counts, 1)[:, None]
