@@ -164,6 +164,18 @@ def test_text_alone_with_many_levels():
     assert model.sample(gappy, 1)[0].notna().all(axis=None)
 
 
+def test_thousands_of_levels_inform_numbers_and_categories():
+    rng = np.random.default_rng(4)
+    code = rng.permutation(np.arange(3300) % 1100)
+    full = pd.DataFrame({"code": code, "side": rng.choice(list("abc"), 1100)[code]})
+    full["price"] = rng.normal(size=1100)[code] + 0.05 * rng.normal(size=code.size)
+    gappy = full.astype({"code": "category"})
+    gappy.loc[:59, ["side", "price"]] = None
+    filled = ts.RobustMatrixCompletion().fit_transform(gappy)
+    assert (filled["side"] == full["side"])[:60].mean() > 0.95
+    assert (filled["price"] - full["price"])[:60].abs().mean() < 0.3  # The mean is off by 0.8.
+
+
 def test_bounds_name_columns_of_numbers():
     gappy = homes(80)[0]
     filled = quick(bounds={"rent": (24, 26)}).fit_transform(gappy)

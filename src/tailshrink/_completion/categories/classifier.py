@@ -32,8 +32,11 @@ class Classifier:
     @classmethod
     def fit(
         cls, features: Features, allowed: Array, codes: Array, levels: Levels, seed: int
-    ) -> "Classifier":
-        """Learn `codes` from the `allowed` columns of `features`, whose rows are shuffled."""
+    ) -> tuple["Classifier", Array]:
+        """Learn `codes` from the `allowed` columns of `features`, whose rows are shuffled.
+
+        Returns also the probabilities of each row when it is held out.
+        """
         n, size = codes.size, levels.n_classes
         counts, means = class_means(features.values - features.values.mean(axis=0), codes, size)
         inputs = allowed[np.argsort(-(counts @ means**2)[allowed], kind="stable")[:_MOST_INPUTS]]
@@ -41,8 +44,12 @@ class Classifier:
         if size > _MOST_HINTS:
             hints = np.random.default_rng(seed).standard_normal((size, _MOST_HINTS))
         discriminant = Discriminant.fit(values, codes, size)
+        truth = codes[:, None] == np.arange(size)
+        frequencies = (counts - truth) / max(n - 1, 1)
         if n < 2 * _FOLDS or size < 2 or inputs.size == 0:
-            return cls(inputs, vars(discriminant), hints, None, np.array([0.0, 0.0, 1.0]))
+            return cls(
+                inputs, vars(discriminant), hints, None, np.array([0.0, 0.0, 1.0])
+            ), frequencies
         for _ in range(_STEPS):
             filled, unexplained = discriminant.completed(gappy, codes)
             discriminant = Discriminant.fit(filled, codes, size, unexplained)
@@ -53,9 +60,9 @@ class Classifier:
         voting, trees = VotingForest.grown(
             _for_trees(values, linear @ hints), codes, size, levels.is_ordered, seed
         )
-        truth = codes[:, None] == np.arange(size)
-        mixture = _best_mixture([trees - truth, linear - truth, (counts - n * truth) / (n - 1)])
-        return cls(inputs, vars(discriminant), hints, voting if mixture[0] else None, mixture)
+        mixture = _best_mixture([each - truth for each in (trees, linear, frequencies)])
+        fitted = cls(inputs, vars(discriminant), hints, voting if mixture[0] else None, mixture)
+        return fitted, mixture[0] * trees + mixture[1] * linear + mixture[2] * frequencies
 
     @property
     def discriminant(self) -> Discriminant:

@@ -20,8 +20,10 @@ class Features(NamedTuple):
     gaps: Array  # Marks the values that are only a first fill.
 
     @classmethod
-    def of(cls, table: Array, tamed: "TamedNumbers | None", levels: "Indicators") -> "Features":
-        gappy = np.hstack([table[:, :0] if tamed is None else tamed.of(table), levels.of(table)])
+    def of(
+        cls, table: Array, tamed: "TamedNumbers | None", levels: "Indicators | None" = None
+    ) -> "Features":
+        gappy = np.hstack([each.of(table) if each else table[:, :0] for each in (tamed, levels)])
         values, gaps = np.nan_to_num(gappy), np.isnan(gappy)
         if tamed is not None and tamed.student is not None:
             # A cell that its row makes unlikely may be just what tells the category, so it stays.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .classifier import Classifier
 from .discriminant import Discriminant
 from .features import Features, Indicators, TamedNumbers
 from .levels import Levels
+from .lookup import Lookup
 from .scores import level_scores
 
 _MOST_ROWS, _FEWEST_ROWS = 10_000, 1_000  # To learn from: in all, and of a column with many gaps.
@@ -19,36 +21,37 @@ _BLOCK = 5_000
 
 @dataclass(frozen=True)
 class Categories:
-    """`scores` and `classifiers` have an item for each of `levels`; None for a column of names."""
+    """Each list has an item for each of `levels`. A column of names has no classifier."""
 
     levels: list[Levels]
     tamed: TamedNumbers | None
     indicators: Indicators
-    scores: list[Array | None]
+    scores: list[Array]
     classifiers: list[Classifier | None]
+    lookups: list[dict[str, Any] | None]
 
     @classmethod
     def fit(cls, table: Array, levels: list[Levels], seed: int) -> "Categories":
-        table = table[_sample(table, levels, np.random.default_rng(seed))]
+        """Learn from a sample; only sums by level, which need many rows, take them all."""
+        sample = table[_sample(table, levels, np.random.default_rng(seed))]
         numeric = np.setdiff1d(np.arange(table.shape[1]), [each.column for each in levels])
-        tamed, indicators = TamedNumbers.fit(table, numeric), Indicators.fit(table, levels)
-        features = Features.of(table, tamed, indicators)
-        n_numbers = features.values.shape[1] - indicators.columns.size
-        sources = np.r_[np.full(n_numbers, -1), indicators.columns]
+        tamed, indicators = TamedNumbers.fit(sample, numeric), Indicators.fit(sample, levels)
+        features, numbers = Features.of(sample, tamed, indicators), Features.of(table, tamed).values
+        sources = np.r_[np.full(numbers.shape[1], -1), indicators.columns]
 
-        def learn(each: Levels) -> tuple[Array | None, Classifier | None]:
-            rows, codes = each.classes(table)
+        def learn(each: Levels) -> tuple[Classifier | None, dict[str, Any] | None]:
+            rows, codes = each.classes(sample)
             if rows.size == 0:
                 return None, None
-            own, others = (
-                Features(*(part[rows] for part in features)),
-                np.flatnonzero(sources != each.column),
-            )
-            scores = level_scores(own.values[:, :n_numbers], codes, each)
-            return scores, Classifier.fit(own, others, codes, each, seed)
+            own = Features(*(part[rows] for part in features))
+            others = np.flatnonzero(sources != each.column)
+            classifier, chances = Classifier.fit(own, others, codes, each, seed)
+            lookup = Lookup.fit(table, each, levels, sample[rows], chances)
+            return classifier, vars(lookup) if lookup else None
 
-        scores, classifiers = zip(*spread(learn, levels), strict=True)
-        return cls(levels, tamed, indicators, list(scores), list(classifiers))
+        scores = [level_scores(numbers, table, each) for each in levels]
+        classifiers, lookups = zip(*spread(learn, levels), strict=True)
+        return cls(levels, tamed, indicators, scores, list(classifiers), list(lookups))
 
     @property
     def columns(self) -> list[int]:
@@ -59,9 +62,8 @@ class Categories:
         scored = table.astype(np.float64)
         scored[:, self.columns] = np.nan
         for each, scores in zip(self.levels, self.scores, strict=True):
-            if scores is not None:
-                rows, codes = each.classes(table)
-                scored[rows, each.column] = scores[codes]
+            rows = table[:, each.column] >= 0
+            scored[rows, each.column] = scores[table[rows, each.column].astype(np.intp)]
         return scored
 
     def likeliest(self, table: Array) -> Array:
@@ -112,10 +114,12 @@ class Categories:
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the rows that lack this column, a block at a time, with their probabilities."""
         gaps = np.flatnonzero(np.isnan(table[:, levels.column]))
+        lookup = self.lookups[self.columns.index(levels.column)]
         for first in range(0, gaps.size, _BLOCK):
             rows = gaps[first : first + _BLOCK]
             features = Features.of(table[rows], self.tamed, self.indicators)
-            yield rows, classifier.probabilities(features, refitted)
+            chances = classifier.probabilities(features, refitted)
+            yield rows, Lookup(**lookup).updated(table[rows], chances) if lookup else chances
 
 
 def _inverse(chances: Array, shares: Array | float) -> Array:

@@ -14,16 +14,17 @@ _MOST_NUMBERS, _ROWS_A_NUMBER = 30, 10
 _RIDGE = 0.02  # A direction in which the numbers hardly vary is of little use in filling them.
 
 
-def level_scores(numbers: Array, codes: Array, levels: Levels) -> Array:
-    """Return each class's mean along the direction of `numbers` that best parts the classes.
+def level_scores(numbers: Array, table: Array, levels: Levels) -> Array:
+    """Return each level's mean along the direction of `numbers` that best parts the levels.
 
-    A class that was seen once gets NaN, as do all if their means would only pass on noise.
+    A level that was seen once gets NaN, as do all if their means would only pass on noise.
     """
-    size = levels.n_classes
+    size, rows = levels.values.size, np.flatnonzero(table[:, levels.column] >= 0)
     if levels.is_ordered or size <= 2:
         return np.arange(size, dtype=np.float64)
+    codes = table[rows, levels.column].astype(np.intp)
     is_repeated = np.bincount(codes, minlength=size)[codes] > 1
-    numbers, codes = numbers[is_repeated], codes[is_repeated]
+    numbers, codes = numbers[rows[is_repeated]], codes[is_repeated]
     if numbers.size == 0:
         return np.full(size, np.nan)
     numbers = numbers - numbers.mean(axis=0)
