@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import tailshrink as ts
-from tailshrink._completion.categories.classifier import discriminated, fit_discriminant
+from tailshrink._completion.categories.discriminant import Discriminant
 
 SIZES = pd.CategoricalDtype(["small", "medium", "large"], ordered=True)
 DTYPES = {"town": "string", "size": SIZES, "zone": "category", "owns": "boolean", "rooms": "Int16"}
@@ -164,6 +164,18 @@ def test_text_alone_with_many_levels():
     assert model.sample(gappy, 1)[0].notna().all(axis=None)
 
 
+def test_thousands_of_levels_inform_numbers_and_categories():
+    rng = np.random.default_rng(4)
+    code = rng.permutation(np.arange(3300) % 1100)
+    full = pd.DataFrame({"code": code, "side": rng.choice(list("abc"), 1100)[code]})
+    full["price"] = rng.normal(size=1100)[code] + 0.05 * rng.normal(size=code.size)
+    gappy = full.astype({"code": "category"})
+    gappy.loc[:59, ["side", "price"]] = None
+    filled = ts.RobustMatrixCompletion().fit_transform(gappy)
+    assert (filled["side"] == full["side"])[:60].mean() > 0.95
+    assert (filled["price"] - full["price"])[:60].abs().mean() < 0.3  # The mean is off by 0.8.
+
+
 def test_bounds_name_columns_of_numbers():
     gappy = homes(80)[0]
     filled = quick(bounds={"rent": (24, 26)}).fit_transform(gappy)
@@ -172,9 +184,11 @@ def test_bounds_name_columns_of_numbers():
         quick(bounds={"town": (0, 1)}).fit(gappy)
 
 
-def test_the_discriminant_is_fishers():
+def test_the_discriminant_is_fishers_on_the_cells_that_a_row_has():
     rng = np.random.default_rng(3)
     codes = rng.choice(3, 5000, p=[0.6, 0.3, 0.1])
-    X = rng.normal(size=(3, 4))[codes] + rng.normal(size=(5000, 4))
-    expected = LinearDiscriminantAnalysis().fit(X, codes).predict_proba(X)
-    assert_allclose(discriminated(X, fit_discriminant(X, codes, 3)), expected, atol=0.01)
+    X = rng.normal(size=(3, 4))[codes] + rng.normal(size=(5000, 4)) + rng.normal(size=(5000, 1))
+    for seen in ([True] * 4, [True, False, False, True]):
+        expected = LinearDiscriminantAnalysis().fit(X[:, seen], codes).predict_proba(X[:, seen])
+        found = Discriminant.fit(X, codes, 3).probabilities(np.where(seen, X, np.nan))
+        assert_allclose(found, expected, atol=0.01)
