@@ -1,0 +1,1 @@
+"""Filling a table whose rows are in time order."""

@@ -1,0 +1,153 @@
+"""What other seasons, and the other units of a panel, say of each cell."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..._types import Array
+from .series import column_means, interpolated, lagged, moving_mean, ratio
+from .tensor import blocks, folding
+from .timeline import Grid
+
+# Seasons away: the next, those near, the same weekday if a season is a day, and all in reach.
+_SEASONS = ((1,), (2, 3), (7, 14, 21), (4, 5, 6, 8, 9, 10, 11, 12, 13))
+_MOST_PEERS, _CELLS_A_PEER, _PARTS = 64, 4, 4
+_PRIOR_ROWS = 20.0
+
+
+@dataclass(frozen=True)
+class References:
+    """A baseline for each cell: a weighted sum of guides, none of which uses the cell's season."""
+
+    period: int  # 0 for none.
+    panel: bool
+    past: bool
+    weights: Array  # (n_cols, n_guides); empty before the fit.
+
+    @property
+    def exist(self) -> bool:
+        return bool(self.period or self.panel)
+
+    def fitted(self, series: Array, filled: Array, grid: Grid) -> tuple["References", Array]:
+        """Regress what the last row leaves open on the guides. Return the baseline too."""
+        level, guides = self._level(filled, grid), np.array([*self._guides(series, filled, grid)])
+        target = series - level
+        earlier = lagged(filled - level, grid, 1)
+        left = target - guides[0]
+        before = earlier - guides[0][np.arange(grid.size) - 1]
+        memory = np.clip(ratio(column_means(left * before), column_means(before**2)), 0, 1)
+        target = target - memory * earlier
+        used = ~np.isnan(target)
+        terms = ((guides - memory * np.roll(guides, 1, axis=1)) * used).transpose(2, 0, 1)
+        terms = (
+            terms - used.T[:, None] * ratio(terms.sum(axis=2), used.sum(axis=0)[:, None])[..., None]
+        )
+        target = np.nan_to_num(target - column_means(target))
+        grams, moments = terms @ terms.transpose(0, 2, 1), terms @ target.T[..., None]
+        sizes = ratio(np.trace(grams, axis1=1, axis2=2), used.sum(axis=0) * len(guides))
+        ridge = (
+            _PRIOR_ROWS
+            * np.minimum(sizes, column_means(np.where(used, left - memory * before, np.nan) ** 2))
+            + 1e-9 * (1 + sizes)
+        )[:, None, None]
+        start = np.eye(len(guides))[0, :, None] * np.clip(
+            ratio(moments[:, :1], grams[:, :1, :1]), 0, 1
+        )
+        weights = np.linalg.solve(grams + ridge * np.eye(len(guides)), moments + ridge * start)[
+            ..., 0
+        ]
+        baseline = level + np.einsum("gtj,jg->tj", guides, weights)
+        return References(self.period, self.panel, self.past, weights), baseline
+
+    def baseline(self, series: Array, filled: Array, grid: Grid) -> Array:
+        """Return the baseline, given a first fill of `series`."""
+        guides = zip(self._guides(series, filled, grid), self.weights.T, strict=True)
+        return self._level(filled, grid) + sum(guide * weight for guide, weight in guides)
+
+    def first_fill(self, series: Array, grid: Grid) -> Array:
+        """Interpolate about the plainest guide."""
+        filled = interpolated(series, grid, self.past)
+        for _ in range(2):
+            guide = next(self._guides(series, filled, grid))
+            filled = guide + interpolated(series - guide, grid, self.past)
+        return filled
+
+    def _level(self, filled: Array, grid: Grid) -> Array | float:
+        if not self.panel:
+            return 0.0
+        first, last = grid.unit_ends
+        sums = np.vstack([np.zeros(filled.shape[1]), np.cumsum(filled, axis=0)])
+        return (sums[last + 1] - sums[first]) / (last + 1 - first)[:, None]
+
+    def _guides(self, series: Array, filled: Array, grid: Grid) -> Iterator[Array]:
+        if self.period:
+            yield from self._seasons(series, filled, grid)
+        if self.panel:
+            yield from _other_units(filled - self._level(filled, grid), ~np.isnan(series), grid)
+
+    def _seasons(self, series: Array, filled: Array, grid: Grid) -> Iterator[Array]:
+        period = self.period
+        swings = series - moving_mean(filled, grid, period, self.past)
+        if self.past:
+            swings[grid.ages < period - 1] = np.nan
+        pair = np.hstack([np.nan_to_num(swings), ~np.isnan(swings)]).astype(np.float32)
+        totals = np.zeros((len(_SEASONS), *pair.shape), np.float32)
+        for total, seasons in zip(totals, _SEASONS, strict=True):
+            for lag in (each * period for each in seasons if each * period < grid.size):
+                inside = (grid.ages[lag:] >= lag)[:, None]
+                total[lag:] += pair[:-lag] * inside
+                if not self.past:
+                    total[:-lag] += pair[lag:] * inside
+        sums, counts = np.split(totals, 2, axis=2)
+        usual = ratio(sums.sum(axis=0), counts.sum(axis=0))
+        yield usual
+        for total, count in zip(sums[:-1], counts[:-1], strict=True):
+            yield (total - count * usual) / (count + 1)
+        yield moving_mean(usual, grid, 3 + period // 40 * 2, self.past) - usual
+        if not self.past:
+            level = moving_mean(filled, grid, 7 * period, False)
+            yield level - self._level(filled, grid)
+            yield from _like_peers(filled - level, usual, folding(grid, period))
+
+
+def _other_units(swings: Array, seen: Array, grid: Grid) -> Iterator[Array]:
+    """Yield the path of the other units' mean change, and what the units most alike add to it."""
+    units = np.cumsum(np.diff(grid.units, prepend=-1) != 0) - 1
+    dates, changes = grid.dates, swings - lagged(swings, grid, 1)
+    # Changes that were observed count for far more than those that were filled in.
+    weights = ~np.isnan(changes) * np.where(seen & np.roll(seen, 1, axis=0), 1.0, 1e-3)
+    parts = np.hstack([weights * np.nan_to_num(changes), weights])
+    totals = np.column_stack([np.bincount(dates, each) for each in parts.T])
+    path = np.cumsum(ratio(*np.split(np.round(totals[dates] - parts, 12), 2, axis=1)), axis=0)
+    counts = np.bincount(units)[:, None]
+    path -= (np.column_stack([np.bincount(units, each) for each in path.T]) / counts)[units]
+    yield path
+    yield from _like_peers(swings, path, folding(grid, 0))
+
+
+def _like_peers(values: Array, usual: Array, fold: tuple[Array, Array] | None) -> Array:
+    """Predict each season or unit from the others, alike in levels and in changes; less `usual`.
+
+    The weights for each part of the places are learnt on the other parts, so that none is flattered.
+    """
+    length, p = 0 if fold is None else fold[1].max() + 1, values.shape[1]
+    most = min(_MOST_PEERS, length * p // _CELLS_A_PEER)
+    if fold is None or most < 6 or length < _PARTS:
+        return np.zeros((2, *values.shape))
+    folded = np.zeros((fold[0][-1] + 1, length, p))
+    folded[fold] = values
+    guides = np.zeros((2, *folded.shape))
+    changes = np.diff(folded, axis=1, prepend=folded[:, :1])
+    for guide, basis in zip(guides, (folded, changes), strict=True):
+        basis = ratio(basis, np.abs(basis).mean(axis=(0, 1)) + 1e-6).clip(-6, 6)
+        for rows, part in product(blocks(len(folded), most), blocks(length, -(-length // _PARTS))):
+            size = rows.stop - rows.start
+            learnt = np.delete(basis[rows], part, axis=1).reshape(size, -1)
+            gram = learnt @ learnt.T
+            noise = np.median(np.linalg.eigvalsh(gram)) + 1e-6 * gram.trace() + 1e-9
+            precision = np.linalg.inv(gram + 10 * size / learnt.shape[1] * noise * np.eye(size))
+            weights = np.eye(size) - precision / precision.diagonal()[:, None]
+            guide[rows, part] = np.tensordot(weights, folded[rows, part], 1)
+    return guides[:, fold[0], fold[1]] - usual

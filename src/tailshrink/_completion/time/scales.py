@@ -1,0 +1,125 @@
+"""The units in which series are modelled, and the spikes that are set aside first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import rank_filter
+
+from ..._types import Array
+from .series import column_means, lagged, ratio
+from .timeline import Grid
+
+_WINDOW, _RANK = 25, 20  # The local size of a jump is the fifth largest of 25.
+_SPIKE = 6.0  # In such sizes: about eight standard deviations.
+_BORNE_OUT, _BEYOND_BELIEF = 3.0, 5.0
+
+
+@dataclass(frozen=True)
+class Powers:
+    """Each column as it is, or its root or logarithm if that evens out its changes; standardised."""
+
+    powers: Array  # 1, 0.5 or 0.
+    floors: Array  # Below these a logarithm goes on as a straight line.
+    centres: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, series: Array, grid: Grid, bend: bool) -> "Powers":
+        """Choose by the likelihood of the changes, as Box and Cox do."""
+        p, lowest = series.shape[1], np.fmin.reduce(series, initial=np.inf)
+        floors = np.fmin.reduce(np.where(series > 0, series, np.inf), initial=np.inf)
+        floors, costs = np.where(np.isinf(floors), 1.0, floors), np.zeros((3, p))
+        options = np.array([1.0, 0.5, 0.0])
+        log_level = column_means(np.log(np.maximum(series, floors)))
+        for cost, power in zip(costs, options, strict=True) if bend else ():
+            bent = cls(np.full(p, power), floors, np.zeros(p), np.ones(p)).forward(series)
+            change = column_means(np.abs(bent - lagged(bent, grid, 1)))
+            cost += np.log(change + 1e-300) + (1 - power) * log_level
+        mostly_positive = (lowest >= 0) & (column_means(np.sign(series)) > 0.8)
+        powers = np.where(mostly_positive, options[costs.argmin(axis=0)], 1.0)
+        bent = cls(powers, floors, np.zeros(p), np.ones(p)).forward(series)
+        centres = column_means(bent)
+        sizes = column_means(np.abs(bent - centres))
+        return cls(powers, floors, centres, np.where(sizes > 0, 1.25 * sizes, 1.0))
+
+    def forward(self, series: Array) -> Array:
+        bent = series.copy()
+        for power, function in ((0.5, lambda x: 2 * np.sqrt(x)), (0.0, np.log)):
+            own = self.powers == power
+            above = np.maximum(series[:, own], self.floors[own])
+            bent[:, own] = function(above) + (series[:, own] - above) * above ** (power - 1)
+        return (bent - self.centres) / self.scales
+
+    def back(self, table: Array) -> Array:
+        bent = table * self.scales + self.centres
+        edges = self.forward(self.floors[None])[0] * self.scales + self.centres
+        for power, function in (
+            (0.5, lambda x: x * x / 4),
+            (0.0, lambda x: np.exp(x.clip(max=700))),
+        ):
+            own = self.powers == power
+            above = np.maximum(bent[:, own], edges[own])
+            bent[:, own] = function(above) + (bent[:, own] - above) * self.floors[own] ** (
+                1 - power
+            )
+        return bent
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """Finds values that leap away from their neighbours in time, and straight back."""
+
+    sizes: Array  # Of a large but ordinary leap in each column.
+    period: int
+    past: bool
+
+    @classmethod
+    def of(cls, series: Array, grid: Grid, period: int, past: bool) -> "Spikes":
+        sizes = np.full(series.shape[1], np.inf)
+        for j, column in enumerate(series.T):
+            seen = np.flatnonzero(~np.isnan(column))
+            changes = np.abs(np.diff(column[seen]))[np.diff(grid.units[seen]) == 0]
+            # Half of the changes of a column that rarely moves could be those of its spikes.
+            if np.count_nonzero(changes) >= _WINDOW // 2:
+                sizes[j] = np.quantile(changes[changes > 0], 0.7, method="lower")
+        return cls(sizes, period, past)
+
+    def removed(self, series: Array, grid: Grid) -> Array:
+        """Return `series` with NaN for the spikes that nothing bears out."""
+        leaps = np.zeros(series.shape)
+        for j in np.flatnonzero(np.isfinite(self.sizes)):
+            if (seen := np.flatnonzero(~np.isnan(series[:, j]))).size:
+                leaps[seen, j] = self._leaps(series[seen, j], seen, grid, self.sizes[j])
+        rows, cols = np.nonzero(leaps > _SPIKE)
+        own = leaps[rows, cols]
+        company = (_BORNE_OUT * leaps[rows] > own[:, None]).sum(axis=1) - 1
+        real = (company >= max(1, series.shape[1] // 10)) & (own < _BEYOND_BELIEF * _SPIKE)
+        for seasons in ((1, 2) if self.past else (1, 2, -1, -2)) if self.period else ():
+            real |= _BORNE_OUT * lagged(leaps, grid, seasons * self.period)[rows, cols] > own
+        tame = series.copy()
+        tame[rows[~real], cols[~real]] = np.nan
+        return tame
+
+    def _leaps(self, values: Array, slots: Array, grid: Grid, size: float) -> Array:
+        """Return how far each value is from the median of its neighbours, in local sizes."""
+        units, at = grid.units[slots], np.arange(values.size)
+        first, stop = (np.searchsorted(units, units, side) for side in ("left", "right"))
+        start = at - 4 if self.past else np.clip(at - 2, first, stop - 5)
+        window = np.clip(start + np.arange(5)[:, None], first, stop - 1)
+        leaps = np.abs(values - np.sort(values[window], axis=0)[2])
+        changes = np.abs(np.diff(values, prepend=values[0])) * (at > first)
+        if self.past:  # A second value at the new level shows that the series has moved.
+            leaps = np.minimum(leaps, changes)
+        else:  # At an end, a steady trend is two steps from the median.
+            leaps /= np.maximum(np.abs(at - start - 2), 1)
+        # More can happen over a gap than in one step.
+        waits = np.diff(slots, prepend=slots[0] - 1).clip(1) * (at > first) + (at == first)
+        if not self.past:
+            waits = np.where(at == first, np.roll(waits, -1), waits)
+            waits = np.minimum(waits, np.where(at == stop - 1, waits, np.roll(waits, -1)))
+        origin = _WINDOW // 2 if self.past else 0
+        padded = np.r_[np.zeros(_WINDOW), changes, np.zeros(_WINDOW)]
+        local = rank_filter(padded, _RANK, _WINDOW, origin=origin)[_WINDOW:-_WINDOW]
+        return ratio(
+            leaps * (self.past | (stop - first >= 5)), np.maximum(local, size) * np.sqrt(waits)
+        )
