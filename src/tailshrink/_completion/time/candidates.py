@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._threads import spread
 from ..._types import Array
+from .anchoring import Anchored
 from .autoregression import Autoregression, Conditional
 from .estimation import COMMON, CROSS, OWN, WALK, design, estimate
 from .references import References
@@ -18,7 +19,8 @@ from .timeline import Grid
 from .trend import choose_trends, trends
 
 LINEAR, LAST_VALUE, TREND = "interpolation", "last_value", "trend"
-SEASONAL = "guided_interpolation"
+ANCHORED = "anchored_regression"
+SEASONAL, UNIVARIATE = "guided_interpolation", (LINEAR, LAST_VALUE, TREND)
 _STEPS, _FURTHER_STEPS, _PASSES = 3, 1, 2
 _JITTER = 0.05
 _UNEVEN = 0.1  # The mean distance of a spacing from one step.
@@ -81,9 +83,11 @@ class Smoother:
                 groups, order = design(left, grid, references.past)
             else:
                 groups, order = fit.groups, len(fit.models[0].lags)
-                means, noise = fit._condition(left, grid, False, rng)
+                means, noise = fit.condition(left, grid, False, rng)
                 drawn, filled = means + noise, filled if references.past else baseline + means
-            fit = cls(powers, guide, groups, _models(recipe.form, order, groups, left, drawn, grid))
+            fit = cls(
+                powers, guide, groups, estimated(recipe.form, order, groups, left, drawn, grid)
+            )
         assert fit is not None
         return fit
 
@@ -92,10 +96,16 @@ class Smoother:
         series, filled = _bent(self.powers, series, first, past)
         for _ in range(_PASSES if self.references and not past else 1):
             baseline = self.references.baseline(series, filled, grid) if self.references else 0.0
-            filled = baseline + self._condition(series - baseline, grid, past).filled
+            filled = baseline + self.condition(series - baseline, grid, past).filled
         return self.powers.back(filled)
 
-    def _condition(
+    def baseline(self, series: Array, first: Array, grid: Grid) -> Array | float:
+        """Return what the autoregressions move about, on their scale."""
+        if self.references is None:
+            return 0.0
+        return self.references.baseline(*_bent(self.powers, series, first, False), grid)
+
+    def condition(
         self, series: Array, grid: Grid, past: bool, rng: np.random.Generator | None = None
     ) -> Conditional:
         filled, noise = np.empty((2, *series.shape))
@@ -111,11 +121,20 @@ def _bent(powers: Powers, series: Array, first: Array, past: bool) -> tuple[Arra
     return powers.forward(series), powers.forward(np.fmax(first, lowest))
 
 
-def _models(
-    form: str, order: int, groups: list[Array], series: Array, drawn: Array | None, grid: Grid
+def estimated(
+    form: str,
+    order: int,
+    groups: list[Array],
+    series: Array,
+    drawn: Array | None,
+    grid: Grid,
+    counts: Array | float = 1.0,
 ) -> list[Autoregression]:
+    """Return an autoregression for each group of columns; see `estimate`."""
     return [
-        estimate(form, order, series[:, own], None if drawn is None else drawn[:, own], grid)
+        estimate(
+            form, order, series[:, own], None if drawn is None else drawn[:, own], grid, counts
+        )
         for own in groups
     ]
 
@@ -128,6 +147,7 @@ class TimeCandidates:
     linear: Powers
     powers: Powers
     trend_options: Array
+    anchored: Anchored | None
     smoothers: dict[str, Smoother]
 
     @classmethod
@@ -138,23 +158,27 @@ class TimeCandidates:
         linear, powers = (Powers.of(series, grid, bend) for bend in (False, True))
         rng = np.random.default_rng(seed)
         options = choose_trends(powers.forward(series), grid, references.past, rng)
+        anchored = Anchored.fit(powers.forward(series), grid)
         uneven = np.abs(grid.spacings - 1).mean() > _UNEVEN or not grid.is_row.all()
         starts = {
             name: None
             for name, recipe in SMOOTHERS.items()
             if (uneven or recipe.form != WALK) and (references.exist or not recipe.guided)
         }
-        plain = cls(references, linear, powers, options, {})
+        plain = cls(references, linear, powers, options, anchored, {})
         fills = plain._first_fills(series, grid)
         fit = plain._with(starts, Lesson(series, [*fills.values()][-1], grid, references, seed))
-        names = [*dict.fromkeys([*fills, TREND, *starts])]
+        names = [*dict.fromkeys([*fills, TREND, *[ANCHORED] * bool(anchored), *starts])]
         return fit, fit.fills(names, series, grid, fills)
 
     def refitted(self, names: Collection[str], series: Array, grid: Grid, seed: int) -> Self:
         """Keep the smoothers named, and let them learn from the cells that were held out too."""
         starts = {name: each for name, each in self.smoothers.items() if name in names}
-        first = [*self._first_fills(series, grid, starts).values()][-1]
-        return self._with(starts, Lesson(series, first, grid, self.references, seed))
+        first = self.rough_fill(series, grid, starts)
+        anchored = Anchored.fit(self.powers.forward(series), grid) if ANCHORED in names else None
+        return replace(self, anchored=anchored)._with(
+            starts, Lesson(series, first, grid, self.references, seed)
+        )
 
     def fills(
         self, names: list[str], series: Array, grid: Grid, known: dict[str, Array] | None = None
@@ -165,12 +189,18 @@ class TimeCandidates:
         def fill(name: str) -> Array:
             if name in self.smoothers:
                 return self.smoothers[name].fill(series, [*first.values()][-1], grid, past)
+            if name == ANCHORED and self.anchored:
+                return self.powers.back(self.anchored.fill(self.powers.forward(series), grid, past))
             if name == TREND:
                 bent = self.powers.forward(series)
                 return self.powers.back(trends(bent, grid, past, self.trend_options))
             return first[name]
 
         return dict(zip(names, spread(fill, names), strict=True))
+
+    def rough_fill(self, series: Array, grid: Grid, names: Collection[str]) -> Array:
+        """Return the fill that the smoothers named start from."""
+        return [*self._first_fills(series, grid, names).values()][-1]
 
     def _first_fills(
         self, series: Array, grid: Grid, names: Collection[str] = (SEASONAL,)

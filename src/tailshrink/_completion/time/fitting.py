@@ -1,16 +1,16 @@
 """One whole fit along time: find the season, hide gaps, weigh the candidates and calibrate."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._profile import profile_table
 from ..._selection.evidence import Sample
-from ..._selection.levels import CLEAR
+from ..._selection.levels import CLEAR, LIKELY
 from ..._selection.loss import Loss, large_tau
-from ..._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, select
+from ..._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, no_comparison, select
 from ..._selection.stacking import Cells, cross_fitted, stack
 from ..._types import Array
 from ..intervals import calibrate
@@ -24,12 +24,14 @@ from .series import column_means
 from .situation import N_KINDS, Situation, Spreads
 from .timeline import Clock, Grid, Timeline
 
-_ENOUGH_CELLS, _ENOUGH_A_COLUMN, _MOST_FOLDS = 800, 60, 5
+_ENOUGH_CELLS, _ENOUGH_A_COLUMN, _MOST_FOLDS = 800, 60, 6
 _BLOCK, _PARTS = 8, 4  # Errors within so many slots are not independent.
 
 _MOST_THINNED = 30.0
+_OUTGROWN, _FARTHEST = 3.0, 1e9
 
-StaticFill = Callable[[Array], Array]
+# Fits to a table with no regard to time, and returns what fills tables that way.
+StaticFit = Callable[[Array], Callable[[Array], Array]]
 
 
 @dataclass(frozen=True)
@@ -47,104 +49,140 @@ class TimeFit(NamedTuple):
     comparison: dict[str, Array]
 
 
-class _TimeTrial(NamedTuple):
-    """Candidates fitted without some cells, and their errors there."""
+class _HeldOut(NamedTuple):
+    """Hidden cells, and each candidate's error there."""
 
-    candidates: TimeCandidates
     slots: Array
     values: Array
-    errors: Array
+    errors: dict[str, Array]
     situation: Situation
-    names: list[str]
+
+    @classmethod
+    def joined(cls, parts: list["_HeldOut"]) -> "_HeldOut":
+        slots, values, errors, situations = zip(*parts, strict=True)
+        return cls(
+            np.concatenate(slots),
+            np.concatenate(values),
+            {name: np.concatenate([each[name] for each in errors]) for name in errors[0]},
+            Situation(*map(np.concatenate, zip(*situations, strict=True))),
+        )
 
 
 def fit_time(
-    table: Array, timeline: Timeline, request: TimeRequest, static_fill: StaticFill
+    table: Array, timeline: Timeline, request: TimeRequest, fit_static: StaticFit
 ) -> TimeFit | None:
-    """Learn to fill `table`; None if no column varies, or no cell can be held out.
-
-    `static_fill` fits to a table with no regard to time, and returns its fills.
-    """
-    rng, clock = np.random.default_rng(request.seed), Clock.of(timeline)
+    """Learn to fill `table`; None if no column varies."""
     profile = profile_table(table)
     columns = np.flatnonzero(profile.scale > 0)
     if columns.size == 0:
         return None
-    rows = learning_rows(timeline, columns.size, rng)
-    table, grid, units = table[rows], clock.grid(timeline.taken(rows)), profile.scale[columns]
-    series = grid.laid_out(table[:, columns] / units)
-    preparation, period = _prepared(series, grid, request, clock, columns, units)
-    tame = preparation.tamed(series, grid)
-    panel = not request.past and grid.units[0] != grid.units[-1]
-    references = References(period, bool(panel), request.past, np.zeros((0, 0)))
+    return _TimeLearner(table, timeline, request, columns, profile.scale[columns]).run(fit_static)
 
-    def trial() -> _TimeTrial:
-        hidden = hidden_cells(series, grid, period, rng)
-        cells, given = np.nonzero(hidden), table.copy()
-        given[:, columns] = np.where(hidden[grid.slots], np.nan, table[:, columns])
-        static = preparation.series(static_fill(given), grid)[cells]
-        rest = preparation.tamed(np.where(hidden, np.nan, series), grid)
-        candidates, tables = TimeCandidates.fit(rest, grid, references, request.seed)
-        fills = proposals(
-            candidates, [*(each[cells] for each in tables.values()), static], rest, cells
-        )
-        situation = Situation.of(rest, grid, request.past, *cells)
-        return _TimeTrial(
-            candidates,
-            cells[0],
-            series[cells],
-            series[cells][:, None] - fills,
-            situation,
-            [*tables, STATIC],
-        )
 
-    trials, enough = [trial()], max(_ENOUGH_CELLS, _ENOUGH_A_COLUMN * min(columns.size, 40))
-    while len(trials) < _MOST_FOLDS and sum(each.slots.size for each in trials) < enough:
-        trials.append(trial())
-    slots, values, errors = (np.concatenate([each[part] for each in trials]) for part in (1, 2, 3))
-    situation = Situation(
-        *map(np.concatenate, zip(*(each.situation for each in trials), strict=True))
-    )
-    cols, names = situation.cols, trials[0].names
-    # Spikes say nothing of which fill is best, but intervals must allow for them.
-    sound = ~np.isnan(tame[slots, cols])
-    # The errors within one long gap are much alike, and must not pass for as many lessons.
-    told = sound & (rng.random(cols.size) * np.minimum(situation.distances, _MOST_THINNED) < 2)
-    if not told.any():
-        return None
-    cells, from_mean = Cells(errors, cols, situation.kinds()), values - column_means(tame)[cols]
-    weights, residuals, compared = _weigh(
-        names, cells.taken(told), slots[told], from_mean[told], columns.size
-    )
-    shares = np.column_stack([cells.at(each) for each in weights.values()])
-    used = errors[:, [names.index(name) for name in weights]]
-    misses, apart = (shares * used).sum(axis=1), discord(used, shares)
-    misses[told] = residuals
-    sound_situation = Situation(*(each[sound] for each in situation))
-    spreads = Spreads.fit(np.abs(misses[sound]), sound_situation, apart[sound], columns.size)
-    scores = misses / spreads.of(situation, apart)
-    calibration = calibrate(scores, np.zeros(cols.size), np.zeros_like(cols), np.zeros(1, bool))
-    candidates = trials[-1].candidates.refitted(weights, tame, grid, request.seed)
-    return TimeFit(
-        TimeModel(preparation, candidates, weights, spreads, calibration, period), compared
-    )
+class _TimeLearner:
+    """The steps of one fit, and what they share."""
+
+    def __init__(
+        self, table: Array, timeline: Timeline, request: TimeRequest, columns: Array, units: Array
+    ) -> None:
+        self.request, self.rng = request, np.random.default_rng(request.seed)
+        clock, rows = Clock.of(timeline), learning_rows(timeline, columns.size, self.rng)
+        self.table, self.grid = table[rows].astype(np.float64), clock.grid(timeline.taken(rows))
+        self.series = self.grid.laid_out(self.table[:, columns] / units)
+        self.preparation, period = _prepared(self.series, self.grid, request, clock, columns, units)
+        self.tame = self.preparation.tamed(self.series, self.grid)
+        self.is_panel = bool(np.ptp(timeline.units))
+        # Other units' rows are no earlier than a cell's own, so the past does without them.
+        guides = self.is_panel and not request.past
+        self.references = References(period, guides, request.past, np.zeros((0, 0)))
+
+    def run(self, fit_static: StaticFit) -> TimeFit:
+        candidates, (slots, values, errors, situation) = self._validated(fit_static)
+        cols, n_cols = situation.cols, self.series.shape[1]
+        # Spikes say nothing of which fill is best, though intervals must allow for them. And the
+        # errors within one long gap are much alike, so they must not pass for as many lessons.
+        sound = ~np.isnan(self.tame[slots, cols])
+        told = sound & (
+            self.rng.random(cols.size) * situation.distances.clip(max=_MOST_THINNED) < 2
+        )
+        cells = Cells(np.column_stack(list(errors.values())), cols, situation.kinds())
+        from_mean = (values - column_means(self.tame)[cols])[told]
+        weights, residuals, compared = _weigh(
+            list(errors), cells.taken(told), slots[told], from_mean, n_cols
+        )
+        shares = np.column_stack([cells.at(each) for each in weights.values()])
+        used = np.column_stack([errors[name] for name in weights])
+        misses, apart = (shares * used).sum(axis=1), discord(used, shares)
+        misses[told] = residuals
+        spreads, scores = Spreads.validated(
+            np.abs(misses), situation, apart, sound, slots // _BLOCK % _PARTS, n_cols
+        )
+        calibration = calibrate(scores, 0 * scores, 0 * cols, np.zeros(1, bool))
+        leading = min(candidates.smoothers, key=lambda name: np.abs(errors[name][told]).sum())
+        candidates = candidates.refitted(
+            [*weights, leading], self.tame, self.grid, self.request.seed
+        )
+        rest = spreads, calibration, self.references.period, self.is_panel, leading
+        return TimeFit(TimeModel(self.preparation, candidates, weights, *rest), compared)
+
+    def _validated(self, fit_static: StaticFit) -> tuple[TimeCandidates, _HeldOut]:
+        """Hide cells until there are enough. Folds share a static fit in pairs, to save time."""
+        enough = max(_ENOUGH_CELLS, _ENOUGH_A_COLUMN * min(self.series.shape[1], 40))
+        folds: list[Array] = []
+        while len(folds) < _MOST_FOLDS and sum(map(np.count_nonzero, folds)) < enough:
+            folds.append(hidden_cells(self.series, self.grid, self.references.period, self.rng))
+        parts = []
+        for first in range(0, len(folds), 2):
+            static_fill = fit_static(self._without(np.any(folds[first : first + 2], axis=0)))
+            for hidden in folds[first : first + 2]:
+                candidates, held_out = self._trial(hidden, static_fill(self._without(hidden)))
+                parts.append(held_out)
+        return candidates, _HeldOut.joined(parts)
+
+    def _trial(self, hidden: Array, static: Array) -> tuple[TimeCandidates, _HeldOut]:
+        cells, grid = np.nonzero(hidden), self.grid
+        rest = self.preparation.tamed(np.where(hidden, np.nan, self.series), grid)
+        candidates, tables = TimeCandidates.fit(rest, grid, self.references, self.request.seed)
+        situation = Situation.of(rest, grid, self.request.past, *cells)
+        static = self.preparation.series(static, grid)[cells]
+        fills = proposals(candidates, tables, static, rest, cells, situation)
+        errors = {name: self.series[cells] - each for name, each in fills.items()}
+        return candidates, _HeldOut(cells[0], self.series[cells], errors, situation)
+
+    def _without(self, hidden: Array) -> Array:
+        table, columns = self.table.copy(), self.preparation.columns
+        table[:, columns] = np.where(hidden[self.grid.slots], np.nan, table[:, columns])
+        return table
 
 
 def _prepared(
     series: Array, grid: Grid, request: TimeRequest, clock: Clock, columns: Array, units: Array
 ) -> tuple[Preparation, int]:
     """Spikes would sway the choice of scale and season, so a first look leaves them all out."""
+    profile = profile_table(series)
+    # Series outgrow their past, so the limit is wide: it is for codes and overflows.
+    limits = np.minimum(_OUTGROWN * profile.limit if request.shrink else np.inf, _FARTHEST)
+    centres, limits = np.nan_to_num(profile.centre), limits * np.ones(columns.size)
+    series = np.where(np.abs(series - centres) <= limits, series, np.nan)
     calm = Spikes.of(series, grid, 0, False).removed(series, grid) if request.shrink else series
-    powers = Powers.of(calm, grid, True)
-    period = find_period(powers.forward(calm), grid) if request.period is None else request.period
-    spikes = Spikes.of(powers.forward(series), grid, period, request.past)
-    return Preparation(clock, columns, units, powers, spikes if request.shrink else None), period
+    powers, period = Powers.of(calm, grid, True), request.period
+    if period is None:
+        # Yet a season may consist of spikes.
+        period = find_period(powers.forward(calm), grid) or find_period(
+            powers.forward(series), grid
+        )
+    spikes = (
+        Spikes.of(powers.forward(series), grid, period, request.past) if request.shrink else None
+    )
+    return Preparation(clock, columns, units, centres, limits, powers, spikes), period
 
 
 def _weigh(
     names: list[str], cells: Cells, slots: Array, from_mean: Array, n_cols: int
 ) -> tuple[dict[str, Array], Array, dict[str, Array]]:
     """Return the weights of the fills in use, the errors that they leave, and the comparison."""
+    if slots.size == 0:
+        return {names[0]: np.ones((n_cols, N_KINDS))}, np.zeros(0), no_comparison()
     blocks = slots // _BLOCK
     errors = {CHOSEN: cross_fitted(cells, n_cols, blocks % _PARTS)}
     errors |= dict(zip(names, cells.errors.T, strict=True))
@@ -154,6 +192,8 @@ def _weigh(
     # One candidate cannot suit every kind of gap, so a slight lead is not worth having.
     rivals = [each * (1 if name == CHOSEN else MATERIAL) for name, each in losses.items()]
     winner = list(losses)[select(rivals, sample, CLEAR)]
+    if not select([losses[names[0]], losses[winner]], sample, LIKELY) or slots.size < len(names):
+        winner = names[0]
     weights = {winner: np.ones((n_cols, N_KINDS))}
     if winner == CHOSEN:
         stacked = zip(names, stack(cells, n_cols), strict=True)

@@ -8,7 +8,7 @@ from .timeline import Grid, Timeline
 
 _MOST_CELLS, _FEWEST_ROWS, _MOST_ROWS, _STRETCHES = 250_000, 1000, 20_000, 4
 _LIKE_ITS_OWN, _OF_EACH_SHAPE = 0.12, 0.008  # Shares of the observed cells.
-_MOST_SHIFTS = 40
+_MOST_SHIFTS, _FEWEST_HIDDEN = 40, 40
 _OUTAGE = 4  # Runs this long that start and end together are one event.
 
 
@@ -44,7 +44,8 @@ def hidden_cells(series: Array, grid: Grid, period: int, rng: np.random.Generato
         hidden |= moved & seen & (hidden.sum(axis=0) < 2 * _LIKE_ITS_OWN * counts)
         if hidden.sum() > 0.6 * _LIKE_ITS_OWN * counts.sum():
             break
-    share = max(_OF_EACH_SHAPE, (0.6 * _LIKE_ITS_OWN - hidden.sum() / counts.sum()) / 4)
+    wanted = np.clip(_FEWEST_HIDDEN / counts.sum(), 0.6 * _LIKE_ITS_OWN, 1.5 * _LIKE_ITS_OWN)
+    share = max(_OF_EACH_SHAPE, (wanted - hidden.sum() / counts.sum()) / 4)
     for length, width in ((1, series.shape[1]), (1, 1), (6, series.shape[1]), (4, 1)):
         starts = rng.random((grid.size // length + 1, width)) < share
         hidden |= np.repeat(starts, length, axis=0)[: grid.size]

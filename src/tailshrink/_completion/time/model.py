@@ -1,21 +1,23 @@
 """Everything that filling rows in time order needs, and its form as plain data."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array
+from ..conditional import Student
 from ..intervals import Calibration
+from .anchoring import Anchored
 from .autoregression import Autoregression
-from .candidates import Smoother, TimeCandidates
+from .candidates import UNIVARIATE, Smoother, TimeCandidates
+from .pieces import pieces
 from .references import References
 from .scales import Powers, Spikes
 from .situation import Situation, Spreads
 from .timeline import Clock, Grid, Timeline
 
 STATIC = "same_row"
-_FARTHEST = 1e9  # In a column's scale.
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Preparation:
     clock: Clock
     columns: Array  # Those that vary.
     units: Array  # Of those columns; series are in them.
+    centres: Array
+    limits: Array  # A value further than this from the centre is wild wherever it stands.
     powers: Powers  # The scale on which spikes are judged.
     spikes: Spikes | None
 
@@ -32,9 +36,11 @@ class Preparation:
         return grid.laid_out(table[:, self.columns] / self.units)
 
     def tamed(self, series: Array, grid: Grid) -> Array:
-        bent = self.powers.forward(series)
-        bent = bent if self.spikes is None else self.spikes.removed(bent, grid)
-        return np.where(np.abs(bent) < _FARTHEST, series, np.nan)
+        """Return `series` with NaN for the values that are set aside."""
+        series = np.where(np.abs(series - self.centres) <= self.limits, series, np.nan)
+        if self.spikes is None:
+            return series
+        return series + 0 * self.spikes.removed(self.powers.forward(series), grid)
 
 
 @dataclass(frozen=True)
@@ -47,31 +53,39 @@ class TimeModel:
     spreads: Spreads
     calibration: Calibration
     period: int  # 0 for none.
+    is_panel: bool
+    leading_smoother: str  # Gives the draws their shape.
+    transitions: list[Array] = field(default_factory=list)  # For each column of categories.
 
     def fill(self, table: Array, timeline: Timeline, static: Array) -> tuple[Array, Array]:
         """Return `static` with better fills in the gaps of `table`, and the spreads of those."""
-        columns, units = self.preparation.columns, self.preparation.units
-        grid = self.preparation.clock.grid(timeline)
-        series = self.preparation.tamed(self.preparation.series(table, grid), grid)
-        rows, cols = np.nonzero(np.isnan(table[:, columns]))
         fills, spreads = static.astype(np.float64), np.zeros(table.shape)
-        if rows.size:
-            cells, own = (grid.slots[rows], cols), (rows, columns[cols])
-            names = list(self.weights)
-            tables = self.candidates.fills([each for each in names if each != STATIC], series, grid)
-            picked = {name: each[cells] for name, each in tables.items()}
-            picked[STATIC] = static[own] / units[cols]
-            proposed = proposals(self.candidates, [picked[name] for name in names], series, cells)
-            situation = Situation.of(series, grid, self.candidates.references.past, *cells)
-            kinds = situation.kinds()
-            shares = np.array([(kinds * self.weights[name][cols]).sum(axis=1) for name in names]).T
-            blended = (shares * proposed).sum(axis=1)
-            fills[own] = blended * units[cols]
-            spreads[own] = self.spreads.of(situation, discord(proposed, shares)) * units[cols]
+        for rows, wanted in pieces(table, timeline, self.period, self.candidates.references.past):
+            part, own = table[rows], np.zeros(table[rows].shape, bool)
+            own[:, self.preparation.columns] = wanted[:, None]
+            if (cells := np.nonzero(own & np.isnan(part)))[0].size:
+                place = rows[cells[0]], cells[1]
+                fills[place], spreads[place] = self._fill(
+                    part, timeline.taken(rows), cells, static[place]
+                )
         return fills, spreads
 
-    def to_plain(self) -> dict[str, Any]:
-        return asdict(self)
+    def _fill(
+        self, table: Array, timeline: Timeline, gaps: tuple[Array, ...], static: Array
+    ) -> tuple[Array, Array]:
+        preparation, grid = self.preparation, self.preparation.clock.grid(timeline)
+        series = preparation.tamed(preparation.series(table, grid), grid)
+        cols = np.searchsorted(preparation.columns, gaps[1])
+        cells, units = (grid.slots[gaps[0]], cols), preparation.units[cols]
+        situation = Situation.of(series, grid, self.candidates.references.past, *cells)
+        tables = self.candidates.fills([n for n in self.weights if n != STATIC], series, grid)
+        offered = proposals(self.candidates, tables, static / units, series, cells, situation)
+        proposed, kinds = np.column_stack([offered[n] for n in self.weights]), situation.kinds()
+        shares = np.column_stack(
+            [(kinds * each[cols]).sum(axis=1) for each in self.weights.values()]
+        )
+        spreads = self.spreads.of(situation, discord(proposed, shares))
+        return (shares * proposed).sum(axis=1) * units, spreads * units
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "TimeModel":
@@ -79,17 +93,25 @@ class TimeModel:
 
 
 def proposals(
-    candidates: TimeCandidates, fills: list[Array], series: Array, cells: tuple[Array, Array]
-) -> Array:
-    """Stack the fills at `cells`. None goes further beyond what was seen than that range is wide."""
+    candidates: TimeCandidates,
+    tables: dict[str, Array],
+    static: Array,
+    series: Array,
+    cells: tuple[Array, ...],
+    situation: Situation,
+) -> dict[str, Array]:
+    """Return each fill at `cells`. None leaves the range that was seen by more than its width."""
     usual = candidates.linear.back(np.outer([-3.0, 3.0], np.ones(series.shape[1])))[:, cells[1]]
     if candidates.references.past:
         seen = np.fmin.accumulate(series)[cells], np.fmax.accumulate(series)[cells]
     else:
         seen = np.fmin.reduce(series)[cells[1]], np.fmax.reduce(series)[cells[1]]
-    low, high, stacked = np.fmin(seen[0], usual[0]), np.fmax(seen[1], usual[1]), np.array(fills)
-    stacked = np.where(np.isnan(stacked), (low + high) / 2, stacked)
-    return np.clip(stacked, 2 * low - high, 2 * high - low).T
+    low, high, fills = np.fmin(seen[0], usual[0]), np.fmax(seen[1], usual[1]), {}
+    for name, table in tables.items():
+        # A fill from a series alone has nothing to say of one that was never observed.
+        mute = np.isnan(table[cells]) | (np.isinf(situation.distances) & (name in UNIVARIATE))
+        fills[name] = np.where(mute, static, table[cells].clip(2 * low - high, 2 * high - low))
+    return fills | {STATIC: static}
 
 
 def discord(proposed: Array, shares: Array) -> Array:
@@ -102,6 +124,8 @@ _PARTS: dict[str, type] = {
     "preparation": Preparation,
     "clock": Clock,
     "powers": Powers,
+    "anchored": Anchored,
+    "student": Student,
     "linear": Powers,
     "spikes": Spikes,
     "candidates": TimeCandidates,

@@ -8,7 +8,8 @@ from .series import column_means, moving_mean, ratio
 from .timeline import Grid
 
 _LONGEST, _FEWEST_SEASONS, _MOST_COLUMNS, _MULTIPLES = 3000, 2.5, 32, 4
-_CHANCE = 3.0  # Standard errors that an autocorrelation may reach by accident.
+_LEAST_CHANCE = 2.8
+_ECHO = 1.5
 _AS_GOOD = 0.7  # A divisor of the best lag is the season if it has this share of its correlation.
 
 
@@ -19,16 +20,21 @@ def find_period(series: Array, grid: Grid) -> int:
     """
     series = series[:, :: -(-series.shape[1] // _MOST_COLUMNS)]
     longest = int(min(_LONGEST, np.median(grid.ages + grid.remaining + 1) / _FEWEST_SEASONS))
-    best, period, low = 1.0, 0, 2
+    best, period, low = 0.3, 0, 2
+    # The standard errors that the largest of so many autocorrelations may reach by accident.
+    chance = max(np.sqrt(2 * np.log(1 + longest * series.shape[1])), _LEAST_CHANCE)
     while low <= longest:
         lags = np.arange(low, min(2 * low, longest + 1))
         swings = series - moving_mean(series, grid, 2 * low + 1, False)
         correlations, pairs = _autocorrelations(swings, _MULTIPLES * 2 * low + 1)
-        # Bartlett's standard error. A season also needs a trough before its peak.
-        errors = np.sqrt((1 + 2 * (correlations[1 : low // 2 + 1] ** 2).sum(axis=0)) / pairs[lags])
-        troughs = np.minimum.accumulate(correlations)[lags - 1]
-        heights = correlations[lags] - np.maximum(troughs, 0)
-        evidence = np.maximum(heights / errors - _CHANCE, 0)
+        # Bartlett's variance, at most a random walk's: a strong season would explain itself away.
+        variances = np.minimum(1 + 2 * (correlations[1:low] ** 2).sum(axis=0), 1 + 0.5 * low)
+        multiples = np.outer(np.arange(1, _MULTIPLES), lags)
+        weights = np.sqrt(pairs[multiples] / variances / len(multiples))
+        # A peak needs a trough before it, and an echo, which one left by the filter has not.
+        troughs = np.minimum.accumulate(correlations)[lags - 1].clip(0)
+        heights = np.minimum(correlations[multiples] - troughs, _ECHO * correlations[multiples[:2]].min(axis=0))
+        evidence = np.maximum((heights * weights).sum(axis=0) - chance, 0)
         seasonal = evidence.max(axis=0)
         pooled = ratio(correlations @ seasonal, seasonal.sum())
         peaks = (pooled[lags] >= pooled[lags - 1]) & (pooled[lags] >= pooled[lags + 1])

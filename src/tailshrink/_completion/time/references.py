@@ -89,9 +89,8 @@ class References:
 
     def _seasons(self, series: Array, filled: Array, grid: Grid) -> Iterator[Array]:
         period = self.period
-        swings = series - moving_mean(filled, grid, period, self.past)
-        if self.past:
-            swings[grid.ages < period - 1] = np.nan
+        # The window looks ahead, but not as far as the cell that it guides a season later.
+        swings = series - moving_mean(filled, grid, period, False)
         pair = np.hstack([np.nan_to_num(swings), ~np.isnan(swings)]).astype(np.float32)
         totals = np.zeros((len(_SEASONS), *pair.shape), np.float32)
         for total, seasons in zip(totals, _SEASONS, strict=True):

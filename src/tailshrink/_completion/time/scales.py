@@ -10,8 +10,9 @@ from .series import column_means, lagged, ratio
 from .timeline import Grid
 
 _WINDOW, _RANK = 25, 20  # The local size of a jump is the fifth largest of 25.
-_SPIKE = 6.0  # In such sizes: about eight standard deviations.
-_BORNE_OUT, _BEYOND_BELIEF = 3.0, 5.0
+_SPIKE = 4.5  # In such sizes: about six standard deviations of a change.
+_ROUNDS = 2
+_BORNE_OUT, _BEYOND_BELIEF = 3.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -86,18 +87,26 @@ class Spikes:
 
     def removed(self, series: Array, grid: Grid) -> Array:
         """Return `series` with NaN for the spikes that nothing bears out."""
+        tame, columns = series.copy(), np.flatnonzero(np.isfinite(self.sizes))
+        others = np.count_nonzero(~np.isnan(series), axis=1) - 1
         leaps = np.zeros(series.shape)
-        for j in np.flatnonzero(np.isfinite(self.sizes)):
-            if (seen := np.flatnonzero(~np.isnan(series[:, j]))).size:
-                leaps[seen, j] = self._leaps(series[seen, j], seen, grid, self.sizes[j])
-        rows, cols = np.nonzero(leaps > _SPIKE)
-        own = leaps[rows, cols]
-        company = (_BORNE_OUT * leaps[rows] > own[:, None]).sum(axis=1) - 1
-        real = (company >= max(1, series.shape[1] // 10)) & (own < _BEYOND_BELIEF * _SPIKE)
-        for seasons in ((1, 2) if self.past else (1, 2, -1, -2)) if self.period else ():
-            real |= _BORNE_OUT * lagged(leaps, grid, seasons * self.period)[rows, cols] > own
-        tame = series.copy()
-        tame[rows[~real], cols[~real]] = np.nan
+        # Spikes that lie close together hide one another. But to the past, the second value after
+        # a shift would then look like the first.
+        for _ in range(1 if self.past else _ROUNDS):
+            for j in columns:
+                if (seen := np.flatnonzero(~np.isnan(tame[:, j]))).size:
+                    leaps[seen, j] = self._leaps(tame[seen, j], seen, grid, self.sizes[j])
+            rows, cols = np.nonzero((leaps > _SPIKE) & ~np.isnan(tame))
+            own = leaps[rows, cols]
+            company = (_BORNE_OUT * leaps[rows] > own[:, None]).sum(axis=1) - 1
+            enough = np.clip(others[rows], 1, np.maximum(2, others[rows] / 10))
+            real = (company >= enough) & (own < _BEYOND_BELIEF * _SPIKE)
+            if self.period:
+                seasons = self.period * np.array((1, 2, 3) if self.past else (1, 2, -1, -2))
+                echoes = [lagged(leaps, grid, lag)[rows, cols] for lag in seasons]
+                real |= (_BORNE_OUT * np.array(echoes) > own).sum(axis=0) >= 2
+            tame[rows[~real], cols[~real]] = np.nan
+            columns = np.unique(cols[~real])
         return tame
 
     def _leaps(self, values: Array, slots: Array, grid: Grid, size: float) -> Array:

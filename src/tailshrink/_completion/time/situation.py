@@ -20,7 +20,7 @@ class Situation(NamedTuple):
     """One number for each cell asked about."""
 
     cols: Array
-    distances: Array  # From the observations of its series.
+    distances: Array  # From the observations of its series; infinite if there are none.
     alone: Array  # 1 if nothing else in its row is observed, 0 from a third of it.
     activity: Array  # The mean size of its series' changes nearby; NaN if none is seen.
 
@@ -29,7 +29,7 @@ class Situation(NamedTuple):
         (before, after), closeness = nearest_observed(series, grid), np.zeros(rows.size)
         for side in (before[rows, cols], after[rows, cols])[: 1 if past else 2]:
             closeness += (side >= 0) / np.maximum(np.abs(grid.ticks[side] - grid.ticks[rows]), 0.1)
-        distances = 1 / np.maximum(closeness, 0.1 / _DISTANCES[-1]) / (1 + past)
+        distances = ratio(np.array(1 / (1 + past)), closeness, np.inf)
         others = np.count_nonzero(~np.isnan(series), axis=1)[rows] / max(series.shape[1] - 1, 1)
         changes = np.abs(np.diff(interpolated(series, grid, past), axis=0, prepend=np.nan))
         changes[np.isnan(series) | (np.roll(before, 1, axis=0) < 0) | (grid.ages == 0)[:, None]] = (
@@ -37,6 +37,9 @@ class Situation(NamedTuple):
         )
         activity = moving_mean(changes, grid, _CALM_WINDOW, past)[rows, cols]
         return cls(cols, distances, np.maximum(1 - 3 * others, 0), activity)
+
+    def taken(self, which: Array) -> "Situation":
+        return Situation(*(each[which] for each in self))
 
     def kinds(self) -> Array:
         """Return how far each cell is of each kind, (n_cells, N_KINDS)."""
@@ -51,6 +54,24 @@ class Spreads:
 
     typical: Array  # (3, n_cols): the mean error, activity and discord of the candidates.
     slopes: Array
+
+    @classmethod
+    def validated(
+        cls,
+        sizes: Array,
+        situation: Situation,
+        discord: Array,
+        sound: Array,
+        parts: Array,
+        n_cols: int,
+    ) -> tuple["Spreads", Array]:
+        """Fit to the `sound` cells. Return each size over its spread from the other `parts` too."""
+        scores = np.empty(sizes.size)
+        for part in np.unique(parts):
+            own, rest = parts == part, sound & (parts != part)
+            others = cls.fit(sizes[rest], situation.taken(rest), discord[rest], n_cols)
+            scores[own] = sizes[own] / others.of(situation.taken(own), discord[own])
+        return cls.fit(sizes[sound], situation.taken(sound), discord[sound], n_cols), scores
 
     @classmethod
     def fit(cls, sizes: Array, situation: Situation, discord: Array, n_cols: int) -> "Spreads":
@@ -96,7 +117,7 @@ class Spreads:
         cols, distances, alone, activity = situation
         relative = ratio(np.array([activity, discord]), self.typical[1:, cols], 1.0)
         logs = np.log(0.15 + 0.85 * np.nan_to_num(relative, nan=1.0))
-        far = np.log(distances)
+        far = np.log(np.minimum(distances, 10 * _DISTANCES[-1]))
         return np.column_stack(
             [np.ones(cols.size), np.minimum(far, 2), np.maximum(far - 2, 0), alone, *logs]
         )

@@ -13,7 +13,7 @@ from ..._types import Array
 from .timeline import Grid
 
 _MOST_MEMBERS, _LONGEST_SIDE = 64, 160  # Larger arrays are cut into blocks.
-_REWEIGHTINGS, _STEPS = 12, 8
+_REWEIGHTINGS, _STEPS = 8, 8
 _NOISE = 0.5  # Directions with less than this share of the median variance count as equal.
 _MOST_PLACES_A_SLOT = 4
 

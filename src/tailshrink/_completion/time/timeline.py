@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._types import Array
 
+ROWS, NUMBERS, DATES = "rows", "numbers", "dates"  # Dates are in seconds since 1970.
 _DAY = 86_400.0
 _LONGEST_BRIDGE = 400  # Steps without a row, beyond which a series starts afresh.
 _MOST_SLOTS_A_ROW = 3
@@ -19,14 +20,21 @@ class Timeline(NamedTuple):
 
     units: Array
     times: Array
-    dated: bool = False  # Whether the times are seconds since 1970.
+    kind: str
 
     @classmethod
     def even(cls, n_rows: int) -> "Timeline":
-        return cls(np.zeros(n_rows, np.intp), np.arange(float(n_rows)))
+        return cls(np.zeros(n_rows, np.intp), np.arange(float(n_rows)), ROWS)
+
+    @classmethod
+    def of_units(cls, units: Array) -> "Timeline":
+        """Number each unit's rows as they come."""
+        order, times = np.argsort(units, kind="stable"), np.empty(units.size)
+        times[order] = np.arange(units.size) - np.searchsorted(units[order], units[order])
+        return cls(units, times, ROWS)
 
     def taken(self, rows: Array) -> "Timeline":
-        return Timeline(self.units[rows], self.times[rows], self.dated)
+        return Timeline(self.units[rows], self.times[rows], self.kind)
 
     def order(self) -> Array:
         """Return the rows, one unit after another."""
@@ -89,6 +97,7 @@ class Grid:
 class Clock:
     """How times become steps. It is fitted, so that later rows cannot move earlier ones."""
 
+    kind: str
     step: float
     open_days: Array  # Of the week, and the open steps of a day. Empty if time never stops.
     open_steps: Array
@@ -99,20 +108,17 @@ class Clock:
         spacings = timeline.spacings()
         step = _usual_step(spacings) if spacings.size else 1.0
         days = steps = np.zeros(0, bool)
-        if timeline.dated and 1 <= step <= _DAY and _DAY % step == 0:
+        if timeline.kind == DATES and 1 <= step <= _DAY and _DAY % step == 0:
             per_day = int(_DAY // step)
             day, within = np.divmod(np.rint(np.unique(timeline.times) / step).astype(int), per_day)
             days, steps = _open(np.unique(day), 7), _open(day * per_day + within, per_day)
             if days.all() and steps.all():
                 days = steps = np.zeros(0, bool)
-        jumps = np.sort(
-            np.rint(
-                timeline._replace(times=cls(step, days, steps, 0).ticks(timeline.times)).spacings()
-            )
-        )
+        ticks = cls(timeline.kind, step, days, steps, 0).ticks(timeline.times)
+        jumps = np.sort(np.rint(timeline._replace(times=ticks).spacings()))
         affordable = np.cumsum(jumps) <= _MOST_SLOTS_A_ROW * timeline.units.size
         longest = _LONGEST_BRIDGE if affordable.all() else jumps[~affordable][0] - 1
-        return cls(step, days, steps, int(np.clip(longest, 1, _LONGEST_BRIDGE)))
+        return cls(timeline.kind, step, days, steps, int(np.clip(longest, 1, _LONGEST_BRIDGE)))
 
     def ticks(self, times: Array) -> Array:
         ticks = times / self.step
@@ -124,9 +130,11 @@ class Clock:
         return days * self.open_steps.sum() + np.cumsum(self.open_steps)[within] + (ticks - whole)
 
     def grid(self, timeline: Timeline) -> Grid:
-        order = timeline.order()
+        order, is_alike = timeline.order(), timeline.kind == self.kind
+        # Times of another kind than those of the fit cannot be counted in its steps.
+        timeline = timeline if is_alike else Timeline.of_units(timeline.units)
         units, times = timeline.units[order], timeline.times[order]
-        ticks = self.ticks(times)
+        ticks = self.ticks(times) if is_alike else times
         jumps = np.maximum(np.rint(np.diff(ticks, prepend=ticks[0])), 1)
         starts = (np.diff(units, prepend=-1) != 0) | (jumps > self.longest_bridge)
         jumps = np.where(starts, 1, jumps).astype(np.intp)

@@ -1,0 +1,63 @@
+"""A regression of each level on the others in its row, corrected by its nearest known errors.
+
+Series that share a trend stay tied in their levels. An autoregression sees that only faintly, and
+over a long gap, or before a late start, it is most of what there is to know.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array
+from ..conditional import NORMAL, Student
+from .series import column_means, interpolated, lagged, nearest_observed, ratio
+from .timeline import Grid
+
+_MOST_COLUMNS, _ROWS_A_COLUMN, _WORK = 150, 3, 3e7
+_STEPS, _MOST_STEPS = 3, 20
+
+
+@dataclass(frozen=True)
+class Anchored:
+    """The distribution of the rows, and the share of each column's error that lasts a step."""
+
+    student: Student
+    memories: Array
+
+    @classmethod
+    def fit(cls, series: Array, grid: Grid) -> "Anchored | None":
+        """Return None where there is no other column, or too many."""
+        n, p = series.shape
+        if not 2 <= p <= min(_MOST_COLUMNS, n / _ROWS_A_COLUMN):
+            return None
+        stride = 1 + int(n * p * p / _WORK)
+        rough, rows = interpolated(series, grid, False)[::stride], series[::stride]
+        n_steps = int(
+            min(_STEPS / max(np.mean(~np.isnan(rows), axis=0).min(), 0.01) ** 2, _MOST_STEPS)
+        )
+        student = Student.guess(rough, np.inf, NORMAL).improved(rows, n_steps)
+        errors = _regressed(student, series)[1]
+        before = lagged(errors, grid, 1) + 0 * errors
+        memories = ratio(column_means(errors * before), column_means(before**2))
+        return cls(student, memories.clip(0.0, 0.999))
+
+    def fill(self, series: Array, grid: Grid, past: bool) -> Array:
+        """Add to the regression the errors' conditional mean, as an autoregression of order 1."""
+        filled, errors = _regressed(self.student, series)
+        rows, cols = np.nonzero(np.isnan(series))
+        ends = [each[rows, cols] for each in nearest_observed(series, grid)]
+        ends[1] = np.full(rows.size, -1) if past else ends[1]
+        left, right = (
+            (end >= 0) * self.memories[cols] ** np.abs(grid.ticks[end] - grid.ticks[rows]).clip(0.1)
+            for end in ends
+        )
+        last, following = (np.nan_to_num(errors[end, cols]) for end in ends)
+        bridge = left * (1 - right**2) * last + right * (1 - left**2) * following
+        filled[rows, cols] += bridge / (1 - (left * right) ** 2)
+        return filled
+
+
+def _regressed(student: Student, series: Array) -> tuple[Array, Array]:
+    """Return the filled table, and each observed cell less what the rest of its row predicts."""
+    filled, precision = student.condition(series).cleaned, np.linalg.inv(student.covariance)
+    return filled, (filled - student.centre) @ precision / precision.diagonal() + 0 * series

@@ -1,0 +1,66 @@
+"""Multiple imputation along time: the gaps of a series are drawn as one path."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Array
+from .candidates import SMOOTHERS, estimated
+from .model import TimeModel
+from .series import column_means, ratio
+from .timeline import Timeline
+
+_BLOCK = 8  # Rows that share a weight in the bootstrap.
+_TO_SCALE = 5  # Draws that show how large the smoother's own errors are.
+
+
+def drawn_paths(
+    model: TimeModel,
+    table: Array,
+    timeline: Timeline,
+    fills: Array,
+    spreads: Array,
+    n_draws: int,
+    seed: int,
+) -> Iterator[Array]:
+    """Yield `fills` plus the errors of the leading smoother, scaled to those that were held out.
+
+    Each draw has its own estimate of the smoother, from a Bayesian bootstrap of stretches of rows.
+    """
+    if model.candidates.references.past:
+        raise ValueError(
+            'Draws need time="smooth": with "past" they would ignore what later rows say of a gap, '
+            "and bias an analysis of the whole table."
+        )
+    preparation, rng = model.preparation, np.random.default_rng(seed)
+    columns, units, grid = preparation.columns, preparation.units, preparation.clock.grid(timeline)
+    series = preparation.tamed(preparation.series(table, grid), grid)
+    name, smoother = model.leading_smoother, model.candidates.smoothers[model.leading_smoother]
+    first = model.candidates.rough_fill(series, grid, [name])
+    bent = smoother.powers.forward(series)
+    baseline = smoother.baseline(series, first, grid)
+    left, form, order = bent - baseline, SMOOTHERS[name].form, len(smoother.models[0].lags)
+    means = smoother.condition(left, grid, False, rng).filled
+    # Errors are laid around the blend, so that on a log scale they are in proportion to it.
+    centre = preparation.series(fills, grid)
+
+    def errors(deviations: Array) -> Array:
+        drawn = smoother.powers.back(smoother.powers.forward(centre) + deviations)
+        return (drawn - centre)[grid.slots] * units
+
+    wanted, sizes = model.calibration.deviations(spreads)[:, columns], np.zeros(columns.size)
+    for _ in range(_TO_SCALE):
+        own, noise = smoother.condition(left, grid, False, rng)
+        sizes += column_means(np.minimum(ratio(errors(noise), wanted, np.nan) ** 2, 1e12))
+    gains = ratio(np.ones(1), np.sqrt(sizes / _TO_SCALE), 1.0)
+    for _ in range(n_draws):
+        counts = np.repeat(rng.exponential(size=grid.size // _BLOCK + 1), _BLOCK)[: grid.size]
+        refit = smoother
+        if len(table) > _BLOCK * (order + 2):  # Fewer rows would know less than the fit does.
+            models = estimated(form, order, smoother.groups, left, own + noise, grid, counts)
+            refit = replace(smoother, models=models)
+        own, noise = refit.condition(left, grid, False, rng)
+        drawn = fills.copy()
+        drawn[:, columns] += errors(gains * (own + noise - means))
+        yield drawn

@@ -1,0 +1,39 @@
+"""Cutting a long table into overlapping pieces, so that memory does not grow with its length."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._types import Array
+from .timeline import Timeline
+
+_CELLS, _FEWEST_ROWS = 1_000_000, 4000
+_SEASONS_IN_A_MARGIN = 22  # The furthest that a guide looks.
+
+
+def pieces(
+    table: Array, timeline: Timeline, period: int, past: bool
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the rows of each piece, and which of them it answers for.
+
+    Short units go together whole. A long one is cut at fixed counts of its own rows, with margins
+    that also reach each column's nearest observation, however far that is.
+    """
+    margin = max(_FEWEST_ROWS // 8, _SEASONS_IN_A_MARGIN * period)
+    length, order = max(_CELLS // table.shape[1], _FEWEST_ROWS, 4 * margin), timeline.order()
+    ends = np.r_[0, np.flatnonzero(np.diff(timeline.units[order])) + 1, order.size]
+    is_long = np.diff(ends) > length
+    short = order[np.repeat(~is_long, np.diff(ends))]
+    batches = np.repeat(np.cumsum(np.diff(ends)[~is_long]) // (2 * length), np.diff(ends)[~is_long])
+    for rows in np.split(short, np.flatnonzero(np.diff(batches)) + 1) if short.size else ():
+        yield rows, np.ones(rows.size, bool)
+    for first, stop in zip(ends[:-1][is_long], ends[1:][is_long], strict=True):
+        seen = [first + np.flatnonzero(~np.isnan(column[order[first:stop]])) for column in table.T]
+        for start in range(first, stop, length):
+            at = np.arange(
+                max(start - margin, first), min(start + length + margin * (not past), stop)
+            )
+            nearest = [each[: np.searchsorted(each, at[0])][-1:] for each in seen]
+            nearest += [each[np.searchsorted(each, at[-1]) :][: 1 - past] for each in seen]
+            at = np.union1d(at, np.concatenate(nearest))
+            yield order[at], (at >= start) & (at < start + length)
