@@ -116,7 +116,7 @@ def test_growth_is_modelled_in_logarithms_and_comes_back_exactly():
     walk = np.random.default_rng(0).normal(0.02, 0.03, 300).cumsum()
     table = np.c_[np.exp(walk), 1 + walk, walk - 3]
     powers = Powers.of(table, grid_of(300), True)
-    assert powers.powers.tolist() == [0, 1, 1]
+    assert powers.exponents.tolist() == [0, 1, 1]
     np.testing.assert_allclose(powers.back(powers.forward(table - 2)), table - 2, atol=1e-12)
 
 

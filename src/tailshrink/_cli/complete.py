@@ -29,6 +29,14 @@ from .outputs import Delivery, Fitted, check_outputs
 from .request import Request
 from .summaries import describe_choice, describe_fill, describe_shrunk, describe_table
 from .terminal import Summary, Terminal
+from .time_order import (
+    TimeOrder,
+    describe_time,
+    order_for_fit,
+    refuse_time,
+    saved_order,
+    with_unit_as_label,
+)
 from .variables import Variables
 
 
@@ -36,7 +44,9 @@ def run(request: Request, terminal: Terminal) -> Delivery:
     """Read, fit and summarise."""
     check_outputs(request, in_place=True)
     if request.long:
+        request = refuse_time(request, "this is a long one")
         return complete_long(request, terminal, LongTable.read(request, terminal, request.long))
+    request = with_unit_as_label(request)
     contents = read_input(request, terminal, request.reading)
     if isinstance(contents, Sparse):
         matrix = contents.matrix
@@ -44,7 +54,9 @@ def run(request: Request, terminal: Terminal) -> Delivery:
         if not is_dense(matrix.nnz, matrix.shape) or cells.has_duplicates:
             if request.draws:
                 raise InputError(f"{contents.source} is too sparse for --draws.")
-            return _complete_sparse(request, terminal, contents)
+            return _complete_sparse(
+                refuse_time(request, "this is a sparse one"), terminal, contents
+            )
     return _complete_table(request, terminal, as_dataset(contents, request, terminal, np.nan))
 
 
@@ -52,6 +64,19 @@ def filled(model: Any, variables: Variables, table: Table, fills: Array | None =
     """Fill the gaps in these columns of a piece: from `fills`, or else from the model."""
     fills = _estimates(model, variables, table) if fills is None else fills
     return table.with_columns(variables.filled(table, fills[..., 0]))
+
+
+def fills_in_order(
+    model: Any, variables: Variables, data: Dataset, order: TimeOrder | None
+) -> list[Any]:
+    """Return the fills of each piece if they depend on the other pieces, and otherwise None."""
+    if order is None:
+        return [None] * len(data.pieces)
+    for table in data.map(lambda table: table):
+        variables = variables.knowing(table)
+    values = np.concatenate(list(data.map(variables.matrix)))
+    frame = variables.frame(values, getattr(model, "feature_names_in_", None))
+    return data.split(_with_bounds(model._filling(frame.set_axis(order.index)), None))
 
 
 def require_room_to_fill(sparse: Sparse) -> None:
@@ -94,7 +119,9 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
 
     terminal.step("Fitting")
     frame = _frame(read, values, names, row_names)
-    model = completion(request, frame, {name: name for name in names}, data.source)
+    timed, order = order_for_fit(request, terminal, data)
+    frame = frame if order is None else frame.set_axis(order.index)
+    model = completion(timed, frame, {name: name for name in names}, data.source)
     # The estimator's own `Filling` has codes, where its public methods would spell them out.
     filling, coverage = model._fit_matrix(frame, None), request.intervals and request.coverage
     fills: list[Any] = [None] * len(data.pieces)
@@ -104,8 +131,10 @@ def _complete_table(request: Request, terminal: Terminal, data: Dataset) -> Deli
         terminal.note([f"The fit used a sample of {counted(len(frame), 'row')}; all are filled."])
     variables = Variables.of_model(model, names, missing)
     description = Description.of_variables(names, data.example.has_header, request.reading)
+    description = replace(description, time=saved_order(request, order))
     fit = Fitted(model, (frame,), description, data.source, row_names, names)
     describe_choice(summary, model)
+    describe_time(summary, model, order)
     describe_shrunk(summary, fit)
     describe_fill(summary, int(gaps[variables.fillable].sum()), data.n_rows * len(names))
     intervals = partial(_intervals, model, variables, labels, coverage)

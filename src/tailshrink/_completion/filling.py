@@ -10,9 +10,14 @@ from .._solvers.completion import Entries, Factors
 from .._threads import borrowed_threads
 from .._types import Array
 from .blend import as_table
+from .categories import Categories
 from .draws import beats_least_squares, drawn_fills
 from .fitting import MOST_ENTRIES_CALIBRATED
 from .model import Estimate, Model
+from .time.draws import drawn_paths
+from .time.model import TimeFills
+from .time.timeline import Timeline
+from .time.transitions import TimedCategories
 
 _MOST_INDICATORS, _ROWS_AN_INDICATOR = 100, 10  # In the Gaussian behind the draws.
 
@@ -25,6 +30,7 @@ class Filling:
     entries: Entries
     dense: Array | None  # The same cells, if they came as a table.
     factors: Factors | None = None  # The low-rank fit of these rows, if it is known.
+    timeline: Timeline | None = None  # Of these rows, if the model fills along time.
 
     @cached_property
     def table(self) -> Array:
@@ -32,10 +38,10 @@ class Filling:
 
     @cached_property
     def filled(self) -> Array:
-        categories, detection = self.model.categories, self.model.detection
+        categories, detection = self._categories, self.model.detection
         with borrowed_threads():
             return self._merged(
-                self._estimate.fills,
+                self._bounded(self._along_time.fills) if self.model.time else self._estimate.fills,
                 detection.expected(self.table) if detection else None,
                 categories.likeliest(self.table) if categories else None,
             )
@@ -54,13 +60,20 @@ class Filling:
                 "none out to calibrate intervals. Fit again with cv=5."
             )
         reach = model.calibration.half_widths(coverage, estimate.spreads)
+        fills, possible = estimate.fills, model.possible
+        if model.time is not None:
+            fills, own = self._bounded(self._along_time.fills), model.time.preparation.columns
+            reach, possible = np.broadcast_to(reach, fills.shape).copy(), self._possible
+            reach[:, own] = model.time.calibration.half_widths(
+                coverage, self._along_time.spreads[:, own]
+            )
 
         def end(side: int) -> Array:
             share = (1 + side * coverage) / 2
             return self._merged(
-                np.clip(estimate.fills + side * reach, *model.possible),
+                np.clip(fills + side * reach, *possible),
                 model.detection.quantile(self.table, share) if model.detection else None,
-                model.categories.quantile(self.table, share) if model.categories else None,
+                self._categories.quantile(self.table, share) if self._categories else None,
             )
 
         with borrowed_threads():
@@ -74,7 +87,7 @@ class Filling:
         self, n_draws: int, comparison: dict[str, Array], seed: int, booleans: Sequence[int] = ()
     ) -> list[Array]:
         """Draw the numbers of each row, and then its categories given those."""
-        categories, detection = self.model.categories, self.model.detection
+        categories, detection = self._categories, self.model.detection
         rng, tables = np.random.default_rng([seed, 1]), []
         with borrowed_threads():
             at_random = self._drawn_at_random(n_draws, comparison, seed)
@@ -93,6 +106,11 @@ class Filling:
         self, n_draws: int, comparison: dict[str, Array], seed: int
     ) -> Iterator[Array]:
         model, estimate, sharper = self.model, self._estimate, None
+        if model.time is not None and self.timeline is not None:
+            fills, spreads, _ = self._along_time
+            known = self._scored, self.timeline, self._bounded(fills), spreads
+            yield from map(self._bounded, drawn_paths(model.time, *known, n_draws, seed))
+            return
         table, beside = model.without_wild(self._scored), self.table[:, :0]
         if model.categories is not None:
             # One score cannot carry every difference between levels, and an analysis may ask any.
@@ -118,6 +136,30 @@ class Filling:
         is_plain = self.model.categories is None
         entries = self.entries if is_plain else Entries.from_table(self._scored)
         return self.model.estimate(entries, self.factors)
+
+    @cached_property
+    def _along_time(self) -> TimeFills:
+        assert self.model.time is not None
+        assert self.timeline is not None
+        with borrowed_threads():
+            return self.model.time.fill(self._scored, self.timeline, self._estimate.fills)
+
+    @cached_property
+    def _possible(self) -> Array:
+        """The floor and the ceiling of each cell that is filled along time."""
+        assert self.model.time is not None
+        return np.array(self.model.time.bounds(self.model.possible, self._along_time.plain))
+
+    def _bounded(self, fills: Array) -> Array:
+        return fills.clip(*self._possible).clip(-self.model.max_abs, self.model.max_abs)
+
+    @cached_property
+    def _categories(self) -> Categories | None:
+        categories, time = self.model.categories, self.model.time
+        if categories is None or time is None or self.timeline is None:
+            return categories
+        grid = time.preparation.clock.grid(self.timeline)
+        return TimedCategories.of(categories, time.transitions, self.table, grid, time.past)
 
     def _merged(self, fills: Array, undetected: Array | None, codes: Array | None) -> Array:
         """Fill the gaps from `fills`, except in the columns of a layer."""

@@ -1,14 +1,20 @@
 """One whole fit of a table: the numeric fit, and the layers around it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._progress import report
 from .._solvers.completion import Entries
 from .._types import Array
+from .._warnings import collected_warnings
 from .categories import Categories, Levels
 from .detection import fit_detection
 from .fitting import Data, Outcome, Settings, fit_completion
+from .time.fitting import TimeRequest, fit_time
+from .time.timeline import Timeline
+from .time.transitions import fit_transitions
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,8 @@ class Layers:
 
     levels: list[Levels] = field(default_factory=list)  # Of the columns that hold codes.
     censored: Array | None = None  # The columns whose gaps are under a detection limit.
+    time: TimeRequest | None = None
+    timeline: Timeline | None = None
 
 
 def fit_layers(data: Data, settings: Settings, layers: Layers) -> tuple[Outcome, Entries]:
@@ -42,7 +50,43 @@ def fit_layers(data: Data, settings: Settings, layers: Layers) -> tuple[Outcome,
     if categories is not None:
         possible[:, categories.columns] = [[-np.inf], [np.inf]]
     model = replace(outcome.model, possible=possible, categories=categories, detection=detection)
-    return replace(outcome, model=model), data.entries
+    outcome = replace(outcome, model=model)
+    if layers.time is not None and layers.timeline is not None:
+        outcome = _with_time(outcome, data, table, settings, layers.time, layers.timeline)
+    return outcome, data.entries
+
+
+def _with_time(
+    outcome: Outcome,
+    data: Data,
+    codes: Array,
+    settings: Settings,
+    request: TimeRequest,
+    timeline: Timeline,
+) -> Outcome:
+    """Add the layer that fills along time. `codes` is the table before categories were scored."""
+    model, stated = outcome.model, settings.bounds.stated(data.col_labels, codes.shape[1], True)
+    # A splitter would not suit a sample of the rows.
+    quiet = replace(settings, cv=None, request=replace(settings.request, verbose=0))
+
+    def fit_static(table: Array) -> Callable[[Array], Array]:
+        own, fit = replace(data, entries=Entries.from_table(table), table=table, groups=None), model
+        if own.entries.size:
+            with collected_warnings():  # Hiding cells is no news about the user's table.
+                fit = fit_completion(own, quiet).model
+        return lambda rows: fit.estimate(Entries.from_table(rows)).fills
+
+    report("validating the ways to fill along time", settings.request.verbose)
+    assert data.table is not None
+    time, compared = fit_time(data.table, timeline, request, fit_static)
+    grid, levels = time.preparation.clock.grid, model.categories.levels if model.categories else []
+    time = replace(
+        time,
+        elastic=np.setdiff1d(np.arange(codes.shape[1]), list(stated)),
+        transitions=[fit_transitions(codes, each, grid(timeline)) for each in levels],
+    )
+    choice = replace(outcome.choice, comparison=compared)
+    return replace(outcome, model=replace(model, time=time), choice=choice)
 
 
 def _refuse_bounds(data: Data, settings: Settings, levels: list[Levels]) -> None:

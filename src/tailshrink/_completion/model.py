@@ -25,6 +25,7 @@ from .methods.forests import Forests
 from .methods.unskewing import Unskewing
 from .scaling import Scaling
 from .screening import blanked, wild_entries, without
+from .time.model import TimeModel
 
 
 class Estimate(NamedTuple):
@@ -75,6 +76,7 @@ class Model:
     # The layers around this numeric fit, which `Filling` applies. Saved only if they are there.
     categories: Categories | None = None
     detection: Detection | None = None
+    time: TimeModel | None = None
 
     def estimate(self, entries: Entries, fit: Factors | None = None) -> Estimate:
         """Fit each row of `entries`, in the user's units; `fit` is their low-rank fit if known."""
@@ -116,7 +118,7 @@ class Model:
         return _built(cls, plain)
 
 
-_LAYERS: dict[str, type] = {"categories": Categories, "detection": Detection}
+_LAYERS: dict[str, type] = {"categories": Categories, "detection": Detection, "time": TimeModel}
 _PARTS: dict[str, type] = {
     **_LAYERS,
     "levels": Levels,
@@ -138,6 +140,8 @@ _PARTS: dict[str, type] = {
 
 
 def _built(kind: type, plain: Any) -> Any:
+    if kind is TimeModel:
+        return TimeModel.from_plain(plain)
     if isinstance(plain, list):
         return [each and _built(kind, each) for each in plain]
     fields = {

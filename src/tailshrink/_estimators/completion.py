@@ -25,8 +25,9 @@ from .completion_input import (
 from .completion_output import decoded, keeping_dtypes, levels_of, like
 from .completion_results import cell_positions, fitted_attributes, fitted_cells, kept_fills
 from .completion_settings import checked_settings
+from .completion_time import read_timeline, row_labels, time_request, warn_if_out_of_reach
 from .fitted import warn_if_short
-from .labels import plain_labels, remember_columns, warn_if_columns_moved, warn_if_misaligned
+from .labels import remember_columns, warn_if_columns_moved, warn_if_misaligned
 from .parameters import check_count, check_number, seed_from
 
 
@@ -63,6 +64,12 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         its sign, and ratings their scale. A mapping gives pairs for some columns, by name or
         position, and leaves the others at "auto". None leaves an end open. With a number for
         `alpha`, "auto" bounds nothing.
+    time : {None, "smooth", "past"}, default=None
+        The rows are in time order. "smooth" fills from earlier and later rows, and "past" from
+        earlier ones alone. A frame's index of dates gives the spacing, and one of two levels is a
+        panel of (unit, time). The fit that the other parameters describe is then one candidate.
+    period : "auto", int or None, default="auto"
+        With `time`, the number of steps in a season. "auto" finds it from the data.
     missingness : {"random", "low"}, default="random"
         "low" says that numbers are missing because they fell under a detection limit, which is
         learnt from the data. It needs a dense table.
@@ -140,6 +147,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         standardize: bool = True,
         max_abs: float | None = None,
         bounds: Any = "auto",
+        time: str | None = None,
+        period: int | str | None = "auto",
         missingness: str = "random",
         solver: str = "auto",
         tol: float = 1e-4,
@@ -157,6 +166,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         self.standardize = standardize
         self.max_abs = max_abs
         self.bounds = bounds
+        self.time = time
+        self.period = period
         self.missingness = missingness
         self.solver = solver
         self.tol = tol
@@ -228,7 +239,10 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         return self._fit_matrix(X, groups).filled
 
     def transform(self, X: Any) -> Any:
-        """Fill the missing cells of any rows, each row on its own and with no refit.
+        """Fill the missing cells of any rows, with no refit.
+
+        Each row is filled on its own. With `time`, the other rows of `X` inform it, and those of
+        the fit do not: pass new rows together with some that went before.
 
         Parameters
         ----------
@@ -278,6 +292,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
 
         Each has its own bootstrap of the rows of `X` behind it, so the tables differ by what is
         unknown of the model as well as by the noise. Analyse each, and pool by Rubin's rules.
+        With ``time="smooth"``, the gaps of a series are drawn as one path.
 
         Parameters
         ----------
@@ -330,6 +345,8 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
 
     def _needs_all_rows(self) -> str | None:
         """Name a setting that needs the table in one piece, and so cannot run on partitions."""
+        if self.time is not None:
+            return "time"
         return "missingness" if self.missingness == "low" else None
 
     def _require_no_table(self, given: str) -> None:
@@ -339,7 +356,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             )
 
     def _fit_matrix(self, X: Any, groups: Any) -> Filling:
-        settings, frame = self._settings(), as_pandas(X)
+        settings, time, frame = self._settings(), time_request(self), as_pandas(X)
         levels = [] if frame is None else find_levels(frame, self.alpha == "auto")
         entries, table = read_matrix(self, X, levels, reset=True)
         if table is None:
@@ -351,14 +368,18 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
             others = [each.column for each in levels] + boolean_columns(frame)
             censored = np.setdiff1d(np.arange(entries.shape[1]), others)
         else:
-            warn_if_empty(X, entries, columns=True)
+            warn_if_empty(X, entries, columns=True, rows=time is None)
+        timeline = None
+        if time is not None:
+            timeline = read_timeline(X, entries.shape[0])
+            warn_if_out_of_reach(X, entries, timeline, time.past)
         warn_if_misaligned(X, groups=groups)
         remember_columns(self, X)
-        has_labels = isinstance(X, pd.DataFrame) and not X.index.equals(pd.RangeIndex(len(X)))
-        self._rows_ = plain_labels(X.index) if has_labels else None
+        self._rows_ = row_labels(X, time is not None)
         labels = getattr(self, "feature_names_in_", self._columns_)
         data = Data(entries, table, True, beside(X, groups=groups)[0], labels)
-        return self._fit(data, settings, Layers(levels, censored), *map(np.arange, entries.shape))
+        layers = Layers(levels, censored, time, timeline)
+        return self._fit(data, settings, layers, *map(np.arange, entries.shape))
 
     def _fit(
         self, data: Data, settings: Settings, layers: Layers, row_ids: Array, col_ids: Array
@@ -367,7 +388,7 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         with borrowed_threads():
             outcome, observed = fit_layers(data, settings, layers)
             factors = outcome.factors if outcome.model.blend else None
-            filling = Filling(outcome.model, data.entries, data.table, factors)
+            filling = Filling(outcome.model, data.entries, data.table, factors, layers.timeline)
             attributes = fitted_attributes(outcome, observed) | {"_fills_": kept_fills(filling)}
         for name, value in attributes.items():
             setattr(self, name, value)
@@ -380,10 +401,14 @@ class RobustMatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         require_dense_result(X)
         model = Model.from_plain(self._model_)
         entries, table = read_matrix(self, X, levels_of(self), reset=False)
-        if model.detection is None:
+        timeline = None
+        if model.time is not None:
+            timeline = read_timeline(X, entries.shape[0])
+            warn_if_out_of_reach(X, entries, timeline, model.time.past)
+        elif model.detection is None:
             warn_if_empty(X, entries, columns=False)
         warn_if_columns_moved(self, X)
-        return Filling(model, entries, table)
+        return Filling(model, entries, table, None, timeline)
 
 
 def _on_dask() -> Any:

@@ -62,15 +62,15 @@ def require_dense_result(X: Any) -> None:
         )
 
 
-def warn_if_empty(X: Any, entries: Entries, *, columns: bool) -> None:
-    """Name the rows, and the columns if asked, in which nothing is observed."""
+def warn_if_empty(X: Any, entries: Entries, *, columns: bool, rows: bool = True) -> None:
+    """Name the rows and the columns, as asked, in which nothing is observed."""
     sides = [("row", entries.rows, X.index if isinstance(X, pd.DataFrame) else None)]
     if columns:
         sides.append(("column", entries.cols, getattr(held(X), "columns", None)))
     for (noun, positions, labels), length in zip(sides, entries.shape, strict=False):
         empty = np.ones(length, bool)
         empty[positions] = False
-        if not (count := int(empty.sum())):
+        if not (count := int(empty.sum())) or (noun == "row" and not rows):
             continue
         names = listed(np.flatnonzero(empty), labels)
         warn(

@@ -12,14 +12,14 @@ from .._solvers.completion import Entries, Factors
 from .._types import Array
 from .._warnings import warn
 from .completion_output import levels_of
-from .fitted import shrunk_table
+from .fitted import listed, shrunk_table
 
 
 def fitted_attributes(outcome: Outcome, observed: Entries) -> dict[str, Any]:
     """Return the attributes by name; `observed` holds the training cells in the user's units."""
     choice, blend = outcome.choice, outcome.model.blend
     shares, compared = {LOW_RANK: 1.0}, choice.comparison
-    if blend is not None:
+    if blend is not None or (outcome.model.time and compared["candidate"].size):
         shares = dict(
             zip(*(compared[key][1:].tolist() for key in ("candidate", "weight")), strict=True)
         )
@@ -87,7 +87,9 @@ def _anchors(outcome: Outcome, entries: Entries) -> Array:
 def kept_fills(filling: Filling) -> dict[str, Array] | None:
     """Return the cells of the training table that do not follow from the factors."""
     model = filling.model
-    if filling.dense is None or not (model.blend or model.categories or model.detection):
+    if filling.dense is None or not (
+        model.blend or model.categories or model.detection or model.time
+    ):
         return None
     kept, values = np.isnan(filling.table), filling.filled.astype(np.float64)
     for each in model.categories.levels if model.categories else ():
@@ -103,10 +105,13 @@ def cell_positions(estimator: Any, rows: Any, cols: Any) -> tuple[Array, Array]:
     if rows.size != cols.size:
         raise ValueError(f"rows and cols must have the same length; got {rows.size}, {cols.size}.")
     col_labels = getattr(estimator, "feature_names_in_", estimator._columns_)
-    return (
-        _positions("rows", estimator.row_ids_, estimator._rows_, rows),
-        _positions("cols", estimator.col_ids_, col_labels, cols),
-    )
+    known = _positions("rows", estimator.row_ids_, estimator._rows_, rows)
+    if estimator._model_.get("time") and (unseen := np.flatnonzero(known == UNSEEN)).size:
+        raise ValueError(
+            f"The fitted table has no row {listed(unseen, rows)}. Give positions or labels of its "
+            "rows. For other times, add them to the table as empty rows, and call transform."
+        )
+    return known, _positions("cols", estimator.col_ids_, col_labels, cols)
 
 
 def fitted_cells(estimator: Any, rows: Array, cols: Array) -> Array:

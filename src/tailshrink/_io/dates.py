@@ -16,8 +16,9 @@ _QUARTER = re.compile(r"(\d{4})[-: ]?q([1-4])|q([1-4])[- ]?(\d{4})")
 _MONTH = re.compile(r"(\d{4})(?:[-/]|[-: ]?m)(\d\d?)|(\d\d?)[-/](\d{4})")
 _WEEK = re.compile(r"(\d{4})[-: ]?w(\d\d?)")
 _DAY = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b(.*)")
-_DOTTED_TIME = re.compile(r"(?<=[ t])(\d\d?)\.(\d\d)\.(\d\d)$")
+_DOTTED_TIME = re.compile(r"(?<![^ t])(\d\d?)\.(\d\d)\.(\d\d)$")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
+_NUMBER = re.compile(r"-?\d+(\.\d*)?")
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -43,12 +44,17 @@ def read_times(labels: Any) -> Times | None:
         return _numbers(index.to_numpy(float, na_value=np.nan))
     codes, distinct = pd.factorize(index)
     texts = [text_of(each).strip().lower() for each in distinct]
+    if texts and all(map(_NUMBER.fullmatch, texts)):
+        return _numbers(np.append(np.array(texts, float), np.nan)[codes])
     if not texts or 2 * sum(map(is_date, texts[:100])) <= len(texts[:100]):
         return None
     readings = [_seconds([_iso(text, False) for text in texts])]
     if any(map(_DAY.fullmatch, texts[:100])):
         readings.append(_seconds([_iso(text, True) for text in texts]))
-    return Times(np.append(min(readings, key=_strangeness), np.nan)[codes], True)
+    best = min(readings, key=_strangeness)
+    if np.isnan(best).any() and all(_DOTTED_TIME.fullmatch(text) for text in texts):
+        best = _seconds([_iso(text.replace(".", ":"), False) for text in texts])
+    return Times(np.append(best, np.nan)[codes], True)
 
 
 def calendar_times(parts: dict[str, Array]) -> Times | None:
@@ -74,7 +80,7 @@ def _numbers(values: Array) -> Times:
 
 def _iso(text: str, day_first: bool) -> str:
     """Respell the forms that pandas does not know, or would guess at."""
-    text = _DOTTED_TIME.sub(r"\1:\2:\3", text)
+    text = text if _DOTTED_TIME.fullmatch(text) else _DOTTED_TIME.sub(r"\1:\2:\3", text)
     for pattern, months in ((_QUARTER, 3), (_MONTH, 1)):
         if found := pattern.fullmatch(text):
             count = int(found[2] or found[3])

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._types import Array
 from ..conditional import NORMAL, Student
-from .series import column_means, interpolated, lagged, nearest_observed, ratio
+from .series import column_means, interpolated, lagged, moving_mean, nearest_observed, ratio
 from .timeline import Grid
 
 _MOST_COLUMNS, _ROWS_A_COLUMN, _WORK = 150, 3, 3e7
-_STEPS, _MOST_STEPS = 3, 20
+_STEPS, _NEAR, _PRIOR_ROWS = 3, 5, 0.1
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,14 @@ class Anchored:
         n, p = series.shape
         if not 2 <= p <= min(_MOST_COLUMNS, n / _ROWS_A_COLUMN):
             return None
-        stride = 1 + int(n * p * p / _WORK)
-        rough, rows = interpolated(series, grid, False)[::stride], series[::stride]
-        n_steps = int(
-            min(_STEPS / max(np.mean(~np.isnan(rows), axis=0).min(), 0.01) ** 2, _MOST_STEPS)
-        )
-        student = Student.guess(rough, np.inf, NORMAL).improved(rows, n_steps)
+        # From rough fills of long gaps, expectation-maximisation would take very many steps.
+        far = np.isnan(moving_mean(series, grid, _NEAR, False)).sum(axis=1)
+        best = np.flatnonzero(far <= np.sort(far)[max(2 * p, n // 5) - 1])
+        student = Student.guess(interpolated(series, grid, False)[best], np.inf, NORMAL)
+        for rows in (series[best], series):
+            student = student.improved(
+                rows[:: 1 + int(len(rows) * p * p / _WORK)], _STEPS, _PRIOR_ROWS
+            )
         errors = _regressed(student, series)[1]
         before = lagged(errors, grid, 1) + 0 * errors
         memories = ratio(column_means(errors * before), column_means(before**2))

@@ -1,6 +1,7 @@
 """Autoregressions whose shocks are correlated across columns, and the fills that they imply."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +112,7 @@ def _parts(gaps: Array, order: int, past: bool) -> list[tuple[slice, slice]]:
     stored = np.cumsum(gaps.sum(axis=1) * _fronts(gaps, order) * (not past))
     cuts = np.searchsorted(stored, np.arange(_MOST_STORED, stored[-1], _MOST_STORED))
     edges, parts = [0, *cuts.tolist(), len(gaps)], []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         margin = order + (stop - start) // 8
         parts.append((slice(start, stop), slice(max(start - margin, 0), stop + margin)))
     return parts

@@ -28,7 +28,7 @@ def drawn_paths(
 
     Each draw has its own estimate of the smoother, from a Bayesian bootstrap of stretches of rows.
     """
-    if model.candidates.references.past:
+    if model.past:
         raise ValueError(
             'Draws need time="smooth": with "past" they would ignore what later rows say of a gap, '
             "and bias an analysis of the whole table."

@@ -16,12 +16,13 @@ from ..._types import Array
 from ..intervals import calibrate
 from .candidates import TimeCandidates
 from .holdout import hidden_cells, learning_rows
-from .model import STATIC, Preparation, TimeModel, discord, proposals
+from .model import Preparation, TimeModel, discord, proposals
 from .period import find_period
 from .references import References
 from .scales import Powers, Spikes
 from .series import column_means
-from .situation import N_KINDS, Situation, Spreads
+from .situation import N_KINDS, Situation
+from .spreads import Spreads
 from .timeline import Clock, Grid, Timeline
 
 _ENOUGH_CELLS, _ENOUGH_A_COLUMN, _MOST_FOLDS = 800, 60, 6
@@ -70,13 +71,14 @@ class _HeldOut(NamedTuple):
 
 def fit_time(
     table: Array, timeline: Timeline, request: TimeRequest, fit_static: StaticFit
-) -> TimeFit | None:
-    """Learn to fill `table`; None if no column varies."""
+) -> TimeFit:
+    """Learn to fill `table`."""
     profile = profile_table(table)
     columns = np.flatnonzero(profile.scale > 0)
-    if columns.size == 0:
-        return None
-    return _TimeLearner(table, timeline, request, columns, profile.scale[columns]).run(fit_static)
+    if columns.size == 0:  # Later rows may vary yet, and categories have their own use for time.
+        columns = np.flatnonzero(profile.count)
+    units = np.where(profile.scale > 0, profile.scale, 1.0)[columns]
+    return _TimeLearner(table, timeline, request, columns, units).run(fit_static)
 
 
 class _TimeLearner:
@@ -114,8 +116,8 @@ class _TimeLearner:
         used = np.column_stack([errors[name] for name in weights])
         misses, apart = (shares * used).sum(axis=1), discord(used, shares)
         misses[told] = residuals
-        spreads, scores = Spreads.validated(
-            np.abs(misses), situation, apart, sound, slots // _BLOCK % _PARTS, n_cols
+        spreads, scores = Spreads.unfitted(self.tame, self.grid).validated(
+            np.abs(misses), situation, apart, sound, slots // _BLOCK % _PARTS
         )
         calibration = calibrate(scores, 0 * scores, 0 * cols, np.zeros(1, bool))
         leading = min(candidates.smoothers, key=lambda name: np.abs(errors[name][told]).sum())
@@ -126,15 +128,15 @@ class _TimeLearner:
         return TimeFit(TimeModel(self.preparation, candidates, weights, *rest), compared)
 
     def _validated(self, fit_static: StaticFit) -> tuple[TimeCandidates, _HeldOut]:
-        """Hide cells until there are enough. Folds share a static fit in pairs, to save time."""
+        """Hide cells until there are enough. To save time, they share two static fits."""
         enough = max(_ENOUGH_CELLS, _ENOUGH_A_COLUMN * min(self.series.shape[1], 40))
         folds: list[Array] = []
         while len(folds) < _MOST_FOLDS and sum(map(np.count_nonzero, folds)) < enough:
             folds.append(hidden_cells(self.series, self.grid, self.references.period, self.rng))
         parts = []
-        for first in range(0, len(folds), 2):
-            static_fill = fit_static(self._without(np.any(folds[first : first + 2], axis=0)))
-            for hidden in folds[first : first + 2]:
+        for group in filter(None, (folds[::2], folds[1::2]) if len(folds) > 2 else [folds]):
+            static_fill = fit_static(self._without(np.any(group, axis=0)))
+            for hidden in group:
                 candidates, held_out = self._trial(hidden, static_fill(self._without(hidden)))
                 parts.append(held_out)
         return candidates, _HeldOut.joined(parts)
@@ -192,7 +194,9 @@ def _weigh(
     # One candidate cannot suit every kind of gap, so a slight lead is not worth having.
     rivals = [each * (1 if name == CHOSEN else MATERIAL) for name, each in losses.items()]
     winner = list(losses)[select(rivals, sample, CLEAR)]
-    if not select([losses[names[0]], losses[winner]], sample, LIKELY) or slots.size < len(names):
+    # A handful of cells, however often they were hidden, cannot choose among so many.
+    are_few = np.unique(slots * n_cols + cells.cols).size < 2 * len(names)
+    if are_few or not select([losses[names[0]], losses[winner]], sample, LIKELY):
         winner = names[0]
     weights = {winner: np.ones((n_cols, N_KINDS))}
     if winner == CHOSEN:

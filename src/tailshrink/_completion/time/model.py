@@ -1,7 +1,7 @@
 """Everything that filling rows in time order needs, and its form as plain data."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,23 @@ from ..conditional import Student
 from ..intervals import Calibration
 from .anchoring import Anchored
 from .autoregression import Autoregression
-from .candidates import UNIVARIATE, Smoother, TimeCandidates
+from .candidates import LAST_VALUE, LINEAR, UNIVARIATE, Smoother, TimeCandidates
 from .pieces import pieces
 from .references import References
 from .scales import Powers, Spikes
-from .situation import Situation, Spreads
+from .situation import Situation
+from .spreads import Spreads
 from .timeline import Clock, Grid, Timeline
 
 STATIC = "same_row"
+
+
+class TimeFills(NamedTuple):
+    """Whole tables in the user's units, of which only the gaps are read."""
+
+    fills: Array
+    spreads: Array
+    plain: Array  # By interpolation, or the last value.
 
 
 @dataclass(frozen=True)
@@ -55,37 +64,51 @@ class TimeModel:
     period: int  # 0 for none.
     is_panel: bool
     leading_smoother: str  # Gives the draws their shape.
-    transitions: list[Array] = field(default_factory=list)  # For each column of categories.
+    # The columns whose bounds came from the data, and the chain of each column of categories.
+    elastic: Array = field(default_factory=lambda: np.zeros(0, np.intp))
+    transitions: list[Array] = field(default_factory=list)
 
-    def fill(self, table: Array, timeline: Timeline, static: Array) -> tuple[Array, Array]:
-        """Return `static` with better fills in the gaps of `table`, and the spreads of those."""
-        fills, spreads = static.astype(np.float64), np.zeros(table.shape)
-        for rows, wanted in pieces(table, timeline, self.period, self.candidates.references.past):
-            part, own = table[rows], np.zeros(table[rows].shape, bool)
-            own[:, self.preparation.columns] = wanted[:, None]
-            if (cells := np.nonzero(own & np.isnan(part)))[0].size:
-                place = rows[cells[0]], cells[1]
-                fills[place], spreads[place] = self._fill(
-                    part, timeline.taken(rows), cells, static[place]
-                )
-        return fills, spreads
+    @property
+    def past(self) -> bool:
+        return self.candidates.references.past
+
+    def fill(self, table: Array, timeline: Timeline, static: Array) -> TimeFills:
+        """Improve on `static` in the gaps of `table`."""
+        found = np.array([static, np.zeros(table.shape), static], np.float64)
+        is_modelled = np.isin(np.arange(table.shape[1]), self.preparation.columns)
+        for rows, wanted in pieces(table, timeline, self.period, self.past):
+            gaps = np.nonzero(np.isnan(part := table[rows]) & wanted[:, None] & is_modelled)
+            if gaps[0].size:
+                place = rows[gaps[0]], gaps[1]
+                found[:, *place] = self._fill(part, timeline.taken(rows), gaps, static[place])
+        return TimeFills(*found)
+
+    def bounds(self, possible: Array, plain: Array) -> tuple[Array, Array]:
+        """Return each cell's bounds. One from the data lapses where a series has outgrown it."""
+        lapses, (low, high) = np.isin(np.arange(plain.shape[1]), self.elastic), possible
+        slack = 1e-9 * np.abs(plain)
+        low = np.where(lapses & (plain + slack < low), np.where(plain < 0, -np.inf, 0.0), low)
+        return low, np.where(lapses & (plain - slack > high), np.inf, high)
 
     def _fill(
         self, table: Array, timeline: Timeline, gaps: tuple[Array, ...], static: Array
-    ) -> tuple[Array, Array]:
+    ) -> Array:
         preparation, grid = self.preparation, self.preparation.clock.grid(timeline)
         series = preparation.tamed(preparation.series(table, grid), grid)
         cols = np.searchsorted(preparation.columns, gaps[1])
         cells, units = (grid.slots[gaps[0]], cols), preparation.units[cols]
-        situation = Situation.of(series, grid, self.candidates.references.past, *cells)
-        tables = self.candidates.fills([n for n in self.weights if n != STATIC], series, grid)
+        situation = Situation.of(series, grid, self.past, *cells)
+        plain = LAST_VALUE if self.past else LINEAR
+        tables = self.candidates.fills(
+            [*{plain: 0, **self.weights}.keys() - {STATIC}], series, grid
+        )
         offered = proposals(self.candidates, tables, static / units, series, cells, situation)
         proposed, kinds = np.column_stack([offered[n] for n in self.weights]), situation.kinds()
         shares = np.column_stack(
             [(kinds * each[cols]).sum(axis=1) for each in self.weights.values()]
         )
         spreads = self.spreads.of(situation, discord(proposed, shares))
-        return (shares * proposed).sum(axis=1) * units, spreads * units
+        return np.array([(shares * proposed).sum(axis=1), spreads, offered[plain]]) * units
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "TimeModel":

@@ -33,7 +33,9 @@ def find_period(series: Array, grid: Grid) -> int:
         weights = np.sqrt(pairs[multiples] / variances / len(multiples))
         # A peak needs a trough before it, and an echo, which one left by the filter has not.
         troughs = np.minimum.accumulate(correlations)[lags - 1].clip(0)
-        heights = np.minimum(correlations[multiples] - troughs, _ECHO * correlations[multiples[:2]].min(axis=0))
+        heights = np.minimum(
+            correlations[multiples] - troughs, _ECHO * correlations[multiples[:2]].min(axis=0)
+        )
         evidence = np.maximum((heights * weights).sum(axis=0) - chance, 0)
         seasonal = evidence.max(axis=0)
         pooled = ratio(correlations @ seasonal, seasonal.sum())

@@ -112,7 +112,7 @@ class References:
 
 
 def _other_units(swings: Array, seen: Array, grid: Grid) -> Iterator[Array]:
-    """Yield the path of the other units' mean change, and what the units most alike add to it."""
+    """Yield the path of the other units' mean change, and what similar units add to it."""
     units = np.cumsum(np.diff(grid.units, prepend=-1) != 0) - 1
     dates, changes = grid.dates, swings - lagged(swings, grid, 1)
     # Changes that were observed count for far more than those that were filled in.
@@ -129,7 +129,7 @@ def _other_units(swings: Array, seen: Array, grid: Grid) -> Iterator[Array]:
 def _like_peers(values: Array, usual: Array, fold: tuple[Array, Array] | None) -> Array:
     """Predict each season or unit from the others, alike in levels and in changes; less `usual`.
 
-    The weights for each part of the places are learnt on the other parts, so that none is flattered.
+    The weights for each part of the places are learnt on the rest, so that none is flattered.
     """
     length, p = 0 if fold is None else fold[1].max() + 1, values.shape[1]
     most = min(_MOST_PEERS, length * p // _CELLS_A_PEER)

@@ -17,9 +17,9 @@ _BORNE_OUT, _BEYOND_BELIEF = 3.0, 7.0
 
 @dataclass(frozen=True)
 class Powers:
-    """Each column as it is, or its root or logarithm if that evens out its changes; standardised."""
+    """Each column standardised, after a root or logarithm if that evens out its changes."""
 
-    powers: Array  # 1, 0.5 or 0.
+    exponents: Array  # 1, 0.5 or 0.
     floors: Array  # Below these a logarithm goes on as a straight line.
     centres: Array
     scales: Array
@@ -46,7 +46,7 @@ class Powers:
     def forward(self, series: Array) -> Array:
         bent = series.copy()
         for power, function in ((0.5, lambda x: 2 * np.sqrt(x)), (0.0, np.log)):
-            own = self.powers == power
+            own = self.exponents == power
             above = np.maximum(series[:, own], self.floors[own])
             bent[:, own] = function(above) + (series[:, own] - above) * above ** (power - 1)
         return (bent - self.centres) / self.scales
@@ -58,7 +58,7 @@ class Powers:
             (0.5, lambda x: x * x / 4),
             (0.0, lambda x: np.exp(x.clip(max=700))),
         ):
-            own = self.powers == power
+            own = self.exponents == power
             above = np.maximum(bent[:, own], edges[own])
             bent[:, own] = function(above) + (bent[:, own] - above) * self.floors[own] ** (
                 1 - power
