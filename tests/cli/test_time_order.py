@@ -8,8 +8,14 @@ from matplotlib.figure import Figure
 
 import tailshrink as ts
 from tailshrink._cli import inputs
+from tailshrink._completion.time import fitting
 from tailshrink._report.data import Names
 from tailshrink._report.series import series_sections
+
+
+@pytest.fixture(autouse=True)
+def one_fold(monkeypatch):
+    monkeypatch.setattr(fitting, "_MOST_FOLDS", 1)
 
 
 def walks(n_rows=40, seed=0):

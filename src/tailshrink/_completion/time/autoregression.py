@@ -14,6 +14,7 @@ from .timeline import Grid
 
 _FAINT = 1e-6  # A prior precision that keeps a long gap in an explosive series finite.
 _MOST_STORED = 20_000_000  # Numbers in a factor. Longer tables are solved in overlapping parts.
+_ROUNDING, _FARTHEST = 1e-14, 1e9
 _CUTOFF = 3.0
 
 
@@ -91,8 +92,11 @@ class Autoregression:
         reaches = starts[np.minimum(rows + order + 1, len(gaps))] - np.arange(rows.size) + 1
         factor, means = np.empty(0 if past else reaches.sum()), np.empty(rows.size)
         noise = np.zeros(0) if rng is None else rng.standard_normal(rows.size)
-        system = loadings, loadings @ operator.T, np.ascontiguousarray(shocks), weights
+        couplings = loadings @ operator.T
+        priors += _ROUNDING * couplings.diagonal().reshape(-1, p).sum(axis=0)[cols]
+        system = loadings, couplings, np.ascontiguousarray(shocks), weights
         solve_gaps(starts, cols - rows * p, priors, *system, fronts.max(), factor, means, noise)
+        means, noise = (np.nan_to_num(each).clip(-_FARTHEST, _FARTHEST) for each in (means, noise))
         return means, 0.0 if rng is None else noise
 
 

@@ -13,7 +13,7 @@ from .autoregression import Autoregression, Conditional
 from .estimation import COMMON, CROSS, OWN, WALK, design, estimate
 from .references import References
 from .scales import Powers
-from .series import column_means, interpolated, lagged
+from .series import column_means, interpolated, lagged, lowest
 from .tensor import completed, folding
 from .timeline import Grid
 from .trend import choose_trends, trends
@@ -22,7 +22,7 @@ LINEAR, LAST_VALUE, TREND = "interpolation", "last_value", "trend"
 ANCHORED = "anchored_regression"
 SEASONAL, UNIVARIATE = "guided_interpolation", (LINEAR, LAST_VALUE, TREND)
 _STEPS, _FURTHER_STEPS, _PASSES = 3, 1, 2
-_JITTER = 0.05
+_JITTER, WIDEST_DRAW = 0.05, 5.0
 _UNEVEN = 0.1  # The mean distance of a spacing from one step.
 
 
@@ -70,7 +70,7 @@ class Smoother:
         series, first, grid, references, seed = lesson
         rng, fit = np.random.default_rng(seed), start
         powers = start.powers if start else Powers.of(series, grid, recipe.bent)
-        series, filled = _bent(powers, series, first, references.past)
+        series, filled = _bent(powers, series, first, grid, references.past)
         for _ in range(_FURTHER_STEPS if start else 1 + _STEPS):
             guide, baseline = None, np.zeros(series.shape)
             if recipe.guided:
@@ -84,7 +84,10 @@ class Smoother:
             else:
                 groups, order = fit.groups, len(fit.models[0].lags)
                 means, noise = fit.condition(left, grid, False, rng)
-                drawn, filled = means + noise, filled if references.past else baseline + means
+                # A poor estimate must not feed on its own wild draws.
+                reach = WIDEST_DRAW * np.fmax.reduce(np.abs(left), initial=1e-9)
+                means, drawn = means.clip(-reach, reach), (means + noise).clip(-reach, reach)
+                filled = filled if references.past else baseline + means
             fit = cls(
                 powers, guide, groups, estimated(recipe.form, order, groups, left, drawn, grid)
             )
@@ -93,7 +96,7 @@ class Smoother:
 
     def fill(self, series: Array, first: Array, grid: Grid, past: bool) -> Array:
         """Return `series` with its gaps filled; `first` is a rough fill."""
-        series, filled = _bent(self.powers, series, first, past)
+        series, filled = _bent(self.powers, series, first, grid, past)
         for _ in range(_PASSES if self.references and not past else 1):
             baseline = self.references.baseline(series, filled, grid) if self.references else 0.0
             filled = baseline + self.condition(series - baseline, grid, past).filled
@@ -103,7 +106,7 @@ class Smoother:
         """Return what the autoregressions move about, on their scale."""
         if self.references is None:
             return 0.0
-        return self.references.baseline(*_bent(self.powers, series, first, False), grid)
+        return self.references.baseline(*_bent(self.powers, series, first, grid, False), grid)
 
     def condition(
         self, series: Array, grid: Grid, past: bool, rng: np.random.Generator | None = None
@@ -115,10 +118,12 @@ class Smoother:
         return Conditional(filled, noise)
 
 
-def _bent(powers: Powers, series: Array, first: Array, past: bool) -> tuple[Array, Array]:
+def _bent(
+    powers: Powers, series: Array, first: Array, grid: Grid, past: bool
+) -> tuple[Array, Array]:
     """A logarithm would make an outlier of a rough fill that is below all that was observed."""
-    lowest = np.fmin.accumulate(series) if past else np.fmin.reduce(series)
-    return powers.forward(series), powers.forward(np.fmax(first, lowest))
+    floors = np.nan_to_num(lowest(series, grid, past), posinf=-np.inf)
+    return powers.forward(series), powers.forward(np.maximum(first, floors))
 
 
 def estimated(

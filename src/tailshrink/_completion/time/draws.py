@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Array
-from .candidates import SMOOTHERS, estimated
+from .candidates import SMOOTHERS, WIDEST_DRAW, estimated
 from .model import TimeModel
 from .series import column_means, ratio
 from .timeline import Timeline
@@ -33,6 +33,8 @@ def drawn_paths(
             'Draws need time="smooth": with "past" they would ignore what later rows say of a gap, '
             "and bias an analysis of the whole table."
         )
+    if model.calibration.scores.size == 0:
+        raise ValueError("The fitted table was too small to show how far off a fill may be.")
     preparation, rng = model.preparation, np.random.default_rng(seed)
     columns, units, grid = preparation.columns, preparation.units, preparation.clock.grid(timeline)
     series = preparation.tamed(preparation.series(table, grid), grid)
@@ -52,13 +54,16 @@ def drawn_paths(
     wanted, sizes = model.calibration.deviations(spreads)[:, columns], np.zeros(columns.size)
     for _ in range(_TO_SCALE):
         own, noise = smoother.condition(left, grid, False, rng)
-        sizes += column_means(np.minimum(ratio(errors(noise), wanted, np.nan) ** 2, 1e12))
+        sizes += column_means(ratio(errors(noise), wanted, np.nan).clip(-1e6, 1e6) ** 2)
     gains = ratio(np.ones(1), np.sqrt(sizes / _TO_SCALE), 1.0)
+    reach = WIDEST_DRAW * np.fmax.reduce(np.abs(left), initial=1.0)
     for _ in range(n_draws):
         counts = np.repeat(rng.exponential(size=grid.size // _BLOCK + 1), _BLOCK)[: grid.size]
         refit = smoother
         if len(table) > _BLOCK * (order + 2):  # Fewer rows would know less than the fit does.
-            models = estimated(form, order, smoother.groups, left, own + noise, grid, counts)
+            models = estimated(
+                form, order, smoother.groups, left, (own + noise).clip(-reach, reach), grid, counts
+            )
             refit = replace(smoother, models=models)
         own, noise = refit.condition(left, grid, False, rng)
         drawn = fills.copy()

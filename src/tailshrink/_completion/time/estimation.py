@@ -176,7 +176,7 @@ def _covariance(shocks: Array, weights: Array, form: str, variances: Array) -> A
     ridge = {OWN: 0.5 * p + 2, COMMON: 0.02 * p * p / n}.get(form, 0.1 * p) / n + 1e-7
     if np.isnan(shocks).any():
         start = Student(np.zeros(p), scatter + 0.05 * np.eye(p), np.inf, NORMAL)
-        scatter = start.improved(scaled[:: 1 + n * p**3 // 10**9], 2, 0.0).covariance
+        scatter = start.improved(scaled[:: 1 + n * p**3 // 10**9], 2, 0.1).covariance
     return (scatter + ridge * np.diag(np.maximum(np.diag(scatter), 1e-2))) * np.outer(sizes, sizes)
 
 

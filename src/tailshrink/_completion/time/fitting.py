@@ -30,6 +30,7 @@ _BLOCK, _PARTS = 8, 4  # Errors within so many slots are not independent.
 
 _MOST_THINNED = 30.0
 _OUTGROWN, _FARTHEST = 3.0, 1e9
+_ROUNDING = 1e-12  # No fill counts as more exact than this.
 
 # Fits to a table with no regard to time, and returns what fills tables that way.
 StaticFit = Callable[[Array], Callable[[Array], Array]]
@@ -107,7 +108,7 @@ class _TimeLearner:
         told = sound & (
             self.rng.random(cols.size) * situation.distances.clip(max=_MOST_THINNED) < 2
         )
-        cells = Cells(np.column_stack(list(errors.values())), cols, situation.kinds())
+        cells = Cells(np.column_stack(list(errors.values())) + _ROUNDING, cols, situation.kinds())
         from_mean = (values - column_means(self.tame)[cols])[told]
         weights, residuals, compared = _weigh(
             list(errors), cells.taken(told), slots[told], from_mean, n_cols
@@ -147,7 +148,7 @@ class _TimeLearner:
         candidates, tables = TimeCandidates.fit(rest, grid, self.references, self.request.seed)
         situation = Situation.of(rest, grid, self.request.past, *cells)
         static = self.preparation.series(static, grid)[cells]
-        fills = proposals(candidates, tables, static, rest, cells, situation)
+        fills = proposals(candidates, tables, static, rest, grid, cells, situation)
         errors = {name: self.series[cells] - each for name, each in fills.items()}
         return candidates, _HeldOut(cells[0], self.series[cells], errors, situation)
 

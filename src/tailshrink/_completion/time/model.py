@@ -14,6 +14,7 @@ from .candidates import LAST_VALUE, LINEAR, UNIVARIATE, Smoother, TimeCandidates
 from .pieces import pieces
 from .references import References
 from .scales import Powers, Spikes
+from .series import lowest
 from .situation import Situation
 from .spreads import Spreads
 from .timeline import Clock, Grid, Timeline
@@ -102,7 +103,7 @@ class TimeModel:
         tables = self.candidates.fills(
             [*{plain: 0, **self.weights}.keys() - {STATIC}], series, grid
         )
-        offered = proposals(self.candidates, tables, static / units, series, cells, situation)
+        offered = proposals(self.candidates, tables, static / units, series, grid, cells, situation)
         proposed, kinds = np.column_stack([offered[n] for n in self.weights]), situation.kinds()
         shares = np.column_stack(
             [(kinds * each[cols]).sum(axis=1) for each in self.weights.values()]
@@ -120,15 +121,14 @@ def proposals(
     tables: dict[str, Array],
     static: Array,
     series: Array,
+    grid: Grid,
     cells: tuple[Array, ...],
     situation: Situation,
 ) -> dict[str, Array]:
     """Return each fill at `cells`. None leaves the range that was seen by more than its width."""
     usual = candidates.linear.back(np.outer([-3.0, 3.0], np.ones(series.shape[1])))[:, cells[1]]
-    if candidates.references.past:
-        seen = np.fmin.accumulate(series)[cells], np.fmax.accumulate(series)[cells]
-    else:
-        seen = np.fmin.reduce(series)[cells[1]], np.fmax.reduce(series)[cells[1]]
+    past = candidates.references.past
+    seen = [side * lowest(side * series, grid, past)[cells] for side in (1, -1)]
     low, high, fills = np.fmin(seen[0], usual[0]), np.fmax(seen[1], usual[1]), {}
     for name, table in tables.items():
         # A fill from a series alone has nothing to say of one that was never observed.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import rank_filter
 
 from ..._types import Array
-from .series import column_means, lagged, ratio
+from .series import column_means, lagged
 from .timeline import Grid
 
 _WINDOW, _RANK = 25, 20  # The local size of a jump is the fifth largest of 25.
@@ -56,7 +56,7 @@ class Powers:
         edges = self.forward(self.floors[None])[0] * self.scales + self.centres
         for power, function in (
             (0.5, lambda x: x * x / 4),
-            (0.0, lambda x: np.exp(x.clip(max=700))),
+            (0.0, lambda x: np.exp(x.clip(max=100))),
         ):
             own = self.exponents == power
             above = np.maximum(bent[:, own], edges[own])
@@ -126,9 +126,10 @@ class Spikes:
         if not self.past:
             waits = np.where(at == first, np.roll(waits, -1), waits)
             waits = np.minimum(waits, np.where(at == stop - 1, waits, np.roll(waits, -1)))
-        origin = _WINDOW // 2 if self.past else 0
-        padded = np.r_[np.zeros(_WINDOW), changes, np.zeros(_WINDOW)]
-        local = rank_filter(padded, _RANK, _WINDOW, origin=origin)[_WINDOW:-_WINDOW]
-        return ratio(
-            leaps * (self.past | (stop - first >= 5)), np.maximum(local, size) * np.sqrt(waits)
-        )
+        # Zeros keep each unit's window from reaching another's changes.
+        places = at + _WINDOW * np.cumsum(at == first)
+        padded = np.bincount(places, changes, places[-1] + _WINDOW)
+        local = rank_filter(padded, _RANK, _WINDOW, origin=self.past * (_WINDOW // 2))[places]
+        # With few values to go by, only a leap beyond belief counts.
+        benefit = np.where((at if self.past else stop) - first < 5, _BEYOND_BELIEF, 1.0)
+        return leaps / (np.maximum(local, size) * np.sqrt(waits) * benefit)

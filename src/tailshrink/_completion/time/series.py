@@ -4,6 +4,7 @@ With `past`, the result at a slot never depends on a later one.
 """
 
 import numpy as np
+import pandas as pd
 
 from ..._types import Array
 from .timeline import Grid
@@ -49,6 +50,14 @@ def moving_mean(series: Array, grid: Grid, width: int, past: bool) -> Array:
     np.cumsum(np.where(seen, series, 0.0), axis=0, out=sums[1:])
     np.cumsum(seen, axis=0, out=counts[1:])
     return ratio(sums[stop] - sums[first], counts[stop] - counts[first], np.nan)
+
+
+def lowest(series: Array, grid: Grid, past: bool) -> Array:
+    """Return, for each cell, its column's least value, or its own unit's so far; inf for none."""
+    series = np.where(np.isnan(series), np.inf, series)
+    if past:
+        return pd.DataFrame(series).groupby(grid.units).cummin().to_numpy()
+    return np.broadcast_to(series.min(axis=0), series.shape)
 
 
 def ratio(above: Array, below: Array, otherwise: float = 0.0) -> Array:

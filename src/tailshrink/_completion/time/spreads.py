@@ -82,6 +82,8 @@ class Spreads:
 
     def _terms(self, situation: Situation, discord: Array) -> Array:
         grown, (cols, _, alone, activity) = self._grown(situation), situation
-        relative = ratio(np.array([activity, discord / np.exp(grown)]), self.typical[1:, cols], 1.0)
+        # Discord may or may not grow with distance, so it counts only beyond either reading.
+        discord = np.clip(self.typical[2, cols], discord / np.exp(grown), discord)
+        relative = ratio(np.array([activity, discord]), self.typical[1:, cols], 1.0)
         logs = np.log(0.15 + 0.85 * np.nan_to_num(relative, nan=1.0))
         return np.column_stack([np.ones(cols.size), grown, alone, *logs])
