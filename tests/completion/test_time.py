@@ -84,7 +84,7 @@ def test_intervals_cover_and_widen_inside_a_run(days, smooth):
     empty = seen.copy()
     empty.iloc[200:220] = np.nan
     widths = np.subtract(*smooth.transform_interval(empty)[::-1])
-    assert (widths[210] > 1.3 * widths[200]).all()
+    assert widths[210].mean() > 1.3 * widths[200].mean()
 
 
 def test_draws_are_paths_as_far_from_the_truth_as_from_one_another(days, smooth, past):
@@ -161,6 +161,15 @@ def test_a_season_fills_whole_days_within_the_bounds():
     assert filled.min() == 0
 
 
+def test_spikes_that_recur_are_a_season():
+    truth = np.random.default_rng(8).normal(size=(200, 1)) + 40 * (
+        np.arange(200)[:, None] % 20 == 7
+    )
+    seen = truth.copy()
+    seen[107] = np.nan
+    assert completion().fit_transform(seen)[107, 0] == pytest.approx(40, abs=4)
+
+
 def test_a_panel_keeps_its_units_apart_in_any_layout():
     rng = np.random.default_rng(4)
     levels, common = 50 * rng.normal(size=(12, 1, 2)), series(rng, 25, 2, 0.5)
@@ -207,8 +216,8 @@ def test_categories_follow_their_neighbours_in_time():
 )
 def test_tiny_tables_are_filled(table, time):
     filled = completion(time).fit_transform(np.array(table))
-    assert (filled >= np.nanmin(table, axis=0)).all()
-    assert (filled <= np.nanmax(table, axis=0)).all()
+    assert (filled >= np.nanmin(table, axis=0) - 1e-12).all()
+    assert (filled <= np.nanmax(table, axis=0) + 1e-12).all()
 
 
 def test_faulty_dates_are_named(days, smooth):

@@ -43,9 +43,9 @@ from .variables import Variables
 def run(request: Request, terminal: Terminal) -> Delivery:
     """Read, fit and summarise."""
     check_outputs(request, in_place=True)
-    if request.long:
+    if long := request.long:
         request = refuse_time(request, "this is a long one")
-        return complete_long(request, terminal, LongTable.read(request, terminal, request.long))
+        return complete_long(request, terminal, LongTable.read(request, terminal, long))
     request = with_unit_as_label(request)
     contents = read_input(request, terminal, request.reading)
     if isinstance(contents, Sparse):

@@ -62,10 +62,10 @@ class Filling:
         reach = model.calibration.half_widths(coverage, estimate.spreads)
         fills, possible = estimate.fills, model.possible
         if model.time is not None:
-            fills, own = self._bounded(self._along_time.fills), model.time.preparation.columns
+            fills, timed = self._bounded(self._along_time.fills), model.time.preparation.columns
             reach, possible = np.broadcast_to(reach, fills.shape).copy(), self._possible
-            reach[:, own] = model.time.calibration.half_widths(
-                coverage, self._along_time.spreads[:, own]
+            reach[:, timed] = model.time.calibration.half_widths(
+                coverage, self._along_time.spreads[:, timed]
             )
 
         def end(side: int) -> Array:

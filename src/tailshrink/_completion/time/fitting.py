@@ -167,17 +167,25 @@ def _prepared(
     limits = np.minimum(_OUTGROWN * profile.limit if request.shrink else np.inf, _FARTHEST)
     centres, limits = np.nan_to_num(profile.centre), limits * np.ones(columns.size)
     series = np.where(np.abs(series - centres) <= limits, series, np.nan)
-    calm = Spikes.of(series, grid, 0, False).removed(series, grid) if request.shrink else series
-    powers, period = Powers.of(calm, grid, True), request.period
+    calm = Spikes.of(series, grid, 0, False).removed(series, grid)
+    powers = Powers.of(calm, grid, True)
+    bent, period = powers.forward(series), request.period
     if period is None:
-        # Yet a season may consist of spikes.
-        period = find_period(powers.forward(calm), grid) or find_period(
-            powers.forward(series), grid
-        )
-    spikes = (
-        Spikes.of(powers.forward(series), grid, period, request.past) if request.shrink else None
-    )
+        period = find_period(powers.forward(calm), grid) or _period_of_spikes(bent, grid)
+    spikes = Spikes.of(bent, grid, period, request.past) if request.shrink else None
     return Preparation(clock, columns, units, centres, limits, powers, spikes), period
+
+
+def _period_of_spikes(series: Array, grid: Grid) -> int:
+    """Return a period that shows only in the spikes, if it accounts for most of them."""
+    period = find_period(series, grid)
+    before, after = (
+        np.isnan(
+            Spikes.of(series, grid, each, False).removed(series, grid)[~np.isnan(series)]
+        ).sum()
+        for each in (0, period)
+    )
+    return period if 2 * after < before else 0
 
 
 def _weigh(

@@ -19,7 +19,7 @@ def learning_rows(timeline: Timeline, n_cols: int, rng: np.random.Generator) -> 
         return np.arange(timeline.units.size)
     lengths = np.bincount(timeline.units)
     units = rng.permutation(lengths.size)
-    count = max(np.searchsorted(np.cumsum(lengths[units]), most), _STRETCHES)
+    count = max(int(np.searchsorted(np.cumsum(lengths[units]), most)), _STRETCHES)
     rows = np.flatnonzero(np.isin(timeline.units, units[:count]))
     if rows.size > most:
         rows = rows[np.argsort(timeline.times[rows], kind="stable")]
@@ -37,8 +37,10 @@ def hidden_cells(series: Array, grid: Grid, period: int, rng: np.random.Generato
     events, counts = _events(gaps), seen.sum(axis=0)
     # A column with few gaps of its own may still have them in the rows that are filled later.
     rate = np.minimum(ratio(_LIKE_ITS_OWN * grid.is_row.sum(), gaps.sum(axis=0)), 1)
-    for _ in range(_MOST_SHIFTS if gaps.any() else 0):
-        unit = period if period and grid.size >= 4 * period and rng.random() < 0.8 else 1
+    # The first shifts keep a gap's place in the season. Too many would hide it in every season.
+    n_seasons = grid.size // period if period else 0
+    for count in range(_MOST_SHIFTS if gaps.any() else 0):
+        unit = period if count < round(_LIKE_ITS_OWN * n_seasons) else 1
         shift = unit * rng.integers(1, max(grid.size // unit, 2))
         moved = np.roll(gaps & (rng.random(events.max() + 1)[events] < rate), shift, axis=0)
         hidden |= moved & seen & (hidden.sum(axis=0) < 2 * _LIKE_ITS_OWN * counts)

@@ -74,9 +74,9 @@ class References:
             filled = guide + interpolated(series - guide, grid, self.past)
         return filled
 
-    def _level(self, filled: Array, grid: Grid) -> Array | float:
+    def _level(self, filled: Array, grid: Grid) -> Array:
         if not self.panel:
-            return 0.0
+            return np.zeros(1)
         first, last = grid.unit_ends
         sums = np.vstack([np.zeros(filled.shape[1]), np.cumsum(filled, axis=0)])
         return (sums[last + 1] - sums[first]) / (last + 1 - first)[:, None]
@@ -119,7 +119,8 @@ def _other_units(swings: Array, seen: Array, grid: Grid) -> Iterator[Array]:
     weights = ~np.isnan(changes) * np.where(seen & np.roll(seen, 1, axis=0), 1.0, 1e-3)
     parts = np.hstack([weights * np.nan_to_num(changes), weights])
     totals = np.column_stack([np.bincount(dates, each) for each in parts.T])
-    path = np.cumsum(ratio(*np.split(np.round(totals[dates] - parts, 12), 2, axis=1)), axis=0)
+    sums, mass = np.split(np.round(totals[dates] - parts, 12), 2, axis=1)
+    path = np.cumsum(ratio(sums, mass), axis=0)
     counts = np.bincount(units)[:, None]
     path -= (np.column_stack([np.bincount(units, each) for each in path.T]) / counts)[units]
     yield path

@@ -9,7 +9,7 @@ from ..._types import Array
 from .series import column_means, lagged
 from .timeline import Grid
 
-_WINDOW, _RANK = 25, 20  # The local size of a jump is the fifth largest of 25.
+_WINDOW, _RANK = 25, 16  # The local size of a change is the ninth largest of 25.
 _SPIKE = 4.5  # In such sizes: about six standard deviations of a change.
 _ROUNDS = 2
 _BORNE_OUT, _BEYOND_BELIEF = 3.0, 7.0

@@ -60,7 +60,7 @@ def lowest(series: Array, grid: Grid, past: bool) -> Array:
     return np.broadcast_to(series.min(axis=0), series.shape)
 
 
-def ratio(above: Array, below: Array, otherwise: float = 0.0) -> Array:
+def ratio(above: Array | float, below: Array, otherwise: float = 0.0) -> Array:
     """Divide wherever the divisor is positive."""
     shape = np.broadcast_shapes(np.shape(above), np.shape(below))
     return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)

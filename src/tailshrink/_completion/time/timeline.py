@@ -141,8 +141,8 @@ class Clock:
         slots = np.cumsum(jumps) - 1
         every = np.arange(slots[-1] + 1)
         ages = every - np.repeat(np.maximum.accumulate(slots * starts), jumps)
-        between = (np.interp(every, slots, each) for each in (times, ticks))
-        return Grid(slots[np.argsort(order)], np.repeat(units, jumps), *between, ages=ages)
+        times, ticks = (np.interp(every, slots, each) for each in (times, ticks))
+        return Grid(slots[np.argsort(order)], np.repeat(units, jumps), times, ticks, ages)
 
 
 def _usual_step(spacings: Array) -> float:

@@ -72,5 +72,5 @@ def _decayed_means(values: Array, seen: Array, grid: Grid, memory: float) -> Arr
     # What the stretch before left behind is taken out again.
     carried = np.where(slots > grid.ages, decay ** (grid.ages + 1.0), 0.0)
     totals -= carried[:, None] * totals[slots - grid.ages - 1]
-    means = ratio(*np.split(totals, 2, axis=1))
+    means = ratio(totals[:, : seen.shape[1]], totals[:, seen.shape[1] :])
     return interpolated(np.where(seen, means, np.nan), grid, True)
