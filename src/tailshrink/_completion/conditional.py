@@ -58,6 +58,9 @@ class Student:
         cleaned = np.ascontiguousarray(table - self.centre)
         spreads, weights = np.zeros((n, p)), np.empty(n)
         step = max(1, n // 64, int(_WORK_PER_BLOCK / (p**3 / 16 + 1000)))
+        # An empty row has the distribution itself. Inverting it twice would lose exact relations.
+        empty = np.isnan(cleaned).all(axis=1)
+        cleaned[empty] = 0
         model = precision, self.cutoff, self.degrees
 
         def condition_block(first: int) -> Array:
@@ -66,6 +69,8 @@ class Student:
             return total
 
         unexplained = sum(spread(condition_block, range(0, n, step)), np.zeros((p, p)))
+        spreads[empty], weights[empty] = np.sqrt(self.covariance.diagonal()), 1
+        unexplained += empty.sum() * self.covariance
         cleaned += self.centre
         return Conditioned(cleaned, spreads, weights, unexplained)
 
