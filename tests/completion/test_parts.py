@@ -6,7 +6,7 @@ from completion_cases import with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tailshrink._completion.blending import affordable_rows
-from tailshrink._completion.conditional import Student
+from tailshrink._completion.conditional import NORMAL, Student
 from tailshrink._completion.effects import effect_ridges
 from tailshrink._completion.methods.neighbours import local_means
 from tailshrink._completion.screening import column_limits, wild_entries
@@ -94,3 +94,11 @@ def test_only_isolated_or_absurd_values_are_set_aside(shared):
 )
 def test_the_blend_learns_from_a_bounded_sample(shape, rows):
     assert affordable_rows(Entries.from_table(np.ones(shape))) == rows
+
+
+def test_an_empty_row_has_the_distribution_itself_even_under_exact_relations():
+    loadings = np.random.default_rng(0).normal(size=(40, 3))
+    covariance = loadings @ loadings.T + 1e-13 * np.eye(40)
+    found = Student(np.ones(40), covariance, np.inf, NORMAL).condition(np.full((1, 40), np.nan))
+    np.testing.assert_allclose(found.cleaned, 1)
+    np.testing.assert_allclose(found.unexplained, covariance)

@@ -120,3 +120,9 @@ def test_a_bad_partition_is_named(column, message):
     frame.loc[2500, column] = None
     with pytest.raises(ValueError, match=f"Partition 2 .*{message}"):
         ts.RobustMatrixCompletion().fit(dd.from_pandas(frame, 4))
+
+
+def test_filling_along_time_is_refused():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)))
+    with pytest.raises(ValueError, match="rows inform their neighbours"):
+        ts.RobustMatrixCompletion(time="smooth").fit(dd.from_pandas(table, 2))

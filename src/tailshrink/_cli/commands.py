@@ -36,6 +36,17 @@ def _bounds(ctx: click.Context, param: click.Parameter, values: tuple[str, ...])
     return tuple(map(parsed, values))
 
 
+def _period(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
+    return (
+        value if value in (None, "auto", "none") else click.IntRange(1).convert(value, param, ctx)
+    )
+
+
+_unit_flag = flag(
+    FITTING, "--unit", metavar="COLUMN", help="The column that names a panel's units."
+)
+
+
 def _run(name: str, request: Request, *arguments: Any) -> None:
     """Do a command's work, which is `run` in the module of its name, and deliver it."""
     from .._io.listing import TABLE_NAME, list_files, means_many
@@ -89,6 +100,20 @@ def inspect(**flags: Any) -> None:
 @f.reading_flags
 @f.columns_flag(READING, "--categorical", "Categories, to be filled and to inform the numbers.")
 @f.penalised_flags(
+    flag(
+        FITTING,
+        "--time",
+        type=f.choice("smooth", "past", "none"),
+        help="Use earlier and later rows, or earlier ones alone. Sorted dates imply smooth.",
+    ),
+    _unit_flag,
+    flag(
+        FITTING,
+        "--period",
+        callback=_period,
+        metavar="STEPS|auto|none",
+        help="The length of a season.",
+    ),
     flag(
         FITTING,
         "--missingness",
@@ -216,6 +241,7 @@ def covariance(**flags: Any) -> None:
 @_inputs
 @f.output_flag("The table with its predictions; - is standard output.")
 @f.json_flag
+@_unit_flag
 @f.long_flags
 @f.reading_flags
 @f.scheduler_flag

@@ -26,6 +26,7 @@ class Description:
     ids: list[list[str]] | None = None
     missing: list[str] = field(default_factory=list)
     completion: Any = None  # Fitted to a regression's terms, to fill their gaps.
+    time: dict[str, Any] | None = None  # What `time_order.saved_order` keeps.
 
     @classmethod
     def of_variables(cls, names: list[str], named: bool, options: ReadOptions) -> "Description":
@@ -79,7 +80,7 @@ def _unpacked(packed: object) -> Any:
 
 
 def _is_valid(description: Description) -> bool:
-    long = description.long
+    long, time = description.long, description.time
     return (
         all(map(_is_a_predictor, description.columns))
         and isinstance(description.named, bool)
@@ -87,7 +88,13 @@ def _is_valid(description: Description) -> bool:
         and _are_distinct_texts(description.targets)
         and _are_distinct_texts(description.missing)
         and (long is None or (_are_distinct_texts(long) and len(long) == 3))
+        and (time is None or _is_an_order(**time))
     )
+
+
+def _is_an_order(columns: object, unit: object, is_asked: object) -> bool:
+    is_named = _are_distinct_texts(columns) and isinstance(unit, str | None)
+    return is_named and isinstance(is_asked, bool)
 
 
 def _is_a_predictor(column: Predictor) -> bool:

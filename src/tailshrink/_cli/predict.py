@@ -19,7 +19,7 @@ from .._io.table import Column, Table, matrix_table
 from .._io.writer import Stream, check_output, holds_only_numbers
 from .._persistence import read_model
 from .._types import Array
-from .complete import filled, require_room_to_fill, warn_of_empty_lines
+from .complete import filled, fills_in_order, require_room_to_fill, warn_of_empty_lines
 from .complete_long import known_ids, predict_cells
 from .dataset import Dataset
 from .description import Description, read_description
@@ -30,6 +30,7 @@ from .regression_gaps import fills_of
 from .request import Request
 from .summaries import describe_fill
 from .terminal import Summary, Terminal
+from .time_order import order_for_predict
 from .variables import Variables
 
 
@@ -103,7 +104,9 @@ class _Application:
             n_gaps = int(variables.count_gaps(data)[variables.fillable].sum())
             describe_fill(self.summary, n_gaps, data.n_rows * len(names))
             self.summary.add(n_rows=data.n_rows)
-            return data.changed(partial(filled, self.model, variables))
+            model, order = order_for_predict(self.request, data, self.model, self.description.time)
+            fills = fills_in_order(model, variables, data, order)
+            return data.changed(partial(filled, model, variables), fills)
         missing, completion = self.request.reading.missing, self.description.completion
         score = partial(_scores, self.model, completion, predictors, names, missing)
         is_a_covariance = hasattr(self.model, "mahalanobis")

@@ -37,7 +37,7 @@ def condition_rows(
             if np.isnan(row[j]):
                 row[j], seen[j], cells[n_missing] = 0.0, 0.0, j
                 n_missing += 1
-        _add_rows(pull, precision, row, p, p)
+        add_rows(pull, precision, row, p, p)
         size = 0
         while size < most:
             cell, trust = cells[size], 0.0
@@ -102,7 +102,7 @@ def _extend(
         new[j] = share * precision[cell, j]
     for k in range(size):
         overlaps[k] = -share * factor[k, cell]
-    _add_rows(new, factor, overlaps, size, new.size)
+    add_rows(new, factor, overlaps, size, new.size)
 
 
 @kernel
@@ -124,7 +124,7 @@ def _solve(
             overlaps[later] = -share * factor[k, cells[size - 1 - later]]
             offset += overlaps[later] * offsets[size - 1 - later]
             new[later] = 0.0
-        _add_rows(new, covariance, overlaps, done, done)
+        add_rows(new, covariance, overlaps, done, done)
         for later in range(done):
             covariance[later, done] = new[later]
             variance += overlaps[later] * new[later]
@@ -132,7 +132,7 @@ def _solve(
 
 
 @kernel
-def _add_rows(out: Array, rows: Array, weights: Array, count: int, length: int) -> None:
+def add_rows(out: Array, rows: Array, weights: Array, count: int, length: int) -> None:
     """Add ``weights[:count] @ rows[:count, :length]`` to `out`, four rows to each store."""
     for block in range(count // 4):
         k = np.uint64(4 * block)

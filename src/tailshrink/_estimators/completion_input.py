@@ -63,8 +63,10 @@ def require_dense_result(X: Any) -> None:
         )
 
 
-def warn_if_empty(X: Any, entries: Entries, table: Array | None, *, columns: bool) -> None:
-    """Name the rows, and the columns if asked, in which nothing is observed."""
+def warn_if_empty(
+    X: Any, entries: Entries, table: Array | None, *, columns: bool, rows: bool = True
+) -> None:
+    """Name the rows and the columns, as asked, in which nothing is observed."""
     sides = [("row", X.index if isinstance(X, pd.DataFrame) else None)]
     if columns:
         sides.append(("column", getattr(held(X), "columns", None)))
@@ -74,7 +76,7 @@ def warn_if_empty(X: Any, entries: Entries, table: Array | None, *, columns: boo
             empty = np.bincount(positions, minlength=entries.shape[side]) == 0
         else:
             empty = np.isnan(table).all(axis=1 - side)
-        if not (count := int(empty.sum())):
+        if not (count := int(empty.sum())) or not (side or rows):
             continue
         names = listed(np.flatnonzero(empty), labels)
         warn(

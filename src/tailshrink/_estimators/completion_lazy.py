@@ -56,6 +56,7 @@ def fit(estimator: Any, X: Any, y: Any = None, groups: Any = None) -> Any:
         row_ids, col_ids, values = (X[name] for name in X.columns)
         return fit_entries(estimator, row_ids, col_ids, values, groups)
     estimator._settings()
+    _refuse_time(estimator)
     validate_data(estimator, stand_in(X), skip_check_array=True)
     rows = lazy_rows(X, groups=groups)
     if rows.n_rows * estimator.n_features_in_ > ONE_WORKER_ENTRIES:
@@ -108,8 +109,17 @@ def _fit_there(estimator: Any, data: Held, fit: Callable[[Any, Any], Any]) -> An
 
 def _require_table(estimator: Any, X: Any) -> None:
     check_is_fitted(estimator)
+    _refuse_time(estimator)
     if _holds_triplets(X) and not hasattr(estimator, "feature_names_in_"):
         raise ValueError("X holds triplets. Ask for the cells you need with predict_entries.")
+
+
+def _refuse_time(estimator: Any) -> None:
+    if estimator.time is not None:
+        raise ValueError(
+            f"With time={estimator.time!r} rows inform their neighbours, so a table cannot be "
+            "filled a partition at a time. Compute X first."
+        )
 
 
 def _output_columns(estimator: Any) -> Any:

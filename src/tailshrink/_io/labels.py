@@ -63,7 +63,7 @@ def kind_of_numbers(heading: str | None, values: Array) -> tuple[Kind, str]:
         return "label", "dates"
     if not are_whole(seen):
         return "number", ""
-    if _are_packed_dates(seen):
+    if are_packed_dates(seen):
         return "label", "dates"
     name = " ".join(words)
     if is_named_as_an_id(heading or "") or _CODE_WORDS.intersection(words[-1:]) or name == "fold":
@@ -114,7 +114,7 @@ def _could_be_dates(values: Array) -> bool:
     return is_ordered or 0 < values.max() / 3 < values.min()
 
 
-def _are_packed_dates(values: Array) -> bool:
+def are_packed_dates(values: Array) -> bool:
     """Spot YYYYMMDD and YYYYMM, on enough values that chance is ruled out."""
     low, high = values.min(), values.max()
     if 18000101 <= low <= high <= 21991231:

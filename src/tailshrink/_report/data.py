@@ -37,6 +37,7 @@ class Cells:
     """A dense table in which NaN is missing."""
 
     values: Array
+    index: Any = None  # Of a frame that is filled along time.
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,15 @@ def as_data(model: Any, arguments: tuple[Any, ...]) -> Data:
         stored = arguments[0].tocoo()
         seen = ~np.isnan(stored.data)
         return Entries(stored.row[seen], stored.col[seen], as_floats(stored.data[seen]))
+    has_times = getattr(model, "time", None) and isinstance(arguments[0], pd.DataFrame)
+    index = arguments[0].index if has_times else None
     if isinstance(model, RobustMatrixCompletion) and (levels := levels_of(model)):
         with collected_warnings():  # The fit has given them.
             values = read_matrix(model, arguments[0], levels, reset=False)[1]
         assert values is not None
         values[:, [each.column for each in levels]] = np.nan  # The charts are of numbers.
-        return Cells(values)
-    return Cells(as_floats(arguments[0]))
+        return Cells(values, index)
+    return Cells(as_floats(arguments[0]), index)
 
 
 def _are_triplets(arguments: tuple[Any, ...]) -> bool:

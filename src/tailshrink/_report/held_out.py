@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn import clone, config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, TimeSeriesSplit
@@ -149,7 +150,8 @@ def _table_part(data: Cells, hidden: Array) -> _Part:
     centre, scale = _medians_and_scales(training)
 
     def predict(model: Any) -> Array:
-        return np.asarray(model.fit_transform(training))[rows, cols, None]
+        table = training if data.index is None else pd.DataFrame(training, data.index)
+        return np.asarray(model.fit_transform(table))[rows, cols, None]
 
     return _Part(data.values[rows, cols, None], predict, centre[cols, None], scale[cols, None])
 

@@ -17,6 +17,7 @@ from .intervals import interval_section
 from .methods import methods_section
 from .overview import subtitle, tiles
 from .sections import Table, sections
+from .series import series_sections
 from .text import one_line
 
 _CHART_INCHES = (6.0, 3.1)
@@ -66,6 +67,7 @@ def write_report(
     cards = sections(model, arrays, names, comparison)
     if intervals is not None and isinstance(arrays, Regression):
         cards.insert(1, interval_section(intervals, arrays, names))  # After the coefficients.
+    cards[:0] = series_sections(model, data[0], names)
     if model.comparison_["error"].size:
         cards.insert(0, methods_section(model.comparison_))
     page = _template().render(

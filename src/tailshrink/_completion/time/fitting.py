@@ -1,0 +1,216 @@
+"""One whole fit along time: find the season, hide gaps, weigh the candidates and calibrate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._profile import profile_table
+from ..._selection.evidence import Sample
+from ..._selection.levels import CLEAR, LIKELY
+from ..._selection.loss import Loss, large_tau
+from ..._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, no_comparison, select
+from ..._selection.stacking import Cells, cross_fitted, stack
+from ..._types import Array
+from ..intervals import calibrate
+from .candidates import TimeCandidates
+from .holdout import hidden_cells, learning_rows
+from .model import Preparation, TimeModel, discord, proposals
+from .period import find_period
+from .references import References
+from .scales import Powers, Spikes
+from .series import column_means
+from .situation import N_KINDS, Situation
+from .spreads import Spreads
+from .timeline import Clock, Grid, Timeline
+
+_ENOUGH_CELLS, _ENOUGH_A_COLUMN, _MOST_FOLDS = 800, 60, 6
+_BLOCK, _PARTS = 8, 4  # Errors within so many slots are not independent.
+
+_MOST_THINNED = 30.0
+_OUTGROWN, _FARTHEST = 3.0, 1e9
+_ROUNDING = 1e-12  # No fill counts as more exact than this.
+
+# Fits to a table with no regard to time, and returns what fills tables that way.
+StaticFit = Callable[[Array], Callable[[Array], Array]]
+
+
+@dataclass(frozen=True)
+class TimeRequest:
+    """The user's parameters."""
+
+    past: bool
+    period: int | None  # None to find it, 0 for none.
+    shrink: bool
+    seed: int
+
+
+class TimeFit(NamedTuple):
+    model: TimeModel
+    comparison: dict[str, Array]
+
+
+class _HeldOut(NamedTuple):
+    """Hidden cells, and each candidate's error there."""
+
+    slots: Array
+    values: Array
+    errors: dict[str, Array]
+    situation: Situation
+
+    @classmethod
+    def joined(cls, parts: list["_HeldOut"]) -> "_HeldOut":
+        slots, values, errors, situations = zip(*parts, strict=True)
+        return cls(
+            np.concatenate(slots),
+            np.concatenate(values),
+            {name: np.concatenate([each[name] for each in errors]) for name in errors[0]},
+            Situation(*map(np.concatenate, zip(*situations, strict=True))),
+        )
+
+
+def fit_time(
+    table: Array, timeline: Timeline, request: TimeRequest, fit_static: StaticFit
+) -> TimeFit:
+    """Learn to fill `table`."""
+    profile = profile_table(table)
+    columns = np.flatnonzero(profile.scale > 0)
+    if columns.size == 0:  # Later rows may vary yet, and categories have their own use for time.
+        columns = np.flatnonzero(profile.count)
+    units = np.where(profile.scale > 0, profile.scale, 1.0)[columns]
+    return _TimeLearner(table, timeline, request, columns, units).run(fit_static)
+
+
+class _TimeLearner:
+    """The steps of one fit, and what they share."""
+
+    def __init__(
+        self, table: Array, timeline: Timeline, request: TimeRequest, columns: Array, units: Array
+    ) -> None:
+        self.request, self.rng = request, np.random.default_rng(request.seed)
+        clock, rows = Clock.of(timeline), learning_rows(timeline, columns.size, self.rng)
+        self.table, self.grid = table[rows].astype(np.float64), clock.grid(timeline.taken(rows))
+        self.series = self.grid.laid_out(self.table[:, columns] / units)
+        self.preparation, period = _prepared(self.series, self.grid, request, clock, columns, units)
+        self.tame = self.preparation.tamed(self.series, self.grid)
+        self.is_panel = bool(np.ptp(timeline.units))
+        # Other units' rows are no earlier than a cell's own, so the past does without them.
+        guides = self.is_panel and not request.past
+        self.references = References(period, guides, request.past, np.zeros((0, 0)))
+
+    def run(self, fit_static: StaticFit) -> TimeFit:
+        candidates, (slots, values, errors, situation) = self._validated(fit_static)
+        cols, n_cols = situation.cols, self.series.shape[1]
+        # Spikes say nothing of which fill is best, though intervals must allow for them. And the
+        # errors within one long gap are much alike, so they must not pass for as many lessons.
+        sound = ~np.isnan(self.tame[slots, cols])
+        told = sound & (
+            self.rng.random(cols.size) * situation.distances.clip(max=_MOST_THINNED) < 2
+        )
+        cells = Cells(np.column_stack(list(errors.values())) + _ROUNDING, cols, situation.kinds())
+        from_mean = (values - column_means(self.tame)[cols])[told]
+        weights, residuals, compared = _weigh(
+            list(errors), cells.taken(told), slots[told], from_mean, n_cols
+        )
+        shares = np.column_stack([cells.at(each) for each in weights.values()])
+        used = np.column_stack([errors[name] for name in weights])
+        misses, apart = (shares * used).sum(axis=1), discord(used, shares)
+        misses[told] = residuals
+        spreads, scores = Spreads.unfitted(self.tame, self.grid).validated(
+            np.abs(misses), situation, apart, sound, slots // _BLOCK % _PARTS
+        )
+        calibration = calibrate(scores, 0 * scores, 0 * cols, np.zeros(1, bool))
+        leading = min(candidates.smoothers, key=lambda name: np.abs(errors[name][told]).sum())
+        candidates = candidates.refitted(
+            [*weights, leading], self.tame, self.grid, self.request.seed
+        )
+        rest = spreads, calibration, self.references.period, self.is_panel, leading
+        return TimeFit(TimeModel(self.preparation, candidates, weights, *rest), compared)
+
+    def _validated(self, fit_static: StaticFit) -> tuple[TimeCandidates, _HeldOut]:
+        """Hide cells until there are enough. To save time, they share two static fits."""
+        enough = max(_ENOUGH_CELLS, _ENOUGH_A_COLUMN * min(self.series.shape[1], 40))
+        folds: list[Array] = []
+        while len(folds) < _MOST_FOLDS and sum(map(np.count_nonzero, folds)) < enough:
+            folds.append(hidden_cells(self.series, self.grid, self.references.period, self.rng))
+        parts = []
+        for group in filter(None, (folds[::2], folds[1::2]) if len(folds) > 2 else [folds]):
+            static_fill = fit_static(self._without(np.any(group, axis=0)))
+            for hidden in group:
+                candidates, held_out = self._trial(hidden, static_fill(self._without(hidden)))
+                parts.append(held_out)
+        return candidates, _HeldOut.joined(parts)
+
+    def _trial(self, hidden: Array, static: Array) -> tuple[TimeCandidates, _HeldOut]:
+        cells, grid = np.nonzero(hidden), self.grid
+        rest = self.preparation.tamed(np.where(hidden, np.nan, self.series), grid)
+        candidates, tables = TimeCandidates.fit(rest, grid, self.references, self.request.seed)
+        situation = Situation.of(rest, grid, self.request.past, *cells)
+        static = self.preparation.series(static, grid)[cells]
+        fills = proposals(candidates, tables, static, rest, grid, cells, situation)
+        errors = {name: self.series[cells] - each for name, each in fills.items()}
+        return candidates, _HeldOut(cells[0], self.series[cells], errors, situation)
+
+    def _without(self, hidden: Array) -> Array:
+        table, columns = self.table.copy(), self.preparation.columns
+        table[:, columns] = np.where(hidden[self.grid.slots], np.nan, table[:, columns])
+        return table
+
+
+def _prepared(
+    series: Array, grid: Grid, request: TimeRequest, clock: Clock, columns: Array, units: Array
+) -> tuple[Preparation, int]:
+    """Spikes would sway the choice of scale and season, so a first look leaves them all out."""
+    profile = profile_table(series)
+    # Series outgrow their past, so the limit is wide: it is for codes and overflows.
+    limits = np.minimum(_OUTGROWN * profile.limit if request.shrink else np.inf, _FARTHEST)
+    centres, limits = np.nan_to_num(profile.centre), limits * np.ones(columns.size)
+    series = np.where(np.abs(series - centres) <= limits, series, np.nan)
+    calm = Spikes.of(series, grid, 0, False).removed(series, grid)
+    powers = Powers.of(calm, grid, True)
+    bent, period = powers.forward(series), request.period
+    if period is None:
+        period = find_period(powers.forward(calm), grid) or _period_of_spikes(bent, grid)
+    spikes = Spikes.of(bent, grid, period, request.past) if request.shrink else None
+    return Preparation(clock, columns, units, centres, limits, powers, spikes), period
+
+
+def _period_of_spikes(series: Array, grid: Grid) -> int:
+    """Return a period that shows only in the spikes, if it accounts for most of them."""
+    period = find_period(series, grid)
+    before, after = (
+        np.isnan(
+            Spikes.of(series, grid, each, False).removed(series, grid)[~np.isnan(series)]
+        ).sum()
+        for each in (0, period)
+    )
+    return period if 2 * after < before else 0
+
+
+def _weigh(
+    names: list[str], cells: Cells, slots: Array, from_mean: Array, n_cols: int
+) -> tuple[dict[str, Array], Array, dict[str, Array]]:
+    """Return the weights of the fills in use, the errors that they leave, and the comparison."""
+    if slots.size == 0:
+        return {names[0]: np.ones((n_cols, N_KINDS))}, np.zeros(0), no_comparison()
+    blocks = slots // _BLOCK
+    errors = {CHOSEN: cross_fitted(cells, n_cols, blocks % _PARTS)}
+    errors |= dict(zip(names, cells.errors.T, strict=True))
+    sample = Sample(np.ones(slots.size), blocks)
+    judge = Loss(large_tau(errors[CHOSEN], None, n_cols * np.log(slots.size + 8)) or np.inf)
+    losses = {name: judge.of(each) for name, each in errors.items()}
+    # One candidate cannot suit every kind of gap, so a slight lead is not worth having.
+    rivals = [each * (1 if name == CHOSEN else MATERIAL) for name, each in losses.items()]
+    winner = list(losses)[select(rivals, sample, CLEAR)]
+    # A handful of cells, however often they were hidden, cannot choose among so many.
+    are_few = np.unique(slots * n_cols + cells.cols).size < 2 * len(names)
+    if are_few or not select([losses[names[0]], losses[winner]], sample, LIKELY):
+        winner = names[0]
+    weights = {winner: np.ones((n_cols, N_KINDS))}
+    if winner == CHOSEN:
+        stacked = zip(names, stack(cells, n_cols), strict=True)
+        weights = {name: each for name, each in stacked if each.any()}
+    shares = {name: float(cells.at(each).mean()) for name, each in weights.items()}
+    losses |= {CHOSEN: losses[winner], MEAN: judge.of(from_mean)}
+    return weights, errors[winner], comparison(losses, shares, sample)

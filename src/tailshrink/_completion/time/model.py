@@ -1,0 +1,172 @@
+"""Everything that filling rows in time order needs, and its form as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from ..conditional import Student
+from ..intervals import Calibration
+from .anchoring import Anchored
+from .autoregression import Autoregression
+from .candidates import LAST_VALUE, LINEAR, UNIVARIATE, Smoother, TimeCandidates
+from .pieces import pieces
+from .references import References
+from .scales import Powers, Spikes
+from .series import lowest
+from .situation import Situation
+from .spreads import Spreads
+from .timeline import Clock, Grid, Timeline
+
+STATIC = "same_row"
+
+
+class TimeFills(NamedTuple):
+    """Whole tables in the user's units, of which only the gaps are read."""
+
+    fills: Array
+    spreads: Array
+    plain: Array  # By interpolation, or the last value.
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """From a table to the series that the candidates see."""
+
+    clock: Clock
+    columns: Array  # Those that vary.
+    units: Array  # Of those columns; series are in them.
+    centres: Array
+    limits: Array  # A value further than this from the centre is wild wherever it stands.
+    powers: Powers  # The scale on which spikes are judged.
+    spikes: Spikes | None
+
+    def series(self, table: Array, grid: Grid) -> Array:
+        return grid.laid_out(table[:, self.columns] / self.units)
+
+    def tamed(self, series: Array, grid: Grid) -> Array:
+        """Return `series` with NaN for the values that are set aside."""
+        series = np.where(np.abs(series - self.centres) <= self.limits, series, np.nan)
+        if self.spikes is None:
+            return series
+        return series + 0 * self.spikes.removed(self.powers.forward(series), grid)
+
+
+@dataclass(frozen=True)
+class TimeModel:
+    """A weighted mean of fills along time and of the fill from a cell's own row."""
+
+    preparation: Preparation
+    candidates: TimeCandidates
+    weights: dict[str, Array]  # (n_columns, N_KINDS) for each fill in use.
+    spreads: Spreads
+    calibration: Calibration
+    period: int  # 0 for none.
+    is_panel: bool
+    leading_smoother: str  # Gives the draws their shape.
+    # The columns whose bounds came from the data, and the chain of each column of categories.
+    elastic: Array = field(default_factory=lambda: np.zeros(0, np.intp))
+    transitions: list[Array] = field(default_factory=list)
+
+    @property
+    def past(self) -> bool:
+        return self.candidates.references.past
+
+    def fill(self, table: Array, timeline: Timeline, static: Array) -> TimeFills:
+        """Improve on `static` in the gaps of `table`."""
+        found = np.array([static, np.zeros(table.shape), static], np.float64)
+        is_modelled = np.isin(np.arange(table.shape[1]), self.preparation.columns)
+        for rows, wanted in pieces(table, timeline, self.period, self.past):
+            gaps = np.nonzero(np.isnan(part := table[rows]) & wanted[:, None] & is_modelled)
+            if gaps[0].size:
+                place = rows[gaps[0]], gaps[1]
+                found[:, *place] = self._fill(part, timeline.taken(rows), gaps, static[place])
+        return TimeFills(*found)
+
+    def bounds(self, possible: Array, plain: Array) -> tuple[Array, Array]:
+        """Return each cell's bounds. One from the data lapses where a series has outgrown it."""
+        lapses, (low, high) = np.isin(np.arange(plain.shape[1]), self.elastic), possible
+        slack = 1e-9 * np.abs(plain)
+        low = np.where(lapses & (plain + slack < low), np.where(plain < 0, -np.inf, 0.0), low)
+        return low, np.where(lapses & (plain - slack > high), np.inf, high)
+
+    def _fill(
+        self, table: Array, timeline: Timeline, gaps: tuple[Array, ...], static: Array
+    ) -> Array:
+        preparation, grid = self.preparation, self.preparation.clock.grid(timeline)
+        series = preparation.tamed(preparation.series(table, grid), grid)
+        cols = np.searchsorted(preparation.columns, gaps[1])
+        cells, units = (grid.slots[gaps[0]], cols), preparation.units[cols]
+        situation = Situation.of(series, grid, self.past, *cells)
+        plain = LAST_VALUE if self.past else LINEAR
+        tables = self.candidates.fills(
+            [*{plain: 0, **self.weights}.keys() - {STATIC}], series, grid
+        )
+        offered = proposals(self.candidates, tables, static / units, series, grid, cells, situation)
+        proposed, kinds = np.column_stack([offered[n] for n in self.weights]), situation.kinds()
+        shares = np.column_stack(
+            [(kinds * each[cols]).sum(axis=1) for each in self.weights.values()]
+        )
+        spreads = self.spreads.of(situation, discord(proposed, shares))
+        return np.array([(shares * proposed).sum(axis=1), spreads, offered[plain]]) * units
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "TimeModel":
+        return _built(cls, plain)
+
+
+def proposals(
+    candidates: TimeCandidates,
+    tables: dict[str, Array],
+    static: Array,
+    series: Array,
+    grid: Grid,
+    cells: tuple[Array, ...],
+    situation: Situation,
+) -> dict[str, Array]:
+    """Return each fill at `cells`. None leaves the range that was seen by more than its width."""
+    usual = candidates.linear.back(np.outer([-3.0, 3.0], np.ones(series.shape[1])))[:, cells[1]]
+    past = candidates.references.past
+    seen = [side * lowest(side * series, grid, past)[cells] for side in (1, -1)]
+    low, high, fills = np.fmin(seen[0], usual[0]), np.fmax(seen[1], usual[1]), {}
+    for name, table in tables.items():
+        # A fill from a series alone has nothing to say of one that was never observed.
+        mute = np.isnan(table[cells]) | (np.isinf(situation.distances) & (name in UNIVARIATE))
+        fills[name] = np.where(mute, static, table[cells].clip(2 * low - high, 2 * high - low))
+    return fills | {STATIC: static}
+
+
+def discord(proposed: Array, shares: Array) -> Array:
+    """Return how far the fills, or their errors, lie from their weighted mean."""
+    blended = (shares * proposed).sum(axis=1, keepdims=True)
+    return (shares * np.abs(proposed - blended)).sum(axis=1)
+
+
+_PARTS: dict[str, type] = {
+    "preparation": Preparation,
+    "clock": Clock,
+    "powers": Powers,
+    "anchored": Anchored,
+    "student": Student,
+    "linear": Powers,
+    "spikes": Spikes,
+    "candidates": TimeCandidates,
+    "references": References,
+    "spreads": Spreads,
+    "calibration": Calibration,
+}
+
+
+def _built(kind: type, plain: dict[str, Any]) -> Any:
+    fields = {
+        name: _built(_PARTS[name], value) if name in _PARTS and value is not None else value
+        for name, value in plain.items()
+    }
+    if kind is TimeCandidates:
+        fields["smoothers"] = {
+            key: _built(Smoother, each) for key, each in plain["smoothers"].items()
+        }
+    if kind is Smoother:
+        fields["models"] = [Autoregression(**each) for each in plain["models"]]
+    return kind(**fields)
