@@ -144,3 +144,15 @@ def test_bad_input_is_named(settings, cause):
     X, y, _ = data()
     with pytest.raises(ValueError, match=cause):
         fitted(X, y).summary(X, y, **settings)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_interval_is_longer_on_the_side_of_the_skew_and_agrees_with_its_p_value(sign):
+    X, _, rng = data(300)
+    y = 2 * X[:, 0] + sign * (rng.lognormal(size=300) - np.exp(0.5)) * np.exp(X[:, 0] / 2)
+    model = fitted(X, y)
+    row = model.summary(X, y).loc["x0"]
+    shorter, longer = (row["estimate"] - row["low"], row["high"] - row["estimate"])[::sign]
+    assert longer > 1.15 * shorter > 1.15 * 1.96 * row["std_error"]
+    at_edge = model.summary(X, y, 1 - row["p_value"]).loc["x0"]
+    assert at_edge["low"] == pytest.approx(0, abs=1e-4)

@@ -40,7 +40,7 @@ def summary_table(
     X = dense(X[rows])
     pilot = y[rows] - X @ model.coef_ - model.intercept_
     with borrowed_threads():
-        values, errors, freedom = debiased(
+        values, errors, freedom, skew = debiased(
             X, y[rows], pilot, sample, model.fit_intercept, model.shrink != "none"
         )
     terms = [INTERCEPT] * bool(model.fit_intercept) + _feature_names(model)
@@ -51,11 +51,18 @@ def summary_table(
         if is_affected.any():
             names = listed(np.flatnonzero(is_affected), terms)
             warn(f"These terms {problem}: {names}.", stacklevel=3)
-    reach = errors * stdtrit(freedom, (1 + coverage) / 2)
-    with np.errstate(over="ignore"):
-        p_values = 2 * stdtr(freedom, -np.abs(values) / np.maximum(errors, 1e-300))
-    columns = {"estimate": values, "std_error": errors, "low": values - reach}
-    columns |= {"high": values + reach, "p_value": p_values}
+    # Cornish and Fisher's expansion lengthens the side of the skew. It would shorten the other,
+    # but the skewness is too rough for that.
+    quantile, down, up = stdtrit(freedom, (1 + coverage) / 2), *np.maximum([-skew, skew], 0) / 3
+    ratios = np.abs(values) / np.maximum(errors, 1e-100 * np.abs(values) + 1e-300)
+    ratios *= 2 / (1 + np.sqrt(1 + 4 * np.where(values > 0, down, up) * ratios))
+    columns = {
+        "estimate": values,
+        "std_error": errors,
+        "low": values - errors * quantile * (1 + down * quantile),
+        "high": values + errors * quantile * (1 + up * quantile),
+        "p_value": 2 * stdtr(freedom, -ratios),
+    }
     return pd.DataFrame(columns, pd.Index(terms, name="term"))
 
 

@@ -21,12 +21,13 @@ from .._solvers.result import Goal
 from .._tuning.thresholds import share_of_doubt
 from .._types import Array
 from .association import covariance_scores
-from .sandwich import degrees_of_freedom, jackknife
+from .sandwich import degrees_of_freedom, jackknife, skewness
 from .stepwise import NEGLIGIBLE, forward_selection, likely_terms
 
 _HUBER = 1.345  # In robust scales: the threshold that is 95% efficient under Gaussian noise.
-# Of the test for bias at this threshold. A miss costs coverage, and a false alarm only width.
-_LEVEL = 0.1
+# Of the test for bias at this threshold. A miss costs coverage, and a false alarm only width, so
+# the level rises in proportion as the rows become too few to give the test its power.
+_LEVEL, _HIGHEST_LEVEL, _ROWS_FOR_POWER = 0.1, 0.5, 600
 _ROWS_A_TERM = 2
 # Rows beyond tau keep this share of their weight, so that a term which only they carry has some.
 _OUTER_CURVATURE = 0.05
@@ -39,6 +40,7 @@ class Estimates(NamedTuple):
     values: Array
     std_errors: Array
     degrees_of_freedom: Array
+    skewness: Array  # Of the estimate.
 
 
 def debiased(
@@ -59,7 +61,7 @@ def debiased(
     problem = _Problem(A, target, sample, centred)
     pilot = np.clip(pilot / unit, -1e100, 1e100)
     found = problem.estimates(*problem.fit(pilot, robust), centre / scale)
-    table = np.full((3, 1 + X.shape[1]), np.nan)
+    table = np.full((4, 1 + X.shape[1]), np.nan)
     table[:, np.r_[True, varies]] = found
     table[:2, np.r_[True, varies]] *= unit / np.r_[1, scale]
     table[0, 0] += level
@@ -127,6 +129,9 @@ class _Problem:
                 np.r_[fit.intercept + shift - origin @ slopes, slopes],
                 np.where(rests_on_one, np.inf, errors),
                 np.minimum(degrees_of_freedom(contrasts, clusters), len(root) - basis.shape[1]),
+                np.r_[
+                    skewness(contrasts[:, :1], spread * root), skewness(contrasts[:, 1:], scores)
+                ],
             ]
         )
         table[:, np.r_[origin[is_lost].any(), is_lost]] = np.nan
@@ -167,7 +172,8 @@ class _Problem:
         features = self.A[:, firm.terms] if firm.terms.size else self.A
         sample = Sample(self.weights, rows)
         scores = partial(covariance_scores, features, rows, sample=sample)
-        fitted, gain = self.y - firm.residuals, _LEVEL**-0.5
+        level = min(_LEVEL * max(_ROWS_FOR_POWER / rows.size, 1), _HIGHEST_LEVEL)
+        fitted, gain = self.y - firm.residuals, level**-0.5
         return share_of_doubt(firm.residuals, fitted, sample, firm.tau, gain, judge, scores) > 0.5
 
     def _contrasts(self, A: Array, terms: Array) -> tuple[Array, Array, Array]:

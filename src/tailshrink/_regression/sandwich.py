@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from .._shrinkage.summaries import robust_scale
 from .._types import Array
 
 _ALONE = 1 - 1e-9  # A leverage at which no other cluster can check the fit.
@@ -37,6 +38,27 @@ def degrees_of_freedom(contrasts: Array, clusters: Array) -> Array:
     shares = _cluster_sums(contrasts**2, clusters)
     shares /= np.maximum(shares.sum(axis=0), 1e-300)
     return np.maximum(1 / np.maximum(np.square(shares).sum(axis=0), 1e-300) - 1, 1)
+
+
+def skewness(contrasts: Array, scores: Array) -> Array:
+    """Return the skewness of each estimate, if the noise's spread is log-linear in its contrast.
+
+    The errors' own third moment is no guide: an estimate falls short just when the sample lacks
+    the large values that would show it. Here every row has a say in the shape of the noise.
+    """
+    sizes = np.abs(scores)
+    if not sizes.any():
+        return np.zeros(contrasts.shape[1])
+    logs = np.log(sizes + 0.1 * robust_scale(scores))
+    places = np.clip(_unit(contrasts - contrasts.mean(axis=0)) * np.sqrt(len(scores)), -3, 3)
+    spreads = np.exp(places * ((logs - logs.mean()) @ places / len(scores)))
+    noise = scores[:, None] / spreads
+    shape = np.sum(_unit(noise - noise.mean(axis=0)) ** 3, axis=0) * np.sqrt(len(scores))
+    return np.clip(shape * np.sum(_unit(contrasts * spreads) ** 3, axis=0), -1, 1)
+
+
+def _unit(columns: Array) -> Array:
+    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
 
 def _cluster_sums(values: Array, clusters: Array) -> Array:
