@@ -236,3 +236,17 @@ def test_a_small_part_is_found_from_the_total_and_the_other_parts(seed):
     small = 0.01 * rng.lognormal(0, 1.5, 300)
     X = np.c_[parts, parts.sum(axis=1) + small, rng.normal(size=(300, 8))]
     np.testing.assert_allclose(ts.RobustLasso().fit(X, small).coef_[:4], [-1, -1, -1, 1], atol=1e-3)
+
+
+@pytest.mark.parametrize(("n", "p"), [(120, 200), (400, 40)])
+def test_a_sparse_truth_is_selected_cleanly(n, p):
+    X, y = sparse_data(n, p)
+    model = ts.RobustLasso().fit(X, y)
+    assert list(np.flatnonzero(model.coef_)) == [0, 1, 2]
+
+
+def test_many_weak_effects_are_not_pruned():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 30))
+    model = ts.RobustLasso().fit(X, 0.15 * X.sum(axis=1) + rng.standard_normal(200))
+    assert np.count_nonzero(model.coef_) > 24

@@ -8,7 +8,7 @@ from scipy import sparse
 from .._selection.evidence import Sample
 from .._types import Array
 
-_BLOCK_ENTRIES = 1 << 18
+_BLOCK_ENTRIES = 1 << 16
 
 
 def covariance_scores(X: Any, rows: Array, values: Array, sample: Sample) -> Array:
@@ -30,7 +30,9 @@ def covariance_scores(X: Any, rows: Array, values: Array, sample: Sample) -> Arr
     height = rows.size if sparse.issparse(X) else 1 + _BLOCK_ENTRIES // X.shape[1]
     for first in range(0, rows.size, height):
         span = slice(first, first + height)
-        block = X[rows[span]].astype(np.float64, copy=False)
+        by_columns = not sparse.issparse(X) and X.flags.f_contiguous
+        block = X.T.take(rows[span], axis=1).T if by_columns else X[rows[span]]
+        block = block.astype(np.float64, copy=False)
         linear += block.T @ terms[span]
         quadratic += (block * block).T @ squares[span]
     means, (sums, spread) = linear[:, :1], np.hsplit(linear[:, 1:], 2)

@@ -73,16 +73,24 @@ def _trimmed_fit(A: Array, y: Array) -> tuple[Array, Array]:
     misses = np.square(A).sum(axis=1) + np.minimum(np.abs(y - centre) / spread, 1e30) ** 2
     for _ in range(_STEPS):
         kept = np.argpartition(misses, size)[:size]
-        coef = np.linalg.lstsq(A[kept], y[kept], rcond=None)[0]
+        part = A[kept]
+        lengths = np.sqrt((gram := part.T @ part).diagonal()) + 1e-100
+        scaled = gram / np.outer(lengths, lengths) + 1e-13 * np.eye(lengths.size)
+        coef = np.linalg.solve(scaled, y[kept] @ part / lengths) / lengths
         misses = np.abs(y - A @ coef)
     return coef, misses
 
 
 def centre_and_spread(values: Array) -> tuple[Array, Array]:
-    centre = np.median(values, axis=0)
-    sizes = np.abs(values - centre)
-    spread = np.quantile(sizes, KEPT, axis=0)
-    return centre, np.where(spread > 0, spread, np.maximum(sizes.max(axis=0), 1e-100))
+    def quantile(ordered: Array, share: float) -> Array:  # Sorting is faster than NumPy's own.
+        low, rest = divmod(share * (len(values) - 1), 1)
+        return (1 - rest) * ordered[..., int(low)] + rest * ordered[..., int(low) + (rest > 0)]
+
+    ordered = np.sort(np.ascontiguousarray(values.T))
+    centre = quantile(ordered, 0.5)
+    sizes = np.sort(np.abs(ordered - centre[..., None]))
+    spread = quantile(sizes, KEPT)
+    return centre, np.where(spread > 0, spread, np.maximum(sizes[..., -1], 1e-100))
 
 
 def dense(block: Any) -> Array:

@@ -18,6 +18,7 @@ from .._threads import split
 from .._types import Array
 
 _BLOCK_ENTRIES = 1 << 16
+_NEAR = 8.0  # In ordinary values: a row within this is always trusted.
 _building = threading.Lock()  # Folds ask for the same copy from several threads at once.
 
 
@@ -129,7 +130,7 @@ class Features:
 
         A far-out feature is believed as far as the row's response echoes it.
         """
-        far = np.maximum(response_sizes, max(8.0, np.sqrt(self.n_rows / np.log(self.n_rows + 2))))
+        far = np.maximum(response_sizes, max(_NEAR, np.sqrt(self.n_rows / np.log(self.n_rows + 2))))
         return np.maximum(kept_share(self._row_statistics[2] / far, 1.0) ** 2, 1e-200)
 
     @cached_property
@@ -161,7 +162,7 @@ class Features:
 
     @cached_property
     def _row_statistics(self) -> Array:
-        """Each row's squared length, its l4 norm, and its peak in ordinary values."""
+        """Each row's squared length, its l4 norm, and its peak in ordinary values, if far."""
         (n, p), out = self.X.shape, np.zeros((3, self.X.shape[0]))
         if sparse.issparse(self.X):
             columns = np.repeat(np.arange(p), np.diff(self.X.indptr))
@@ -182,7 +183,9 @@ class Features:
             out[0, rows] = np.einsum("ij,ij->i", block, block)
             if self.layout.whole_rows:
                 out[1, rows] = row_norms(block, 4)
-            out[2, rows] = np.multiply(block, per_ordinary, out=block).max(axis=1)
+            # Maxima of short rows are slow to find, and near ones do not matter.
+            if np.multiply(block, per_ordinary, out=block).max() > _NEAR:
+                out[2, rows] = block.max(axis=1)
 
         per_ordinary = 1 / self._ordinary
         self._each_block(self._robust_factor, fill)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._solvers.lasso import ElasticNet, GroupPenalty, GroupSolver, LassoSolver
-from .._solvers.nuclear import NuclearNorm, NuclearSolver
+from .._solvers.nuclear import NuclearNorm, NuclearSolver, RowNorms, RowNormSolver
 from .._solvers.result import Fit, Goal, Solution
 from .._types import Array
 from .features import Layout
@@ -35,6 +35,8 @@ class Model:
     matrix_shape: tuple[int, int] | None = None  # If the coefficients are to be of low rank.
     least_tau: float = 3e-3  # Proximal steps slow down as tau falls; Newton's do not.
     l1_ratio: float | None = None
+    penalty: str | None = None  # Its name, where the user has a choice.
+    net: ElasticNet | None = None  # The penalty, if `NarrowPath` can validate it.
     rivals: tuple["Model", ...] = ()  # Other penalties, for validation to choose among.
 
     def tail_count(self, n_rows: float) -> float:
@@ -44,7 +46,8 @@ class Model:
 def sparse_model(penalty: ElasticNet) -> Model:
     make_solver = partial(LassoSolver, penalty=penalty)
     layout, log_choices = Layout(by_columns=True), np.log(penalty.weights.size)
-    return Model(layout, make_solver, log_choices, least_tau=1e-4, l1_ratio=float(penalty.l1_ratio))
+    ratio = float(penalty.l1_ratio)
+    return Model(layout, make_solver, log_choices, least_tau=1e-4, l1_ratio=ratio, net=penalty)
 
 
 def grouped_model(penalty: ElasticNet, labels: Array) -> Model:
@@ -52,7 +55,7 @@ def grouped_model(penalty: ElasticNet, labels: Array) -> Model:
     if penalty.l1_ratio == 0 or labels.max() + 1 == labels.size:  # The groups change nothing.
         return model
     make_solver = partial(GroupSolver, penalty=GroupPenalty(penalty, labels))
-    return replace(model, make_solver=make_solver, least_tau=Model.least_tau)
+    return replace(model, make_solver=make_solver, least_tau=Model.least_tau, net=None)
 
 
 def trace_model(shape: tuple[int, int], prsm: bool) -> Model:
@@ -60,6 +63,9 @@ def trace_model(shape: tuple[int, int], prsm: bool) -> Model:
     return Model(Layout(shared_scale=True), make_solver, sum(shape), matrix_shape=shape)
 
 
-def multi_task_model(shape: tuple[int, int], prsm: bool) -> Model:
+def multi_task_model(shape: tuple[int, int], prsm: bool, penalty: str = "nuclear") -> Model:
     make_solver = partial(NuclearSolver, penalty=NuclearNorm(shape), prsm=prsm)
-    return Model(Layout(whole_rows=True), make_solver, np.log(shape[0]), shape[1], shape)
+    if penalty == "group":
+        make_solver = partial(RowNormSolver, penalty=RowNorms(shape), prsm=prsm)
+    layout = Layout(whole_rows=True)
+    return Model(layout, make_solver, np.log(shape[0]), shape[1], shape, penalty=penalty)

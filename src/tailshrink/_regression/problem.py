@@ -6,12 +6,14 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._profile import profile_of
 from .._selection.evidence import Sample
 from .._selection.folds import Fold, default_folds, is_splitter, keeping_groups, splitter_folds
 from .._selection.loss import Loss, flattened
 from .._shrinkage.summaries import robust_scale
+from .._solvers.lasso import is_narrow
 from .._solvers.losses import RowLoss
 from .._solvers.result import Fit, Goal, Solution
 from .._tuning.problem import PLAIN, Choice, HeldOut, Shrinkage
@@ -21,6 +23,7 @@ from .association import covariance_scores
 from .bad_rows import dominating_rows
 from .features import Features
 from .models import Model
+from .narrow_folds import STEPS_AT_ONCE, NarrowFolds
 from .response import Response
 
 # Validation only ranks candidates: it needs the optimality conditions to hold to about 1%.
@@ -58,6 +61,12 @@ class RegressionProblem:
         return default_folds(self.cv, self.features.row_keys(), signed, counts, self.seed, width)
 
     @cached_property
+    def _narrow(self) -> NarrowFolds | None:
+        X = self.features.X
+        suits = self.model.net and not sparse.issparse(X) and is_narrow(*X.shape)
+        return NarrowFolds(self.features, self.target, self.folds) if suits else None
+
+    @cached_property
     def _spread(self) -> float:
         return robust_scale(*flattened(self.response, self.counts)) or 1.0
 
@@ -76,7 +85,7 @@ class RegressionProblem:
             return None
         rows, sample = self._held_out_rows
         sizes = [int(np.count_nonzero(fold.test)) for fold in self.folds]
-        return HeldOut(sample, sizes, self.response[rows])
+        return HeldOut(sample, sizes, self.response[rows], STEPS_AT_ONCE if self._narrow else 1)
 
     def mean_residuals(self, loss: Loss) -> Array:
         def residuals(fold: Fold) -> Array:
@@ -90,7 +99,9 @@ class RegressionProblem:
         return covariance_scores(self.features.design(tau_x).matrix, rows, values, sample)
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
-        return self.model.make_solver(self._loss(shrinkage, self.counts)).largest_alpha()
+        loss = self._loss(shrinkage, self.counts)
+        loss.far = loss.tau  # No certificate is needed.
+        return self.model.make_solver(loss).largest_alpha()
 
     def data_sizes(self, tau_x: float) -> Array:
         return self.target.sizes(tau_x)
@@ -101,6 +112,8 @@ class RegressionProblem:
     def follow(
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
     ) -> tuple[list[dict[str, Array]], Any]:
+        if self._narrow and self.model.net:
+            return self._narrow.follow(self.model.net, fold, shrinkage, alphas, refit, state)
         solver = state
         if solver is None:
             loss = self._loss(shrinkage, self.folds[fold].train)

@@ -1,6 +1,7 @@
 """Held-out observations as a sample: means, standard errors and paired differences."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,17 +23,28 @@ class Sample:
     def of_size(cls, size: int) -> "Sample":
         return cls(np.ones(size))
 
+    @cached_property
+    def total(self) -> np.float64:
+        return np.float64(self.weights.sum())
+
+    @cached_property
+    def of_squares(self) -> Array | None:
+        """The weight of each squared deviation in a variance; None if some share a cluster."""
+        if self.clusters is None:
+            return self.weights
+        return None if (np.bincount(self.clusters) > 1).any() else self.weights**2
+
     def mean(self, values: Array) -> float:
-        return float(self.weights @ values / self.weights.sum())
+        return float(self.weights.dot(values) / self.total)
 
     def mean_and_error(self, values: Array) -> tuple[float, float]:
         """Return the mean of one value an observation, and its standard error."""
         mean = self.mean(values)
-        if self.clusters is None:
-            squares = self.weights @ (values - mean) ** 2
-        else:
-            squares = np.square(np.bincount(self.clusters, self.weights * (values - mean))).sum()
-        return mean, float(np.sqrt(squares) / self.weights.sum())
+        if self.of_squares is not None:
+            return mean, float(self.of_squares.dot(np.square(values - mean)) ** 0.5 / self.total)
+        assert self.clusters is not None
+        sums = np.bincount(self.clusters, self.weights * (values - mean))
+        return mean, float(sums.dot(sums) ** 0.5 / self.total)
 
     def gain(self, challenger: Array, holder: Array) -> tuple[float, float]:
         """Return the log of the second mean loss over the first, and its standard error.

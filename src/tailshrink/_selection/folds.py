@@ -93,7 +93,12 @@ def default_folds(
     rows = np.flatnonzero(counts)
     # Single precision hides the rounding that a change of units leaves in the keys.
     first, second = (_coarse(keys[rows]) for keys in (design_keys, response_keys))
-    order = np.lexsort((second, first))
+    order = np.argsort(first)
+    # Sorting by both keys is several times slower, and only ties need it.
+    repeats = first[order[1:]] == first[order[:-1]]
+    is_tied = np.r_[False, repeats] | np.r_[repeats, False]
+    tied = np.sort(order[is_tied])
+    order[is_tied] = tied[np.lexsort((second[tied], first[tied]))]
     rows, first, second = rows[order], first[order], second[order]
     new_design = np.r_[True, first[1:] != first[:-1]]
     new_row = new_design | np.r_[True, second[1:] != second[:-1]]

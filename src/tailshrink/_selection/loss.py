@@ -32,7 +32,8 @@ class Loss:
     def of(self, residuals: Array) -> Array:
         """Return the loss of each row."""
         sizes = np.minimum(np.abs(residuals.reshape(len(residuals), -1)), self.cap)
-        return huber_loss(sizes, self.tau).mean(axis=1)
+        losses = huber_loss(sizes, self.tau)
+        return losses[:, 0] if losses.shape[1] == 1 else losses.mean(axis=1)
 
     def centred(self, residuals: Array, sample: Sample) -> Array:
         """Return the residuals less the best constant for each target."""

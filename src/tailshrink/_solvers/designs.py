@@ -25,6 +25,7 @@ class DenseDesign:
         self.shape = matrix.shape
         self.by_columns = matrix.flags.f_contiguous
         self._storage: Storage | None = None
+        self._products: Array | None = None  # ``X.T @ X``, if it is small.
 
     def forward(self, coef: Array) -> Array:
         """Return ``X @ coef``, with targets first if there are several."""
@@ -67,6 +68,8 @@ class DenseDesign:
     def gram(self, weights: Array, columns: Array | None = None) -> Array:
         """Return ``X[:, columns].T @ diag(weights) @ X[:, columns]``."""
         uniform = not np.ptp(weights)
+        if uniform and columns is None and self._products is not None:
+            return self._products * weights[0]
 
         def part(rows: slice) -> Array:
             block, shares = self.matrix[rows], weights[rows]
@@ -80,6 +83,8 @@ class DenseDesign:
 
         width = self.shape[1] if columns is None else columns.size
         total = self._sum_over_blocks(part, width, in_place=uniform and columns is None)
+        if uniform and columns is None and total.size <= _BLOCK_ENTRIES:
+            self._products = total
         return total * weights[0] if uniform else total
 
     def columns(self, columns: Array) -> Array:

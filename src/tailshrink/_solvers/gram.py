@@ -35,6 +35,13 @@ class Gram:
             return basis @ (values * (coef.T @ basis)).T
         return self.matrix @ coef
 
+    def block(self, features: Array) -> Array:
+        """Return a copy of the matrix of some features."""
+        if self._is_wide:
+            values, basis = self.spectrum
+            return basis[features] * values @ basis[features].T
+        return self.matrix[np.ix_(features, features)]
+
     def solve_shifted(self, right_side: Array, shift: float) -> Array:
         """Return ``inv(G + shift * I) @ right_side``."""
         values, basis = self.spectrum

@@ -5,6 +5,7 @@ data that live elsewhere. Coefficients are a vector, or a matrix of features by 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -89,7 +90,18 @@ class RowLoss:
         self._targets: Array | None = None
         self._gram: Gram | None = None
         self.intercept = np.zeros(response.size // n)  # The latest; the next search starts here.
-        self.at_zero, self.far = self._stopping_scales()
+        for k, target in enumerate(self.targets if fit_intercept and np.isfinite(tau) else []):
+            start = median(target[self.weights > 0][:255])
+            self.intercept[k] = huber_location(target, self.weights, tau, start)
+        self._centre = self.intercept.copy()
+
+    @cached_property
+    def at_zero(self) -> float:
+        return self._stopping_scales[0]
+
+    @cached_property
+    def far(self) -> float:
+        return self._stopping_scales[1] if np.isfinite(self.tau) else np.inf
 
     @property
     def targets(self) -> Array:
@@ -159,20 +171,17 @@ class RowLoss:
             pull += design.adjoint(crossed) - shift * inlier_pull
         return Evaluation(pull, energy, excess, self.intercept)
 
+    @cached_property
     def _stopping_scales(self) -> tuple[float, float]:
         columns, weights = self._response.reshape(self.weights.size, -1), self.weights
         if np.isinf(self.tau):
             if self.fit_intercept:
                 columns = columns - weights @ columns
             return 0.5 * float(np.einsum("ij,ij->i", columns, columns) @ weights), np.inf
-        if self.fit_intercept:
-            for k, target in enumerate(self.targets):
-                start = median(target[weights > 0][:255])
-                self.intercept[k] = huber_location(target, weights, self.tau, start)
         counts = self.counts
         if counts is not None:
             columns, counts = columns[counts > 0], np.repeat(counts[counts > 0], columns.shape[1])
-        deviations = columns - self.intercept if self.fit_intercept else columns
+        deviations = columns - self._centre if self.fit_intercept else columns
         at_zero, far = stopping_scales(deviations.ravel(), self.tau, counts)
         return at_zero * len(self.intercept), far
 

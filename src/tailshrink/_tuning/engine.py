@@ -104,7 +104,9 @@ class _Tuner:
         tied = float(1 - profile.untied / profile.count)
         self.least_tau = max(problem.least_tau * float(profile.scale), tied**3 * self.gentlest.tau)
         settings = self.sample, self.gentlest, request.n_jobs, request.cv_rule == "1se"
-        self.search = PathSearch(problem, len(held_out.sizes), self.alpha, *settings)
+        self.search = PathSearch(
+            problem, len(held_out.sizes), self.alpha, *settings, held_out.steps_at_once
+        )
 
     def _unvalidated(self, shrinkage: Shrinkage) -> Choice:
         alpha = self.alpha

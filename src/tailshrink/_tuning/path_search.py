@@ -12,7 +12,8 @@ from .._selection.loss import Loss
 from .._selection.selector import select
 from .._threads import spread
 from .._types import Array
-from .problem import PLAIN, Problem, Shrinkage
+from .problem import PLAIN, PRUNED, Problem, Shrinkage
+from .scoring import scored
 
 _STEP = 0.75
 _MOST_STEPS = 44  # Down to 3e-6 of the largest alpha. Smaller ones are harder to certify than 0.
@@ -57,6 +58,7 @@ class PathSearch:
     loss: Loss  # The gentlest by which a path is scored.
     n_jobs: int | None
     whole_paths: bool  # Start every path at its largest alpha.
+    steps_at_once: int = 1
     trials: list[Trial] = field(default_factory=list)
     _best_alphas: dict[float, float] = field(default_factory=dict)  # By tau.
 
@@ -79,7 +81,10 @@ class PathSearch:
             each.trial.alpha for each in leaders.values() if _loss(each) <= _loss(leaders[PLAIN])
         )
         rivals = list(leaders.values())
-        return rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
+        winner = rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
+        # A fit with far fewer terms need only be no worse.
+        rivals = [winner, leaders.get(PRUNED, winner)]
+        return rivals[select([each.losses for each in rivals], self.sample, 0)]
 
     def simplest_within_one_error(self, winner: Candidate) -> Candidate:
         """Return the largest alpha on the winner's path within a standard error of its loss."""
@@ -122,8 +127,8 @@ class PathSearch:
                     leaders[name], since_best = candidate, 0
             plain, best = current[PLAIN], leaders[PLAIN]
             # The clearer the rise, the fewer steps it takes to believe it.
-            rise = since_best * self.sample.lead(best.losses, plain.losses)
-            if plain.trial.alpha < best.trial.alpha and rise > CERTAIN:
+            is_past = since_best and plain.trial.alpha < best.trial.alpha
+            if is_past and since_best * self.sample.lead(best.losses, plain.losses) > CERTAIN:
                 return
             is_flat = abs(_loss(plain) - previous) <= _FLAT * _loss(plain)
             stride = min(2 * stride, _LONGEST_STRIDE) if is_flat else 1
@@ -139,11 +144,7 @@ class PathSearch:
     def _score(
         self, shrinkage: Shrinkage, alpha: float, refit: str, residuals: Array, loss: Loss
     ) -> Candidate:
-        losses = loss.of(residuals)
-        mean = self.sample.mean(losses)
-        # Far-out rows cost every alpha about the same, and would only inflate the error bar.
-        typical = self.sample.mean(np.minimum(losses, 3 * mean))
-        error = self.sample.mean_and_error(np.minimum(losses, 8 * typical))[1]
+        losses, mean, error = scored(residuals, loss, self.sample)
         return Candidate(Trial(shrinkage, alpha, refit, mean, error), residuals, losses)
 
 
@@ -170,7 +171,8 @@ class _Walk:
     def _advance(self, step: int) -> None:
         follow, n_jobs = self.search.problem.follow, self.search.n_jobs
         # Other processes are sent several alphas at once, since each trip carries the data.
-        self._batch = range(step, step + (1 if n_jobs in (None, 1) else 6))
+        sent = 1 if n_jobs in (None, 1) else 6
+        self._batch = range(step, step + max(self.search.steps_at_once, sent))
         settings = self.shrinkage, self.alphas[step : self._batch.stop], self.search.alpha is None
         jobs = [(fold, *settings, state) for fold, state in enumerate(self._states)]
         if n_jobs is None:

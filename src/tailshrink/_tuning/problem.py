@@ -11,6 +11,7 @@ from .._selection.loss import Loss
 from .._types import Array
 
 PLAIN = "none"  # The name, among refits, of the penalised minimiser itself.
+PRUNED = "pruned"  # And that of the refit without its weak terms.
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class HeldOut:
     sample: Sample
     sizes: list[int]  # Of the folds.
     response: Array
+    steps_at_once: int = 1  # Of a path: more where a step costs less than asking for it.
 
 
 class Problem(Protocol):

@@ -2,8 +2,18 @@
 
 from .group_penalty import GroupPenalty
 from .group_solver import GroupSolver
+from .narrow import NarrowPath, SharedMoments, is_narrow
 from .path import follow_path
 from .penalty import ElasticNet
 from .solver import LassoSolver
 
-__all__ = ["ElasticNet", "GroupPenalty", "GroupSolver", "LassoSolver", "follow_path"]
+__all__ = [
+    "ElasticNet",
+    "GroupPenalty",
+    "GroupSolver",
+    "LassoSolver",
+    "NarrowPath",
+    "SharedMoments",
+    "follow_path",
+    "is_narrow",
+]

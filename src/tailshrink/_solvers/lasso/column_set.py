@@ -15,6 +15,7 @@ from ..losses import RowLoss, clip_into
 from ..result import Fit
 from . import column_kernels as kernels
 from .penalty import Levels, lasso_gap
+from .pruning import Refit
 from .quadratic import Factor, minimise_quadratic
 
 _MEMORY = 5  # Sweeps between extrapolations.
@@ -62,12 +63,12 @@ class ColumnSet:
                 self._newton(coef, pull, levels, goal)
         return sweeps
 
-    def refit(self, fit: Fit) -> Fit:
-        """Return the fit without a penalty on the support of `fit`, to statistical accuracy."""
+    def refit(self, fit: Fit, start: Array) -> Refit:
+        """Return the fit without a penalty on the support of `start`, to statistical accuracy."""
         support = ColumnSet(self.loss)
-        support._select(np.flatnonzero(fit.coef))
+        support._select(np.flatnonzero(start))
         support._gram = self._gram
-        coef = fit.coef[support.features]
+        coef = start[support.features]
         free = Levels(np.zeros(coef.size), 0.0, 0.0, False)
         support._start_at(coef)
         for _ in range(_MOST_REFIT_STEPS):
@@ -83,7 +84,8 @@ class ColumnSet:
         intercept = support._start_at(coef)
         whole = np.zeros(fit.coef.size)
         whole[support.features] = coef
-        return Fit(whole, np.array([intercept]))
+        inliers = max(self.loss.weights @ (np.abs(support._residuals) <= self.loss.tau), 1e-9)
+        return Refit(Fit(whole, np.array([intercept])), gram, support._sums()[0] / inliers)
 
     def _select(self, features: Array) -> None:
         self.features, self._columns = features, self.loss.design.stored(features)

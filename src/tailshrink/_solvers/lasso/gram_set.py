@@ -8,6 +8,7 @@ from ..designs import DenseDesign, combine_rows
 from ..losses import MomentLoss, RowLoss
 from ..result import Fit
 from .penalty import Levels
+from .pruning import Refit
 from .quadratic import Factor, minimise_quadratic
 
 
@@ -42,14 +43,17 @@ class GramSet:
         moments = self._gram, self._cross, 2 * self.loss.at_zero
         return minimise_quadratic(*moments, coef, levels, goal, max_sweeps, self._factor)
 
-    def refit(self, fit: Fit) -> Fit:
-        """Return the least-squares fit on the support of `fit`."""
-        used = np.flatnonzero(fit.coef[self.features])
+    def refit(self, fit: Fit, start: Array) -> Refit:
+        """Return the least-squares fit on the support of `start`, which is within that of `fit`."""
+        used = np.flatnonzero(start[self.features])
         gram, support = self._gram[np.ix_(used, used)], self.features[used]
         gram.flat[:: used.size + 1] *= 1 + 1e-9
         coef = np.zeros(fit.coef.size)
         coef[support] = np.linalg.solve(gram, self._cross[used])
-        return Fit(coef, fit.intercept + self._mean[used] @ (fit.coef - coef)[support])
+        intercept = fit.intercept + self._mean @ (fit.coef - coef)[self.features]
+        energy = 2 * self.loss.at_zero
+        dispersion = max(energy - float(coef[support] @ self._cross[used]), 1e-15 * energy)
+        return Refit(Fit(coef, intercept), gram, dispersion)
 
     def _moments_of(self, new: Array) -> tuple[Array, Array, Array]:
         assert isinstance(self.loss, MomentLoss)

@@ -10,7 +10,7 @@ from ..losses import RowLoss
 from ..result import Fit, Goal, Solution
 from .column_set import ColumnSet
 from .group_penalty import GroupPenalty
-from .solver import LassoSolver, is_refittable
+from .solver import LassoSolver, most_refitted
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class GroupSolver:
     def refits(self) -> dict[str, Fit]:
         """Return the current fit with half, and with all, of its penalty's bias undone."""
         fit = free = Fit(self._now.point.coef, self._now.evaluation.intercept)
-        if is_refittable(int(np.count_nonzero(fit.coef)), self._rows.n_rows):
-            refit = ColumnSet(self._rows).refit(fit)
+        if 0 < np.count_nonzero(fit.coef) <= most_refitted(self._rows.n_rows):
+            refit = ColumnSet(self._rows).refit(fit, fit.coef).fit
             free = fit if self.penalty.net.positive and (refit.coef < 0).any() else refit
         return {"half": fit.halfway_to(free), "full": free}
 

@@ -67,7 +67,7 @@ def minimise_quadratic(
     while sweeps < max_sweeps:
         allowed = min(at_once, max_sweeps - sweeps)
         state = factor.lower, factor.members, factor.size
-        used, factor.size, done = _minimise(
+        used, factor.size, done = minimise_on_gram(
             gram, cross, energy, coef, levels, goal, allowed, *state
         )
         sweeps += used
@@ -77,7 +77,7 @@ def minimise_quadratic(
 
 
 @kernel
-def _minimise(
+def minimise_on_gram(
     gram: Array,
     cross: Array,
     energy: float,

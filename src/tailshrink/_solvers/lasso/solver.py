@@ -11,6 +11,7 @@ from ..result import Fit, Goal, Solution
 from .column_set import ColumnSet
 from .gram_set import GramSet, WideGramSet
 from .penalty import ElasticNet, Levels, lasso_gap
+from .pruning import Refit, prune
 
 _LARGEST_WHOLE_GRAM = 1000  # Beyond this, forming it costs more than the passes that it saves.
 _LARGEST_REFIT = 150
@@ -22,9 +23,9 @@ class _Solved(NamedTuple):
     pull: Array
 
 
-def is_refittable(n_used: int, n_rows: float) -> bool:
-    """Say whether so many features are few enough to fit without a penalty."""
-    return 0 < n_used <= min(n_rows / 3, _LARGEST_REFIT)
+def most_refitted(n_rows: float) -> int:
+    """Return how many features are few enough to fit without a penalty."""
+    return int(min(n_rows / 3, _LARGEST_REFIT))
 
 
 class LassoSolver:
@@ -48,7 +49,7 @@ class LassoSolver:
         self.scores = np.empty(0)
         self.evaluation = self.evaluate()
         self._solved: list[_Solved] = []
-        self._last_refit: tuple[Array, Fit] | None = None
+        self._refits: dict[bytes, Refit] = {}  # The latest, by their supports.
 
     def largest_alpha(self) -> float:
         """Return the smallest alpha that leaves every penalised coefficient at zero."""
@@ -95,15 +96,18 @@ class LassoSolver:
         return Solution(fit, gap, goal.tol * at_zero, max(sweeps, 1))
 
     def refits(self) -> dict[str, Fit]:
-        """Return the current fit with half, and with all, of its penalty's bias undone."""
-        fit = free = Fit(self.coef, self.evaluation.intercept)
-        support = np.flatnonzero(self.coef)
-        if is_refittable(support.size, self._n_rows):
-            if self._last_refit is None or not np.array_equal(self._last_refit[0], support):
-                self._last_refit = support, self.working.refit(fit)
-            if not (self.penalty.positive and (self._last_refit[1].coef < 0).any()):
-                free = self._last_refit[1]
-        return {"half": fit.halfway_to(free), "full": free}
+        """Return the current fit with half or all of its bias undone, and without weak terms."""
+        fit = full = pruned = Fit(self.coef, self.evaluation.intercept)
+        if 0 < np.count_nonzero(self.coef) <= most_refitted(self._n_rows):
+            earlier, self._refits = self._refits, {}
+            refit = self._refit(fit, fit.coef, earlier)
+            full = refit.fit if self._is_allowed(refit.fit) else fit
+            settings = self.penalty.weights, float(self._n_rows)
+            # Without a number of rows there are no standard errors, and every term stays.
+            while prune(refit.gram, start := refit.fit.coef.copy(), refit.dispersion, *settings):
+                refit = self._refit(fit, start, earlier)
+            pruned = refit.fit if self._is_allowed(refit.fit) else full
+        return {"half": fit.halfway_to(full), "pruned": pruned, "full": full}
 
     def is_saturated(self) -> bool:
         """Say whether the fit all but interpolates, so that smaller alphas change little."""
@@ -126,6 +130,14 @@ class LassoSolver:
             pull, (features, design) = np.zeros(self.coef.size), self.screen
             pull[features] = design.adjoint(self.scores)
         return Evaluation(pull, energy, excess, working.loss.intercept)
+
+    def _refit(self, fit: Fit, start: Array, earlier: dict[bytes, Refit]) -> Refit:
+        support = np.flatnonzero(start).tobytes()
+        self._refits[support] = earlier.get(support) or self.working.refit(fit, start)
+        return self._refits[support]
+
+    def _is_allowed(self, fit: Fit) -> bool:
+        return not (self.penalty.positive and (fit.coef < 0).any())
 
     def _revise(self, levels: Levels, ahead: float) -> bool:
         """Admit the features that press hardest; return whether that was all that do."""

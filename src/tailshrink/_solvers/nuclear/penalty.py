@@ -1,9 +1,10 @@
-"""The nuclear norm, with its proximal step and its duality gap."""
+"""Norms of a matrix of coefficients, with their proximal steps and their duality gap."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..._shrinkage.operators import row_norms
 from ..._types import Array
 from ..certificate import LEAST_CURVATURE, duality_gap
 from ..losses import Evaluation
@@ -11,7 +12,7 @@ from ..losses import Evaluation
 
 @dataclass(frozen=True)
 class LowRank:
-    """Coefficients, and the singular value decomposition of the matrix that they form."""
+    """Coefficients, and the values that their norm sums: with vectors, if these are singular."""
 
     coef: Array
     left: Array
@@ -25,7 +26,7 @@ class LowRank:
     @property
     def span(self) -> Array | None:
         """A basis for the rows of `coef`, if products through it are cheaper."""
-        thin = self.coef.ndim == 2 and 0 < 3 * self.values.size < self.coef.shape[1]
+        thin = self.coef.ndim == 2 and 0 < 3 * self.right.shape[1] < self.coef.shape[1]
         return self.right if thin else None
 
 
@@ -52,6 +53,10 @@ class NuclearNorm:
         left, values, right = _singular_above(coef.reshape(self.shape), threshold)
         return LowRank.of(left, values - threshold, right, coef.shape)
 
+    def directions(self, point: LowRank) -> Array:
+        """Return the combination of features that each of the point's values belongs to."""
+        return point.left
+
     def of_rank(self, coef: Array, rank: int) -> LowRank:
         """Return the nearest coefficients of at most that rank."""
         left, values, right = np.linalg.svd(coef.reshape(self.shape), full_matrices=False)
@@ -68,12 +73,30 @@ class NuclearNorm:
         def gap_at(norm: float) -> float:
             return duality_gap(at.energy, at.excess, alignment, penalty, alpha / max(norm, alpha))
 
-        if point.values.size and alignment > 0:
+        if point.right.size and alignment > 0:
             images = at.pull.reshape(self.shape) @ point.right
             at_least = gap_at(float(np.sqrt(np.einsum("ij,ij->j", images, images).max())))
             if at_least > goal:
                 return at_least
         return gap_at(self.dual_norm(at.pull))
+
+
+@dataclass(frozen=True)
+class RowNorms(NuclearNorm):
+    """The sum of the rows' l2 norms. It drops whole features where the nuclear norm drops ranks."""
+
+    def dual_norm(self, pull: Array) -> float:
+        return float(row_norms(pull, 2).max())
+
+    def proximal(self, coef: Array, threshold: float) -> LowRank:
+        """Shorten every row by `threshold`, dropping those that reach zero."""
+        norms = np.sqrt(np.einsum("ij,ij->i", coef, coef))
+        values = np.maximum(norms - threshold, 0)
+        shortened = coef * (values / np.where(norms > 0, norms, 1))[:, None]
+        return LowRank(shortened, coef[:, :0], values[values > 0], coef.T[:, :0])
+
+    def directions(self, point: LowRank) -> Array:
+        return (np.arange(len(point.coef))[:, None] == np.flatnonzero(point.coef.any(axis=1))) * 1.0
 
 
 def _singular_above(matrix: Array, threshold: float) -> tuple[Array, Array, Array]:

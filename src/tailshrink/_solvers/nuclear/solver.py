@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..accelerated import Progress, ReshrinkSteps, accelerate, inlier_share
-from ..losses import Loss, MomentLoss
+from ..losses import Loss, MomentLoss, RowLoss
 from ..result import Fit, Goal, Solution
 from .penalty import LowRank, NuclearNorm
 from .refit import without_penalty
+from .reweighting import reweighted
 from .splitting import PeacemanRachford
 from .steps import PlainSteps
 
 _PATIENCE = 60  # Accelerated steps after which the problem counts as ill-conditioned.
 _STRIDE = 0.25  # Between the alphas that lead from the last one solved to a far smaller one.
 _INNER_REDUCTION = 0.1  # Of the gap, in each least-squares problem that stands in for Huber's.
+_STEPS_BEFORE_REWEIGHTING = 12
 _ON_THE_WAY = Goal(tol=0.1, max_iter=20, of_penalty=0.3)
 
 
@@ -103,7 +105,18 @@ class NuclearSolver:
         reshrink = ReshrinkSteps(
             self.loss.gram(), minimise, lambda at: steps.is_done(at) or self._steps_taken >= last
         )
-        accelerate(self.loss, reshrink, now, last - self._steps_taken)
+        loss, run, reached = self.loss, _STEPS_BEFORE_REWEIGHTING, np.inf
+        rows = loss if isinstance(loss, RowLoss) and len(loss.shape) == 2 else None
+        while accelerate(loss, reshrink, now, run if rows else last - self._steps_taken) == run:
+            if rows is None or reshrink.is_done(now):
+                break
+            settings = steps.alpha, now.point, now.evaluation.intercept
+            now.point, before, after = reweighted(rows, self.penalty, *settings)
+            now.evaluation = loss.evaluate(now.point.coef)
+            self._steps_taken += 1
+            # It costs the steps their momentum, so it grows rarer while they gain more than it.
+            helps = before - after > reached - before or np.isinf(reached)
+            run, reached = max(run // 2, 2) if helps else 2 * run, after
         self._inliers = min(now.curvature, 1.0)
 
     def _least_squares(
