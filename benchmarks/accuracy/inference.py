@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import MultiTaskLassoCV, RidgeCV
+from sklearn.model_selection import KFold
 from statsmodels.robust.resistant_linear_model import RLMDetSMM
 
 import tailshrink as ts
@@ -15,6 +16,7 @@ from benchmarks import harness
 NOISES = {
     "Gaussian": lambda rng, X: rng.standard_normal(len(X)),
     "t(2.2)": lambda rng, X: rng.standard_t(2.2, len(X)),
+    "t(2)": lambda rng, X: rng.standard_t(2, len(X)),
     "log-normal": lambda rng, X: rng.lognormal(size=len(X)) - np.exp(0.5),
     "uneven log-normal": lambda rng, X: NOISES["log-normal"](rng, X) * np.exp(X[:, 0] / 2),
 }
@@ -84,12 +86,57 @@ def l1_ratio(rng, n, p, n_effects, noise):
     return {name: np.linalg.norm(each.fit(X, y).coef_ - truth) for name, each in models.items()}
 
 
+def mcp(X, y):
+    """Return skglm's MCP fit at its usual gamma of 3, with alpha by five-fold squared error."""
+    from skglm import datafits, penalties, solvers
+
+    alphas = np.abs(X.T @ (y - y.mean())).max() / len(y) * np.geomspace(1, 0.02, 30)
+
+    def path(rows, alphas):
+        solver, penalty = solvers.AndersonCD(fit_intercept=True), penalties.MCPenalty(1.0, 3.0)
+        columns = np.asfortranarray(X[rows])
+        return solver.path(columns, y[rows], datafits.Quadratic(), penalty, alphas)[1]
+
+    losses = np.zeros(alphas.size)
+    for train, test in KFold().split(X):
+        fits = path(train, alphas)
+        losses += np.square(y[test, None] - X[test] @ fits[:-1] - fits[-1]).sum(axis=0)
+    return path(slice(None), alphas[: losses.argmin() + 1])[:-1, -1]
+
+
+def selection(rng, noise, adjacent, peer=mcp):
+    """Give eight of 400 features an effect of 0.5 to 1.5 in size."""
+    X, truth = correlated(rng, 200, 400), np.zeros(400)
+    support = np.arange(8) if adjacent else rng.choice(400, 8, replace=False)
+    truth[support] = rng.choice([-1, 1], 8) * rng.uniform(0.5, 1.5, 8)
+    y, result = X @ truth + NOISES[noise](rng, X), {}
+    for suffix, coef in ("", ts.RobustLasso().fit(X, y).coef_), ("_of_peer", peer(X, y)):
+        result[f"false{suffix}"] = np.count_nonzero(coef[truth == 0])
+        result[f"missed{suffix}"] = np.count_nonzero(coef[support] == 0)
+        result[f"error{suffix}"] = np.linalg.norm(coef - truth)
+    return result
+
+
+def few_features(rng, n, p, n_targets, noise):
+    """Let five features drive every target."""
+    X, truth = correlated(rng, n, p), np.zeros((p, n_targets))
+    truth[rng.choice(p, 5, replace=False)] = rng.standard_normal((5, n_targets))
+    Y = X @ truth + np.column_stack([NOISES[noise](rng, X) for _ in range(n_targets)])
+    models = {
+        "error": ts.RobustMultiTaskRegression(),
+        "error_of_nuclear": ts.RobustMultiTaskRegression(penalty="nuclear"),
+        "error_of_peer": MultiTaskLassoCV(eps=1e-2),
+    }
+    return {name: np.linalg.norm(each.fit(X, Y).coef_.T - truth) for name, each in models.items()}
+
+
 # Each case has its study, and how many data sets it is averaged over.
 CASES = {
     **{
         f"intervals, {n} x {p}, {noise}": (partial(intervals, n=n, p=p, noise=noise), count)
         for n, p, count in ((400, 20, 200), (150, 200, 100))
         for noise in NOISES
+        if noise != "t(2)"
     },
     "intervals, 30 clusters": (partial(intervals, n=400, p=20, noise="t(2.2)", n_clusters=30), 200),
     "intervals, weights": (partial(intervals, n=400, p=20, noise="t(2.2)", weighted=True), 200),
@@ -117,6 +164,22 @@ CASES = {
             (100, 150, 150, "Gaussian"),
             (200, 50, 5, "Gaussian"),
         ]
+    },
+    **{
+        f"selection, {'adjacent' if adjacent else 'scattered'}, {noise}": (
+            partial(selection, noise=noise, adjacent=adjacent),
+            30,
+        )
+        for adjacent in (False, True)
+        for noise in ("Gaussian", "t(2)")
+    },
+    **{
+        f"few features, {n} x {p}, {n_targets} targets, {noise}": (
+            partial(few_features, n=n, p=p, n_targets=n_targets, noise=noise),
+            10,
+        )
+        for n, p, n_targets in ((200, 50, 10), (100, 200, 5))
+        for noise in ("Gaussian", "t(2.2)")
     },
 }
 

@@ -1,5 +1,6 @@
-"""Low-rank regression of several targets on the same features."""
+"""Regression of several targets on the same features."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -11,14 +12,16 @@ from .._regression.models import Model, multi_task_model
 from .._types import Array, Shape
 from .inputs import FLOATS, checked_response, unmasked
 from .labels import warn_if_columns_moved
-from .parameters import check_penalised_parameters
+from .parameters import check_option, check_penalised_parameters
 from .regression import Given, PenalisedRegression
+
+_PENALTIES: tuple[str, ...] = ("nuclear", "group")
 
 
 class RobustMultiTaskRegression(PenalisedRegression):
-    """Regression of several targets that share a few directions, under heavy tails.
+    """Regression of several targets that share a few directions or features, under heavy tails.
 
-    Minimises ``||Y - X B||_F**2 / (2 n) + alpha * ||B||_*`` after shrinkage.
+    Minimises ``||Y - X B||_F**2 / (2 n) + alpha * penalty(B)`` after shrinkage.
 
     Parameters
     ----------
@@ -32,6 +35,10 @@ class RobustMultiTaskRegression(PenalisedRegression):
         or its l4 norm if `tau_x` is finite.
     tau_x : float or "auto", default="auto"
         Threshold for the l4 norm of each row of X; ``inf`` turns it off.
+    penalty : {"auto", "nuclear", "group"}, default="auto"
+        "nuclear" sums the singular values of B, so that the targets share a few directions.
+        "group" sums each feature's l2 norm over the targets, so that they share a few features.
+        "auto" validates both; with a number for `alpha` it is "nuclear".
     outliers : {"tails", "errors"}, default="tails"
         With "tails", extreme rows belong to the population, and the target is its mean. With
         "errors", up to a quarter of the rows may be arbitrary, and the target is the rest.
@@ -62,12 +69,13 @@ class RobustMultiTaskRegression(PenalisedRegression):
         Of shape (n_features,) if y was a vector.
     intercept_ : ndarray of shape (n_targets,)
         A float if y was a vector.
+    penalty_ : {"nuclear", "group"}
     rank_ : int
     alpha_, tau_, tau_x_ : float
         The values used, in the units of the parameters; a threshold that is off is ``inf``.
     shrink_ : str
-    refit_ : {"none", "half", "full"}
-        How much of the penalty's bias was undone.
+    refit_ : {"none", "half", "full", "pruned"}
+        How much of the penalty's bias was undone. "pruned" also drops weak features.
     dual_gap_ : float
         The penalised fit's objective is within this of its minimum.
     n_iter_ : int
@@ -100,6 +108,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
         shrink: str = "auto",
         tau: float | str = "auto",
         tau_x: float | str = "auto",
+        penalty: str = "auto",
         outliers: str = "tails",
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -128,6 +137,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
             random_state=random_state,
             verbose=verbose,
         )
+        self.penalty = penalty
         self.outliers = outliers
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, groups: Any = None) -> Self:
@@ -177,7 +187,13 @@ class RobustMultiTaskRegression(PenalisedRegression):
         return tags
 
     def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
-        return multi_task_model((x_row[0], y_row[0] if y_row else 1), prsm=self.solver == "prsm")
+        check_option("penalty", self.penalty, ("auto", *_PENALTIES))
+        names = (self.penalty,)
+        if self.penalty == "auto":
+            names = _PENALTIES if self.alpha == "auto" else _PENALTIES[:1]
+        shape = x_row[0], y_row[0] if y_row else 1
+        first, *rivals = (multi_task_model(shape, self.solver == "prsm", name) for name in names)
+        return replace(first, rivals=tuple(rivals))
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:
         self.coef_ = coef.T if y_row else coef[:, 0]
