@@ -71,14 +71,16 @@ class PathSearch:
         leaders: dict[str, Candidate] = {}
         first = end = self._first_step(shrinkage, alphas)
         self._descend(_Walk(self, shrinkage, alphas), first, loss, leaders)
-        while first and min(leaders.values(), key=_loss).trial.alpha == alphas[first]:
+        while first and min(self._guides(leaders), key=_loss).trial.alpha == alphas[first]:
             first, end = max(first - 2 * _STEPS_BACK, 0), first
             self._descend(_Walk(self, shrinkage, alphas[:end]), first, loss, leaders)
         # An exact relation among correlated features shows only after the loss has long risen.
         if alphas[-1] == 0 and np.isinf(shrinkage.loss_tau) and self.trials[-1].alpha > 0:
             self._descend(_Walk(self, shrinkage, [0.0]), 0, loss, leaders)
         self._best_alphas[shrinkage.tau] = max(
-            each.trial.alpha for each in leaders.values() if _loss(each) <= _loss(leaders[PLAIN])
+            each.trial.alpha
+            for each in self._guides(leaders)
+            if _loss(each) <= _loss(leaders[PLAIN])
         )
         rivals = list(leaders.values())
         winner = rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
@@ -100,6 +102,14 @@ class PathSearch:
         refits = _Walk(self, best.shrinkage, [trial.alpha]).residuals_at(0)
         residuals = refits.get(trial.refit, refits[PLAIN])
         return Candidate(trial, residuals, self._loss_for(best.shrinkage).of(residuals))
+
+    def _guides(self, leaders: dict[str, Candidate]) -> list[Candidate]:
+        """Return the leaders whose alphas a path must reach.
+
+        With rows to spare, pruning finds from a small alpha what a refit finds from a large one.
+        """
+        is_enough = PRUNED in leaders and self.problem.needs_no_penalty
+        return [leaders[PLAIN]] if is_enough else list(leaders.values())
 
     def _loss_for(self, shrinkage: Shrinkage) -> Loss:
         return replace(self.loss, tau=min(shrinkage.loss_tau, self.loss.tau))
