@@ -85,7 +85,9 @@ class RegressionProblem:
             return None
         rows, sample = self._held_out_rows
         sizes = [int(np.count_nonzero(fold.test)) for fold in self.folds]
-        return HeldOut(sample, sizes, self.response[rows], STEPS_AT_ONCE if self._narrow else 1)
+        steps = STEPS_AT_ONCE if self._narrow else 1
+        hides_tails = self.model.l1_ratio is not None and not self.needs_no_penalty
+        return HeldOut(sample, sizes, self.response[rows], steps, hides_tails)
 
     def mean_residuals(self, loss: Loss) -> Array:
         def residuals(fold: Fold) -> Array:

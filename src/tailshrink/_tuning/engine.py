@@ -166,12 +166,13 @@ class _Tuner:
     def _firmest(self, last: Candidate) -> Candidate:
         """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
         by_chance = np.exp(CLEAR / np.sqrt(self.sample.weights.sum() * self.width))
+        enough = 1.0 if self.held_out.hides_tails else _WORTHWHILE_GAIN * by_chance
         # A wild row with leverage can bend the first fit until its residuals look light.
         is_suspect = np.abs(self.problem.response).max() > self.gentlest.cap
         for descent in range(_MOST_DESCENTS):
             weights = leverage_weights(self.held_out.response - last.residuals, self.sample)
             tau, gain = self._efficient(last, weights, last.shrinkage.tau)
-            promising = gain >= _WORTHWHILE_GAIN * by_chance or (is_suspect and descent == 0)
+            promising = gain > enough or (is_suspect and descent == 0)
             if not promising or tau > last.shrinkage.tau / 1.5:
                 break
             rung = self._try(Shrinkage("residual", tau, last.shrinkage.tau_x))
@@ -217,11 +218,18 @@ class _Tuner:
             self.judge.position((firm.residuals + each * step for each in shares), CLEAR)
         ]
         n_steps = 2 * np.log2(max(min(unbiased.shrinkage.tau, 2 * loss.tau) / low, 2))
-        if share * n_steps < 0.5:
-            return firm
-        if (1 - share) * n_steps < 1:
-            return unbiased
-        return self._try(Shrinkage("residual", low * 2 ** (round(share * n_steps) / 2), tau_x))
+
+        def realised(share: float) -> Candidate:
+            if share * n_steps < 0.5:
+                return firm
+            if (1 - share) * n_steps < 1:
+                return unbiased
+            return self._try(Shrinkage("residual", low * 2 ** (round(share * n_steps) / 2), tau_x))
+
+        if share >= doubt:
+            return realised(share)
+        # A mixture also gains by averaging two fits, which the one fit that stands for it does not.
+        return self.judge.best([realised(doubt), realised(share)], CLEAR)
 
     def _checked(self, winner: Candidate) -> Choice:
         of_mean, trial = self.problem.mean_residuals(self.judge.loss), winner.trial

@@ -84,7 +84,9 @@ class PathSearch:
         )
         rivals = list(leaders.values())
         winner = rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
-        # A fit with far fewer terms need only be no worse.
+        if self.problem.needs_no_penalty:
+            return winner
+        # Where rows are few the penalty lets many false terms in, so pruning need only be no worse.
         rivals = [winner, leaders.get(PRUNED, winner)]
         return rivals[select([each.losses for each in rivals], self.sample, 0)]
 

@@ -51,6 +51,7 @@ class HeldOut:
     sizes: list[int]  # Of the folds.
     response: Array
     steps_at_once: int = 1  # Of a path: more where a step costs less than asking for it.
+    hides_tails: bool = False  # Errors of the fit are much of each residual, and lighten it.
 
 
 class Problem(Protocol):
