@@ -12,6 +12,9 @@ from sklearn.linear_model import LassoCV, LinearRegression
 from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 
 import tailshrink as ts
+from tailshrink._selection.evidence import Sample
+from tailshrink._selection.loss import Loss
+from tailshrink._tuning.thresholds import bias_tests
 
 CASES = pytest.mark.parametrize(
     ("estimator", "X", "y"),
@@ -201,9 +204,11 @@ def test_small_effects_beside_a_dominant_one_are_found():
     np.testing.assert_allclose(model.coef_, truth, atol=0.05)
 
 
-@pytest.mark.parametrize("wild", [0, 7, 14])
-def test_an_exact_line_survives_one_outlier(wild):
-    x = np.arange(15.0)
+@pytest.mark.parametrize(
+    ("n", "wild"), [(15, 0), (15, 7), (15, 14), *((20, k) for k in range(6, 13))]
+)
+def test_an_exact_line_survives_one_outlier(n, wild):
+    x = np.arange(float(n))
     model = ts.RobustLasso().fit(x[:, None], np.where(x == wild, -900, 2 * x + 1))
     assert model.coef_[0] == pytest.approx(2, rel=0.01)
 
@@ -250,3 +255,10 @@ def test_many_weak_effects_are_not_pruned():
     X = rng.standard_normal((200, 30))
     model = ts.RobustLasso().fit(X, 0.15 * X.sum(axis=1) + rng.standard_normal(200))
     assert np.count_nonzero(model.coef_) > 24
+
+
+def test_thresholds_that_no_residual_tells_apart_give_no_evidence_of_bias():
+    x = np.linspace(-1, 1, 15)
+    residuals, sample = np.r_[-900, 1e-4 * x[1:]], Sample.of_size(15)
+    tests = bias_tests(residuals, x, sample, 1e-3, Loss(1e-3, 50), lambda values: np.zeros(0))
+    assert tests.same_slopes == tests.symmetric == 1

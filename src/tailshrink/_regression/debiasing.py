@@ -18,16 +18,17 @@ from .._solvers.designs import DenseDesign
 from .._solvers.lasso import ElasticNet, LassoSolver
 from .._solvers.losses import RowLoss
 from .._solvers.result import Goal
-from .._tuning.thresholds import share_of_doubt
+from .._tuning.thresholds import bias_tests
 from .._types import Array
 from .association import covariance_scores
 from .sandwich import degrees_of_freedom, jackknife, skewness
 from .stepwise import NEGLIGIBLE, forward_selection, likely_terms
 
 _HUBER = 1.345  # In robust scales: the threshold that is 95% efficient under Gaussian noise.
-# Of the test for bias at this threshold. A miss costs coverage, and a false alarm only width, so
-# the level rises in proportion as the rows become too few to give the test its power.
-_LEVEL, _HIGHEST_LEVEL, _ROWS_FOR_POWER = 0.1, 0.5, 600
+# Of the test for bias at this threshold. A miss costs coverage, and a false alarm only width.
+_LEVEL = 0.1
+# Few rows give it little power, so there it takes less to believe that noise is skewed and uneven.
+_FEW_ROWS, _LEVEL_ON_FEW_ROWS = 150, 0.3
 _ROWS_A_TERM = 2
 # Rows beyond tau keep this share of their weight, so that a term which only they carry has some.
 _OUTER_CURVATURE = 0.05
@@ -172,9 +173,10 @@ class _Problem:
         features = self.A[:, firm.terms] if firm.terms.size else self.A
         sample = Sample(self.weights, rows)
         scores = partial(covariance_scores, features, rows, sample=sample)
-        level = min(_LEVEL * max(_ROWS_FOR_POWER / rows.size, 1), _HIGHEST_LEVEL)
-        fitted, gain = self.y - firm.residuals, level**-0.5
-        return share_of_doubt(firm.residuals, fitted, sample, firm.tau, gain, judge, scores) > 0.5
+        tests = bias_tests(firm.residuals, self.y - firm.residuals, sample, firm.tau, judge, scores)
+        level = _LEVEL_ON_FEW_ROWS * min(_FEW_ROWS / rows.size, 1)
+        is_skewed_and_uneven = max(tests.symmetric, tests.even) < level
+        return is_skewed_and_uneven or tests.doubt(_LEVEL**-0.5) > 0.5
 
     def _contrasts(self, A: Array, terms: Array) -> tuple[Array, Array, Array]:
         """Return what turns scores into each slope's error, the fit's basis, and the lost terms."""

@@ -49,6 +49,7 @@ class RegressionProblem:
         self.tail_count = self.model.tail_count(self.features.n_rows)
         self.least_tau, self.is_blended = self.model.least_tau, False
         self.needs_no_penalty = self.features.n_rows > 2 * self.features.X.shape[1]
+        self._largest_alphas: set[float] = set()
 
     @cached_property
     def folds(self) -> list[Fold]:
@@ -103,7 +104,8 @@ class RegressionProblem:
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         loss = self._loss(shrinkage, self.counts)
         loss.far = loss.tau  # No certificate is needed.
-        return self.model.make_solver(loss).largest_alpha()
+        self._largest_alphas.add(alpha := self.model.make_solver(loss).largest_alpha())
+        return alpha
 
     def data_sizes(self, tau_x: float) -> Array:
         return self.target.sizes(tau_x)
@@ -114,6 +116,9 @@ class RegressionProblem:
     def follow(
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
     ) -> tuple[list[dict[str, Array]], Any]:
+        if self.model.net:
+            # There the fit to all rows is zero, so a fold must earn no credit for one that is not.
+            alphas = [1e3 * each if each in self._largest_alphas else each for each in alphas]
         if self._narrow and self.model.net:
             return self._narrow.follow(self.model.net, fold, shrinkage, alphas, refit, state)
         solver = state

@@ -22,7 +22,7 @@ from .._types import Array
 from .judge import Judge
 from .path_search import Candidate, PathSearch, trial_table
 from .problem import PLAIN, Choice, HeldOut, Problem, Shrinkage
-from .thresholds import efficient_tau, leverage_weights, share_of_doubt
+from .thresholds import bias_tests, efficient_tau, leverage_weights
 
 _MOST_DESCENTS = 6
 _WORTHWHILE_GAIN = 1.12  # In variance.
@@ -211,7 +211,7 @@ class _Tuner:
         gain = self._efficient(firm, self.sample.weights, loss.tau)[1]
         doubt = 0.0
         if not self.problem.is_blended:
-            doubt = share_of_doubt(firm.residuals, fitted, self.sample, low, gain, loss, scores)
+            doubt = bias_tests(firm.residuals, fitted, self.sample, low, loss, scores).doubt(gain)
         shares = [doubt, *_MIXTURES]
         step = unbiased.residuals - firm.residuals
         share = shares[

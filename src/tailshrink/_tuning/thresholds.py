@@ -5,6 +5,7 @@ which the intercept can take up, unless the noise is skewed in a way that follow
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -63,18 +64,35 @@ def leverage_weights(fitted: Array, sample: Sample) -> Array:
     return sample.weights * (_EVEN_SHARE + squares / (sample.mean(squares) or 1.0))
 
 
-def share_of_doubt(
+class BiasTests(NamedTuple):
+    """The p-values of tests that the slopes at a small threshold are those of the mean."""
+
+    same_slopes: float
+    symmetric: float  # Of the noise.
+    even: float  # Of its spread.
+    carrying: float  # Not a p-value: the share of the rows that carry the signal.
+
+    def doubt(self, gain: float) -> float:
+        """Return how far, from 0 to 1, to doubt the slopes.
+
+        It is a half at a p-value of ``gain ** -2``: the more variance is saved, the more it takes.
+        """
+        chance = _simes([self.same_slopes, max(self.symmetric, self.even)])
+        # The gain holds for noise that is alike in every row. Where it is not, the tests are worth
+        # no more than the share of the rows that carry the signal.
+        gain = min(gain, max(_GAIN_UNDER_UNEVEN_NOISE * self.carrying, self.even / _SURELY_UNEVEN))
+        return 1 / (1 + (chance * gain**2) ** 2)
+
+
+def bias_tests(
     residuals: Array,
     fitted: Array,
     sample: Sample,
     tau: float,
-    gain: float,
     judge: Loss,
     feature_scores: Callable[[Array], Array],
-) -> float:
-    """Return how far, from 0 to 1, to doubt that the slopes at `tau` are those of the mean.
-
-    It is a half at a p-value of ``gain ** -2``: the more variance is saved, the more it takes.
+) -> BiasTests:
+    """Test whether the slopes at `tau` are those of the mean.
 
     A loss hardly notices one biased slope, so two tests look at each slope, and along the fitted
     values. Hausman's compares thresholds through their influence functions, with no second fit.
@@ -105,16 +123,14 @@ def share_of_doubt(
     larger = np.geomspace(tau, max(judge.tau, 2 * tau), 4)[1:]
     # Each has the share of `firm` taken out by which an error in the fit would move it.
     contrasts = [np.clip(tame, -each, each) - mean(sizes <= each) * firm for each in larger]
+    # With no residual between two thresholds, their contrast is rounding error and no evidence.
+    contrasts = [each * (np.abs(each).max() > 1e-12 * tau) for each in contrasts]
     spread = np.minimum(sizes, larger[0]) - mean(np.sign(columns) * (sizes <= larger[0])) * firm
     symmetric = _simes([_chance(z_score(each)) for values in contrasts for each in values.T])
-    even = chance_unrelated(spread)
-    chance = _simes([_simes(list(map(chance_unrelated, contrasts))), max(symmetric, even)])
-    # The gain holds for noise that is alike in every row. Where it is not, the tests are worth
-    # no more than the share of the rows that carry the signal.
+    same_slopes = _simes(list(map(chance_unrelated, contrasts)))
     leverage = leverage_weights(fitted, sample)
     carrying = leverage.sum() ** 2 / (weights.sum() * (leverage**2 / weights).sum())
-    gain = min(gain, max(_GAIN_UNDER_UNEVEN_NOISE * carrying, even / _SURELY_UNEVEN))
-    return 1 / (1 + (chance * gain**2) ** 2)
+    return BiasTests(same_slopes, symmetric, chance_unrelated(spread), carrying)
 
 
 def _chance(scores: Array) -> float:
