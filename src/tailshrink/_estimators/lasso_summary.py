@@ -53,7 +53,8 @@ def summary_table(
             warn(f"These terms {problem}: {names}.", stacklevel=3)
     # Cornish and Fisher's expansion lengthens the side of the skew. It would shorten the other,
     # but the skewness is too rough for that.
-    quantile, down, up = stdtrit(freedom, (1 + coverage) / 2), *np.maximum([-skew, skew], 0) / 3
+    down, up = np.maximum(-skew, 0) / 3, np.maximum(skew, 0) / 3
+    quantile = stdtrit(freedom, (1 + coverage) / 2)
     ratios = np.abs(values) / np.maximum(errors, 1e-100 * np.abs(values) + 1e-300)
     ratios *= 2 / (1 + np.sqrt(1 + 4 * np.where(values > 0, down, up) * ratios))
     columns = {

@@ -188,7 +188,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
 
     def _model(self, x_row: Shape, y_row: Shape, X: Any = None) -> Model:
         check_option("penalty", self.penalty, ("auto", *_PENALTIES))
-        names = (self.penalty,)
+        names: tuple[str, ...] = (self.penalty,)
         if self.penalty == "auto":
             names = _PENALTIES if self.alpha == "auto" else _PENALTIES[:1]
         shape = x_row[0], y_row[0] if y_row else 1

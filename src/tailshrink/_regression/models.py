@@ -64,8 +64,7 @@ def trace_model(shape: tuple[int, int], prsm: bool) -> Model:
 
 
 def multi_task_model(shape: tuple[int, int], prsm: bool, penalty: str = "nuclear") -> Model:
-    make_solver = partial(NuclearSolver, penalty=NuclearNorm(shape), prsm=prsm)
-    if penalty == "group":
-        make_solver = partial(RowNormSolver, penalty=RowNorms(shape), prsm=prsm)
+    solver, norm = (RowNormSolver, RowNorms) if penalty == "group" else (NuclearSolver, NuclearNorm)
+    make_solver = partial(solver, penalty=norm(shape), prsm=prsm)
     layout = Layout(whole_rows=True)
     return Model(layout, make_solver, np.log(shape[0]), shape[1], shape, penalty=penalty)

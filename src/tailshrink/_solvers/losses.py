@@ -32,9 +32,12 @@ class Evaluation:
 
 class Loss(Protocol):
     shape: tuple[int, ...]  # Of the coefficients.
-    at_zero: float  # What `tol` multiplies.
     n_rows: float  # With repeats; infinite if the rows are not at hand.
     tau: float
+
+    @property
+    def at_zero(self) -> float:
+        """What `tol` multiplies."""
 
     def evaluate(self, coef: Array, span: Array | None = None) -> Evaluation:
         """Evaluate at `coef`. Orthonormal columns that `span` its rows make products cheaper."""
