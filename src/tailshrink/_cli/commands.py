@@ -161,6 +161,12 @@ def _at_most_one(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
         metavar="SHARE|auto",
         help="Below 1, an elastic net; auto validates it, down to ridge (one target).",
     ),
+    flag(
+        FITTING,
+        "--penalty",
+        type=f.choice("auto", "nuclear", "group"),
+        help="Several targets share a few directions (nuclear) or a few features (group).",
+    ),
     flag(FITTING, "--positive", is_flag=True, help="No negative coefficient (one target)."),
     flag(
         FITTING,
@@ -174,7 +180,7 @@ def _at_most_one(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
 def regress(**flags: Any) -> None:
     """Predict one or several columns from the others.
 
-    One target gives a lasso, several a low-rank multi-task fit, and a 3-D .npy or .npz a trace
+    One target gives a lasso, several a multi-task fit, and a 3-D .npy or .npz a trace
     regression. Text columns become 0/1 columns. FILE may be - for standard input.
     A folder or pattern of Parquet or CSV files is read in pieces.
 

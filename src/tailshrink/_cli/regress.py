@@ -84,6 +84,8 @@ def _new_estimator(request: Request, X: Any, n_targets: int) -> Any:
         raise InputError(f"A 3-D array predicts one target, but {n_targets} were given.")
     if are_matrices and "outliers" in request.parameters:
         raise InputError("--outliers is only for a table, not for a 3-D array.")
+    if n_targets == 1 and "penalty" in request.parameters:
+        raise InputError("--penalty is only for a table with several targets.")
     if n_targets == 1 and not are_matrices:
         return request.estimator("RobustLasso", X)
     if request.intervals:
@@ -166,6 +168,8 @@ def _summary(data: RegressionData, fit: Fitted) -> Summary:
     describe_choice(summary, model)
     if getattr(model, "l1_ratio", None) == "auto":
         summary.add(f"The l1 ratio is {number(model.l1_ratio_)}.", l1_ratio=model.l1_ratio_)
+    if hasattr(model, "penalty_"):
+        summary.add(f"The penalty is {model.penalty_}.", penalty=model.penalty_)
     if getattr(model, "outliers", None) == "errors":
         count = np.unique(model.shrunk_["row"][model.shrunk_["weight"] == 0]).size
         summary.add(f"Set aside {counted(count, 'row')} as errors.", n_rows_set_aside=count)

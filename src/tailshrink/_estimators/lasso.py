@@ -79,7 +79,7 @@ class RobustLasso(PenalisedRegression):
     alpha_, l1_ratio_, tau_, tau_x_ : float
         The values used, in the units of the parameters; a threshold that is off is ``inf``.
     shrink_ : str
-    refit_ : {"none", "half", "full"}
+    refit_ : {"none", "half", "full", "pruned"}
         How much of the penalty's bias was undone.
     dual_gap_ : float
         The penalised fit's objective is within this of its minimum.

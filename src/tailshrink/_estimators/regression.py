@@ -164,6 +164,8 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         )
         if model.l1_ratio is not None:
             self.l1_ratio_ = model.l1_ratio
+        if model.penalty:
+            self.penalty_ = model.penalty
         if model.matrix_shape:
             self.rank_ = solution.coef.rank
         coef = (solution.coef.coef.T * features.factor(shrinkage.tau_x)).T * target.scale

@@ -43,7 +43,7 @@ _MOMENTS = {"location_", "covariance_", "precision_", "components_", "explained_
 ATTRIBUTES: dict[str, set[str]] = {
     "RobustLasso": _REGRESSION | {"l1_ratio_"},
     "RobustTraceRegression": _REGRESSION | {"rank_"},
-    "RobustMultiTaskRegression": _REGRESSION | {"rank_"},
+    "RobustMultiTaskRegression": _REGRESSION | {"rank_", "penalty_"},
     "RobustMatrixCompletion": _PENALISED
     | _FACTORS
     | _EFFECTS

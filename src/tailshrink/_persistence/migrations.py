@@ -22,6 +22,8 @@ def _to_version_2(contents: Contents) -> None:
     attributes |= {"comparison_": {"candidate": np.zeros(0, str), **numbers}, "_columns_": None}
     if contents.estimator == "RobustLasso":
         attributes["l1_ratio_"] = float(contents.parameters.get("l1_ratio", 1.0))
+    if contents.estimator == "RobustMultiTaskRegression":
+        attributes["penalty_"] = "nuclear"
     if contents.estimator == "RobustMatrixCompletion":
         contents.parameters["bounds"], attributes["_rows_"] = None, None
         model = attributes["_model_"]
