@@ -109,6 +109,8 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         self.shrunk_, self.comparison_ = found.shrunk, choice.comparison
         if found.model.l1_ratio is not None:
             self.l1_ratio_ = found.model.l1_ratio
+        if found.model.penalty:
+            self.penalty_ = found.model.penalty
         if found.model.matrix_shape:
             self.rank_ = solution.coef.rank
         self._publish(found.coef, found.intercept, *rows.shapes)

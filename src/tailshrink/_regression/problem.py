@@ -6,12 +6,14 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._profile import profile_of
 from .._selection.evidence import Sample
 from .._selection.folds import Fold, default_folds, is_splitter, keeping_groups, splitter_folds
 from .._selection.loss import Loss, flattened
 from .._shrinkage.summaries import robust_scale
+from .._solvers.lasso import is_narrow
 from .._solvers.losses import RowLoss
 from .._solvers.result import Fit, Goal, Solution
 from .._tuning.problem import PLAIN, Choice, HeldOut, Shrinkage
@@ -21,6 +23,7 @@ from .association import covariance_scores
 from .bad_rows import dominating_rows
 from .features import Features
 from .models import Model
+from .narrow_folds import STEPS_AT_ONCE, NarrowFolds
 from .response import Response
 
 # Validation only ranks candidates: it needs the optimality conditions to hold to about 1%.
@@ -46,6 +49,7 @@ class RegressionProblem:
         self.tail_count = self.model.tail_count(self.features.n_rows)
         self.least_tau, self.is_blended = self.model.least_tau, False
         self.needs_no_penalty = self.features.n_rows > 2 * self.features.X.shape[1]
+        self._largest_alphas: set[float] = set()
 
     @cached_property
     def folds(self) -> list[Fold]:
@@ -56,6 +60,12 @@ class RegressionProblem:
         signed = self.response.reshape(n, -1).sum(axis=1)
         width = self.response.size // n
         return default_folds(self.cv, self.features.row_keys(), signed, counts, self.seed, width)
+
+    @cached_property
+    def _narrow(self) -> NarrowFolds | None:
+        X = self.features.X
+        suits = self.model.net and not sparse.issparse(X) and is_narrow(*X.shape)
+        return NarrowFolds(self.features, self.target, self.folds) if suits else None
 
     @cached_property
     def _spread(self) -> float:
@@ -76,7 +86,9 @@ class RegressionProblem:
             return None
         rows, sample = self._held_out_rows
         sizes = [int(np.count_nonzero(fold.test)) for fold in self.folds]
-        return HeldOut(sample, sizes, self.response[rows])
+        steps = STEPS_AT_ONCE if self._narrow else 1
+        hides_tails = self.model.l1_ratio is not None and not self.needs_no_penalty
+        return HeldOut(sample, sizes, self.response[rows], steps, hides_tails)
 
     def mean_residuals(self, loss: Loss) -> Array:
         def residuals(fold: Fold) -> Array:
@@ -90,7 +102,10 @@ class RegressionProblem:
         return covariance_scores(self.features.design(tau_x).matrix, rows, values, sample)
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
-        return self.model.make_solver(self._loss(shrinkage, self.counts)).largest_alpha()
+        loss = self._loss(shrinkage, self.counts)
+        loss.far = loss.tau  # No certificate is needed.
+        self._largest_alphas.add(alpha := self.model.make_solver(loss).largest_alpha())
+        return alpha
 
     def data_sizes(self, tau_x: float) -> Array:
         return self.target.sizes(tau_x)
@@ -101,6 +116,11 @@ class RegressionProblem:
     def follow(
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
     ) -> tuple[list[dict[str, Array]], Any]:
+        if self.model.net:
+            # There the fit to all rows is zero, so a fold must earn no credit for one that is not.
+            alphas = [1e3 * each if each in self._largest_alphas else each for each in alphas]
+        if self._narrow and self.model.net:
+            return self._narrow.follow(self.model.net, fold, shrinkage, alphas, refit, state)
         solver = state
         if solver is None:
             loss = self._loss(shrinkage, self.folds[fold].train)

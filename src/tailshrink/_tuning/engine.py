@@ -22,7 +22,7 @@ from .._types import Array
 from .judge import Judge
 from .path_search import Candidate, PathSearch, trial_table
 from .problem import PLAIN, Choice, HeldOut, Problem, Shrinkage
-from .thresholds import efficient_tau, leverage_weights, share_of_doubt
+from .thresholds import bias_tests, efficient_tau, leverage_weights
 
 _MOST_DESCENTS = 6
 _WORTHWHILE_GAIN = 1.12  # In variance.
@@ -104,7 +104,9 @@ class _Tuner:
         tied = float(1 - profile.untied / profile.count)
         self.least_tau = max(problem.least_tau * float(profile.scale), tied**3 * self.gentlest.tau)
         settings = self.sample, self.gentlest, request.n_jobs, request.cv_rule == "1se"
-        self.search = PathSearch(problem, len(held_out.sizes), self.alpha, *settings)
+        self.search = PathSearch(
+            problem, len(held_out.sizes), self.alpha, *settings, held_out.steps_at_once
+        )
 
     def _unvalidated(self, shrinkage: Shrinkage) -> Choice:
         alpha = self.alpha
@@ -164,12 +166,13 @@ class _Tuner:
     def _firmest(self, last: Candidate) -> Candidate:
         """Lower tau while that helps. Better fits have smaller residuals, which lower it again."""
         by_chance = np.exp(CLEAR / np.sqrt(self.sample.weights.sum() * self.width))
+        enough = 1.0 if self.held_out.hides_tails else _WORTHWHILE_GAIN * by_chance
         # A wild row with leverage can bend the first fit until its residuals look light.
         is_suspect = np.abs(self.problem.response).max() > self.gentlest.cap
         for descent in range(_MOST_DESCENTS):
             weights = leverage_weights(self.held_out.response - last.residuals, self.sample)
             tau, gain = self._efficient(last, weights, last.shrinkage.tau)
-            promising = gain >= _WORTHWHILE_GAIN * by_chance or (is_suspect and descent == 0)
+            promising = gain > enough or (is_suspect and descent == 0)
             if not promising or tau > last.shrinkage.tau / 1.5:
                 break
             rung = self._try(Shrinkage("residual", tau, last.shrinkage.tau_x))
@@ -208,18 +211,25 @@ class _Tuner:
         gain = self._efficient(firm, self.sample.weights, loss.tau)[1]
         doubt = 0.0
         if not self.problem.is_blended:
-            doubt = share_of_doubt(firm.residuals, fitted, self.sample, low, gain, loss, scores)
+            doubt = bias_tests(firm.residuals, fitted, self.sample, low, loss, scores).doubt(gain)
         shares = [doubt, *_MIXTURES]
         step = unbiased.residuals - firm.residuals
         share = shares[
             self.judge.position((firm.residuals + each * step for each in shares), CLEAR)
         ]
         n_steps = 2 * np.log2(max(min(unbiased.shrinkage.tau, 2 * loss.tau) / low, 2))
-        if share * n_steps < 0.5:
-            return firm
-        if (1 - share) * n_steps < 1:
-            return unbiased
-        return self._try(Shrinkage("residual", low * 2 ** (round(share * n_steps) / 2), tau_x))
+
+        def realised(share: float) -> Candidate:
+            if share * n_steps < 0.5:
+                return firm
+            if (1 - share) * n_steps < 1:
+                return unbiased
+            return self._try(Shrinkage("residual", low * 2 ** (round(share * n_steps) / 2), tau_x))
+
+        if share >= doubt:
+            return realised(share)
+        # A mixture also gains by averaging two fits, which the one fit that stands for it does not.
+        return self.judge.best([realised(doubt), realised(share)], CLEAR)
 
     def _checked(self, winner: Candidate) -> Choice:
         of_mean, trial = self.problem.mean_residuals(self.judge.loss), winner.trial

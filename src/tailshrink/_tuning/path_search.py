@@ -12,7 +12,8 @@ from .._selection.loss import Loss
 from .._selection.selector import select
 from .._threads import spread
 from .._types import Array
-from .problem import PLAIN, Problem, Shrinkage
+from .problem import PLAIN, PRUNED, Problem, Shrinkage
+from .scoring import scored
 
 _STEP = 0.75
 _MOST_STEPS = 44  # Down to 3e-6 of the largest alpha. Smaller ones are harder to certify than 0.
@@ -57,6 +58,7 @@ class PathSearch:
     loss: Loss  # The gentlest by which a path is scored.
     n_jobs: int | None
     whole_paths: bool  # Start every path at its largest alpha.
+    steps_at_once: int = 1
     trials: list[Trial] = field(default_factory=list)
     _best_alphas: dict[float, float] = field(default_factory=dict)  # By tau.
 
@@ -69,17 +71,24 @@ class PathSearch:
         leaders: dict[str, Candidate] = {}
         first = end = self._first_step(shrinkage, alphas)
         self._descend(_Walk(self, shrinkage, alphas), first, loss, leaders)
-        while first and min(leaders.values(), key=_loss).trial.alpha == alphas[first]:
+        while first and min(self._guides(leaders), key=_loss).trial.alpha == alphas[first]:
             first, end = max(first - 2 * _STEPS_BACK, 0), first
             self._descend(_Walk(self, shrinkage, alphas[:end]), first, loss, leaders)
         # An exact relation among correlated features shows only after the loss has long risen.
         if alphas[-1] == 0 and np.isinf(shrinkage.loss_tau) and self.trials[-1].alpha > 0:
             self._descend(_Walk(self, shrinkage, [0.0]), 0, loss, leaders)
         self._best_alphas[shrinkage.tau] = max(
-            each.trial.alpha for each in leaders.values() if _loss(each) <= _loss(leaders[PLAIN])
+            each.trial.alpha
+            for each in self._guides(leaders)
+            if _loss(each) <= _loss(leaders[PLAIN])
         )
         rivals = list(leaders.values())
-        return rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
+        winner = rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
+        if self.problem.needs_no_penalty:
+            return winner
+        # Where rows are few the penalty lets many false terms in, so pruning need only be no worse.
+        rivals = [winner, leaders.get(PRUNED, winner)]
+        return rivals[select([each.losses for each in rivals], self.sample, 0)]
 
     def simplest_within_one_error(self, winner: Candidate) -> Candidate:
         """Return the largest alpha on the winner's path within a standard error of its loss."""
@@ -95,6 +104,14 @@ class PathSearch:
         refits = _Walk(self, best.shrinkage, [trial.alpha]).residuals_at(0)
         residuals = refits.get(trial.refit, refits[PLAIN])
         return Candidate(trial, residuals, self._loss_for(best.shrinkage).of(residuals))
+
+    def _guides(self, leaders: dict[str, Candidate]) -> list[Candidate]:
+        """Return the leaders whose alphas a path must reach.
+
+        With rows to spare, pruning finds from a small alpha what a refit finds from a large one.
+        """
+        is_enough = PRUNED in leaders and self.problem.needs_no_penalty
+        return [leaders[PLAIN]] if is_enough else list(leaders.values())
 
     def _loss_for(self, shrinkage: Shrinkage) -> Loss:
         return replace(self.loss, tau=min(shrinkage.loss_tau, self.loss.tau))
@@ -122,8 +139,8 @@ class PathSearch:
                     leaders[name], since_best = candidate, 0
             plain, best = current[PLAIN], leaders[PLAIN]
             # The clearer the rise, the fewer steps it takes to believe it.
-            rise = since_best * self.sample.lead(best.losses, plain.losses)
-            if plain.trial.alpha < best.trial.alpha and rise > CERTAIN:
+            is_past = since_best and plain.trial.alpha < best.trial.alpha
+            if is_past and since_best * self.sample.lead(best.losses, plain.losses) > CERTAIN:
                 return
             is_flat = abs(_loss(plain) - previous) <= _FLAT * _loss(plain)
             stride = min(2 * stride, _LONGEST_STRIDE) if is_flat else 1
@@ -139,11 +156,7 @@ class PathSearch:
     def _score(
         self, shrinkage: Shrinkage, alpha: float, refit: str, residuals: Array, loss: Loss
     ) -> Candidate:
-        losses = loss.of(residuals)
-        mean = self.sample.mean(losses)
-        # Far-out rows cost every alpha about the same, and would only inflate the error bar.
-        typical = self.sample.mean(np.minimum(losses, 3 * mean))
-        error = self.sample.mean_and_error(np.minimum(losses, 8 * typical))[1]
+        losses, mean, error = scored(residuals, loss, self.sample)
         return Candidate(Trial(shrinkage, alpha, refit, mean, error), residuals, losses)
 
 
@@ -170,7 +183,8 @@ class _Walk:
     def _advance(self, step: int) -> None:
         follow, n_jobs = self.search.problem.follow, self.search.n_jobs
         # Other processes are sent several alphas at once, since each trip carries the data.
-        self._batch = range(step, step + (1 if n_jobs in (None, 1) else 6))
+        sent = 1 if n_jobs in (None, 1) else 6
+        self._batch = range(step, step + max(self.search.steps_at_once, sent))
         settings = self.shrinkage, self.alphas[step : self._batch.stop], self.search.alpha is None
         jobs = [(fold, *settings, state) for fold, state in enumerate(self._states)]
         if n_jobs is None:
