@@ -1,4 +1,4 @@
-"""Centres, units and candidate thresholds, all from a sample of the rows."""
+"""Centres, units and limits of the columns, from a sample of the rows."""
 
 import math
 from dataclasses import dataclass
@@ -7,24 +7,12 @@ import numpy as np
 
 from .._jit import kernel
 from .._profile import profile_table
-from .._shrinkage.operators import row_norms
-from .._shrinkage.summaries import huber_location, self_calibrated_tau
+from .._shrinkage.summaries import huber_location
 from .._types import Array
 
 _SAMPLE_ROWS = 4096
 _SAMPLE_CELLS = 500_000
 _FARTHEST = 1e6  # In spreads; a product of larger values would drown all others in rounding.
-
-
-@dataclass(frozen=True)
-class Shrinkage:
-    """What is pulled in ("l4" rows, "entry" cells or "none"), and to which threshold."""
-
-    kind: str
-    tau: float
-
-
-UNSHRUNK = Shrinkage("none", np.inf)
 
 
 @dataclass(frozen=True)
@@ -66,7 +54,7 @@ def fair_positions(n_rows: int, size: int, seed: int) -> Array:
     return np.random.default_rng(seed).integers(edges[:-1], edges[1:])
 
 
-def summarise(columns: Array, n_rows: int, n_columns: int, centred: bool) -> Array:
+def summarise(columns: Array, n_rows: float, n_columns: int, centred: bool) -> Array:
     """Return the centre, limit, spread and reach of some of the columns of an `n_rows` table.
 
     `columns` holds one column a row, in full or sampled. A constant one has limit and spread 0.
@@ -125,18 +113,23 @@ def _limit_and_spread(sizes: Array, tail_count: float) -> tuple[float, float]:
     return bulk * limit, bulk * np.sqrt(squares / stop)
 
 
-def _tail_count(n_rows: int, n_columns: int) -> float:
+def _tail_count(n_rows: float, n_columns: int) -> float:
     """Return how many wild values a column may hold: the z of Ke et al. for one entry."""
     return float(2 * np.log(n_columns) + np.log(max(n_rows, 3)))
 
 
-def _gaussian_reach(n_rows: int) -> float:
+def _gaussian_reach(n_rows: float) -> float:
     """Return a number of standard deviations that Gaussian data of this size rarely pass."""
     return math.sqrt(2 * math.log(max(n_rows, 20))) + 0.5
 
 
-def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -> Calibration:
-    """Turn the results of `summarise` into the units of the fit."""
+def calibrate(
+    summaries: Array, n_rows: float, standardize: bool, centred: bool, restores: bool = True
+) -> Calibration:
+    """Turn the results of `summarise` into the units of the fit.
+
+    Unless the fit `restores` the variances, the mean is tamed as far as they are.
+    """
     centre, limit, spread, reach = summaries.T
     varies = spread > 0
     unit = np.ones(centre.size)
@@ -145,41 +138,5 @@ def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -
         # deviation; that of a rare 0/1 column is large enough for the ones to survive.
         gaussian_limit = (3 * n_rows / _tail_count(n_rows, centre.size)) ** 0.25
         unit[varies] = limit[varies] / max(gaussian_limit, _gaussian_reach(n_rows))
-    limit, reach = np.where(varies, np.array([limit, reach]) / unit, np.inf)
+    limit, reach = np.where(varies, np.array([limit, reach if restores else limit]) / unit, np.inf)
     return Calibration(centre.copy(), unit, limit, reach, spread / unit, centred)
-
-
-def candidate_shrinkages(
-    sample: Array, n_rows: int, calibration: Calibration, kind: str, firm: bool
-) -> list[Shrinkage]:
-    """List the shrinkages worth validating, beginning with the one to keep when in doubt.
-
-    `firm` admits a threshold that clips ordinary cells, for fits that restore the variances.
-    """
-    limits = calibration.limit[calibration.spread > 0]
-    if limits.size == 0:
-        return [UNSHRUNK]
-    rows = calibration.tamed(sample)
-    found: list[tuple[Shrinkage, bool]] = []
-    if kind != "l4":
-        peak = np.nanmax(np.abs(rows))
-        taus = [limits.max(), np.median(limits), *([0.6 * np.median(limits)] if firm else [])]
-        found += [(Shrinkage("entry", tau), peak > tau) for tau in _distinct(taus)]
-    if kind != "entry":
-        norms = row_norms(rows, 4)
-        peak, growth = norms.max(), (n_rows / len(rows)) ** 0.25
-        # A row's fourth power sums over the columns, so the paper's rate is a count of order d.
-        counts = np.array([0.25, 1]) * limits.size + np.log(n_rows)
-        taus = [np.sqrt(self_calibrated_tau((norms / peak) ** 2, z)) for z in counts]
-        taus = [max(tau * peak * growth, limits.max()) for tau in taus]
-        found += [(Shrinkage("l4", tau), peak > tau) for tau in _distinct(taus)]
-    # Validation cannot tell apart thresholds that the sample never reaches.
-    return [found[0][0], *(shrinkage for shrinkage, acts in found[1:] if acts)]
-
-
-def _distinct(descending: list[float]) -> list[float]:
-    kept = [float(descending[0])]
-    for tau in descending[1:]:
-        if tau < 0.9 * kept[-1]:
-            kept.append(float(tau))
-    return kept

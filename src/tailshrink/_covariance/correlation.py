@@ -1,13 +1,19 @@
-"""From moments to standard deviations and correlations."""
+"""From rows, or their moments, to standard deviations and correlations."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._types import Array
-from .calibration import Calibration, Shrinkage
-from .moments import Moments
-from .spectrum import Spectrum, spectrum_of
+from .calibration import Calibration
+from .finishing import require_finite
+from .gaps import GapModel
+from .moments import Moments, accumulate, shrunk_block
+from .spectrum import Spectrum, eigenpairs, eigenpairs_of_root, spectrum_of
+from .truncations import Truncation
+
+_SETTLED = 0.01  # Expectation-maximisation ends when no residual spread changes by this share.
 
 
 @dataclass
@@ -16,49 +22,118 @@ class Scatter:
 
     shift: Array  # Of the mean from the calibrated centre.
     sd: Array
-    correlation: Array
-    pairs: Array  # As in `Moments`.
+    matrix: Array  # The correlations, or, if it is not square, a root of them: a column a row.
+    moments: Moments
     degrees: int  # Of freedom: the rank that the rows allow, on average if cells are missing.
+    gaps: GapModel | None = None
+    peaks: dict[int, Array] = field(default_factory=dict)  # Kept for `structures`.
     _spectrum: Spectrum | None = None
+
+    @property
+    def is_root(self) -> bool:
+        return self.matrix.shape[1] < len(self.matrix)
 
     @property
     def spectrum(self) -> Spectrum:
         # Not a cached_property: in Python 3.11 its lock would make the folds take turns.
         if self._spectrum is None:
-            self._spectrum = spectrum_of(self.correlation, self.degrees, self.pairs.shape[1] == 1)
+            pairs = (eigenpairs_of_root if self.is_root else eigenpairs)(self.matrix)
+            self._spectrum = spectrum_of(*pairs, self.degrees)
         return self._spectrum
 
-
-def scatter_of(
-    moments: Moments, calibration: Calibration, shrinkage: Shrinkage, restore: bool
-) -> Scatter:
-    """Estimate from `moments`. With `restore`, undo what the shrinkage took from the variances."""
-    counts = np.maximum(moments.counts, 1)
-    shift = np.zeros(counts.size) if calibration.centred else moments.clipped[0] / counts
-    # About the mean, x becomes x - shift, and a product loses cross + cross.T.
-    cross = np.outer(moments.sums / counts - shift / 2, shift)
-    own = 2 * cross.diagonal()
-    sd = np.sqrt(np.maximum(moments.products.diagonal() / counts - own, 0))
-    pairs = np.maximum(moments.pairs, 1)
-    matrix = moments.products / pairs
-    matrix -= cross + cross.T
-    # Each pair is scaled by the spreads of the rows it shares, which keeps it within [-1, 1].
-    shared = np.sqrt(np.maximum(moments.squares / pairs - own[:, None], 0))
-    inverse = np.divide(1, shared, out=np.zeros_like(shared), where=shared > 0)
-    matrix *= inverse * inverse.T
-    if not moments.complete:
-        matrix = np.clip(matrix, -1, 1) * (pairs > 2)
-    np.fill_diagonal(matrix, 1)
-    if restore and moments.n_shrunk:
-        reference = np.sqrt(np.maximum(moments.clipped[1] / counts - shift**2, 0))
-        sd = _restored(sd, reference, shrinkage)
-    degrees = max(round(pairs.mean()) - (not calibration.centred), 1)
-    return Scatter(shift, sd, matrix, pairs, degrees)
+    def correlations(self, columns: Array | None = None) -> Array:
+        """Return the correlations among some of the columns, or all, as a new matrix."""
+        if not self.is_root:
+            return self.matrix.copy() if columns is None else self.matrix[np.ix_(columns, columns)]
+        root = self.matrix if columns is None else self.matrix[columns]
+        matrix = root @ root.T
+        np.fill_diagonal(matrix, 1)
+        return matrix
 
 
-def _restored(sd: Array, reference: Array, shrinkage: Shrinkage) -> Array:
-    if shrinkage.kind == "entry":
-        return reference
-    # Shrinking rows keeps linear relations between columns, and so does one common factor.
-    varies = sd > 0
-    return sd * np.median(reference[varies] / sd[varies]) if varies.any() else sd
+@dataclass(frozen=True)
+class ScatterFit:
+    """The ways to a `Scatter`. With `restore`, they undo what shrinking took from the variances."""
+
+    calibration: Calibration
+    restore: bool
+
+    def of_rows(
+        self, X: Array, weights: Array, truncation: Truncation, gaps: GapModel | None, n_steps: int
+    ) -> Scatter:
+        """Estimate from rows in memory. Few complete rows need no matrix as large as the result."""
+        if gaps is not None or np.count_nonzero(weights) >= X.shape[1]:
+            return self.of_passes(
+                lambda model: accumulate(X, weights, self.calibration, truncation, model)[0],
+                truncation,
+                gaps,
+                n_steps,
+            )
+        X, weights = X[weights > 0], weights[weights > 0]
+        rows, *_, moments = shrunk_block(X, weights, self.calibration, truncation)
+        require_finite(moments.shrunk)
+        shift = self._shift(moments)
+        root = (rows - shift).T * np.sqrt(weights / moments.weight)
+        sd = np.linalg.norm(root, axis=1)
+        root *= _reciprocal(sd)[:, None]
+        return self._scatter(shift, sd, root, moments, truncation)
+
+    def of_passes(
+        self,
+        total: Callable[[GapModel | None], Moments],
+        truncation: Truncation,
+        gaps: GapModel | None,
+        n_steps: int,
+    ) -> Scatter:
+        """Estimate from one pass, or with `gaps` from up to `n_steps` of EM, which start there."""
+        for _ in range(n_steps):
+            moments = total(gaps)
+            require_finite(*moments.products)
+            if gaps is None:
+                break
+            # A single step, as a fold takes, is not worth choosing the ridges again.
+            before, gaps = gaps, gaps if n_steps == 1 else replace(gaps, ridges=None)
+            if (gaps := gaps.refitted(moments.products)).distance(before) < _SETTLED:
+                break
+        shift = self._shift(moments)
+        sums, products = moments.shrunk[0], moments.products[0]
+        if gaps is not None:
+            sums, products = gaps.completed(moments.products)
+            if not self.calibration.centred:  # What the other columns say of the missing cells.
+                shift += sums / moments.weight - _means(moments.shrunk, moments)[0]
+        # About the mean, x becomes x - shift, and a product loses cross + cross.T.
+        cross = np.outer(sums / moments.weight - shift / 2, shift)
+        matrix = products / moments.weight
+        matrix -= cross + cross.T
+        sd = np.sqrt(np.maximum(matrix.diagonal(), 0))
+        if gaps is not None:
+            sd[self._observed_sd(moments.shrunk, moments) == 0] = 0
+        matrix *= np.outer(_reciprocal(sd), _reciprocal(sd))
+        np.fill_diagonal(matrix, 1)
+        return replace(self._scatter(shift, sd, matrix, moments, truncation), gaps=gaps)
+
+    def _shift(self, moments: Moments) -> Array:
+        return _means(moments.clipped, moments)[0] * (not self.calibration.centred)
+
+    def _observed_sd(self, sums: Array, moments: Moments) -> Array:
+        (mean, square), shift = _means(sums, moments), self._shift(moments)
+        return np.sqrt(np.maximum(square - (2 * mean - shift) * shift, 0))
+
+    def _scatter(
+        self, shift: Array, sd: Array, matrix: Array, moments: Moments, truncation: Truncation
+    ) -> Scatter:
+        if self.restore and moments.n_shrunk and sd.any():
+            reference = self._observed_sd(moments.clipped, moments)
+            ratios = reference * _reciprocal(self._observed_sd(moments.shrunk, moments))
+            # Shrinking rows keeps linear relations between columns, and so does one common factor.
+            sd = sd * (np.median(ratios[sd > 0]) if truncation.kind == "l4" else ratios)
+        degrees = max(round(moments.counts.mean()) - (not self.calibration.centred), 1)
+        return Scatter(shift, sd, matrix, moments, degrees)
+
+
+def _means(sums: Array, moments: Moments) -> Array:
+    return sums * _reciprocal(moments.counts)
+
+
+def _reciprocal(values: Array) -> Array:
+    return np.divide(1, values, out=np.zeros_like(values), where=values > 0)

@@ -31,20 +31,23 @@ def unit_diagonal(matrix: Array) -> Array:
 
 def inverse_from_factor(lower: Array) -> Array:
     """Invert a matrix, given its lower Cholesky factor."""
-    half = np.triu(dpotri(lower.T, lower=0)[0])
+    half = np.triu(dpotri(lower.T, lower=0)[0]) if lower.size else lower
     return half + np.triu(half, 1).T
 
 
-def finish(correlation: Array, sd: Array, definite: bool) -> tuple[Array, Array]:
+def finish(
+    correlation: Array, sd: Array, definite: bool, inverse: Array | None = None
+) -> tuple[Array, Array]:
     """Return a symmetric, positive semidefinite covariance with these spreads, and its inverse.
 
     With `definite` it is positive definite but for constant columns, which are 0 in both
     results. A singular covariance gets the pseudo-inverse of its correlation matrix, rescaled.
+    Give the `inverse` of a correlation matrix that is known to be far from singular.
     """
     correlation = (correlation + correlation.T) / 2
-    if is_positive_definite(correlation, SMALLEST_EIGENVALUE):
+    if inverse is None and is_positive_definite(correlation, SMALLEST_EIGENVALUE):
         inverse = inverse_from_factor(np.linalg.cholesky(correlation))
-    else:
+    elif inverse is None:
         correlation, inverse = _mended(correlation, 2 * SMALLEST_EIGENVALUE if definite else 0.0)
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         scale = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)

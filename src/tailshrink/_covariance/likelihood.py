@@ -1,11 +1,11 @@
 """Distances under a correlation matrix, each row judged on the cells that it has."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from .._types import Array
-from .finishing import SMALLEST_EIGENVALUE, inverse_from_factor, is_positive_definite
-from .structures import Regularised
+from .finishing import SMALLEST_EIGENVALUE, is_positive_definite
+from .gaps import gap_patterns
+from .regularised import Precision
 
 _BATCH_CELLS = 1_000_000
 
@@ -27,59 +27,48 @@ def deviance_terms(X: Array, location: Array, covariance: Array, precision: Arra
             rows = np.clip((X[span, varies] - location[varies]) / sd, -1e300, 1e300)
             # Working on rows of size at most 1 leaves overflow to the last product.
             peaks = np.fmax.reduce(np.abs(rows), axis=1, initial=1.0)
-            distances, logs = _marginal_terms(correlation, inverse, whole, rows / peaks[:, None])
+            distances, logs = marginal_terms(correlation, inverse, whole, rows / peaks[:, None])
             terms[0, span] = distances * peaks * peaks
         terms[1, span] = logs + ~np.isnan(rows) @ (np.log(2 * np.pi) + 2 * np.log(sd))
     return terms
 
 
-def gaussian_terms(model: Regularised, rows: Array) -> tuple[Array, Array]:
+def gaussian_terms(precision: Precision, rows: Array) -> tuple[Array, Array]:
     """Return each row's squared distance, and the log-determinant of its observed block."""
-    n_columns, rank = model.loadings.shape
-    complete = not np.isnan(rows).any()
-    if complete and model.links is None and 2 * rank < n_columns:
-        return _low_rank_terms(model, rows)
-    correlation = model.dense()
-    lower = np.linalg.cholesky(correlation)
-    whole = 2 * np.log(lower.diagonal()).sum()
-    if not complete:
-        return _marginal_terms(correlation, inverse_from_factor(lower), whole, rows)
-    whitened = solve_triangular(lower, rows.T, lower=True, check_finite=False)
-    return np.einsum("ij,ij->j", whitened, whitened), np.full(len(rows), whole)
+    missing, filled = np.isnan(rows), np.nan_to_num(rows)
+    residuals, gappy = precision.times(filled), np.flatnonzero(missing.any(axis=0))
+    terms = np.array([np.einsum("ij,ij->i", filled, residuals), np.zeros(len(rows))])
+    block, n_missing = precision.rows(gappy)[:, gappy], missing.sum(axis=1)
+    for count in np.unique(n_missing[n_missing > 0]):
+        group = np.ix_(n_missing == count, gappy)
+        explained, correction = _block_terms(block, residuals[group], missing[group])
+        terms[:, n_missing == count] += -explained, correction
+    return np.maximum(terms[0], 0), terms[1] + precision.log_determinant
 
 
-def prediction_errors(model: Regularised, rows: Array) -> Array:
-    """Return each cell less its prediction from the rest of its row; a missing cell counts as 0."""
-    filled = np.nan_to_num(rows)
-    if model.links is not None or 2 * model.loadings.shape[1] >= rows.shape[1]:
-        precision = inverse_from_factor(np.linalg.cholesky(model.dense()))
-        return filled @ precision / precision.diagonal() * ~np.isnan(rows)
-    loadings = model.loadings / np.sqrt(model.specific)[:, None]
-    inflation = np.sqrt(1 + np.einsum("ij,ij->i", loadings, loadings))
-    weights = np.linalg.solve(np.eye(loadings.shape[1]) + loadings.T @ loadings, loadings.T)
-    scaled, own = filled * inflation, 1 - np.einsum("ij,ji->i", loadings, weights)
-    return (scaled - scaled @ loadings @ weights) / (own * inflation) * ~np.isnan(rows)
+def prediction_errors(precision: Precision, rows: Array) -> tuple[Array, Array]:
+    """Return each cell less its prediction from the row's other cells; a missing one gives 0."""
+    missing = np.isnan(rows)
+    residuals, gappy = precision.times(np.nan_to_num(rows)), np.flatnonzero(missing.any(axis=0))
+    diagonal, own = np.tile(precision.diagonal(), (len(rows), 1)), precision.rows(gappy)
+    for which, cells, pattern, covariances in gap_patterns(
+        missing[:, gappy], own[:, gappy], rows.shape[1]
+    ):
+        slopes = covariances @ own[cells]
+        diagonal[which] -= np.einsum("ijk,ijk->ik", slopes, own[cells])[pattern]
+        unseen = residuals[which[:, None], gappy[cells[pattern]]]
+        residuals[which] -= np.einsum("ij,ijk->ik", unseen, slopes[pattern])
+    return np.divide(residuals, diagonal, out=np.zeros(rows.shape), where=~missing & (diagonal > 0)), diagonal
 
 
-def _low_rank_terms(model: Regularised, rows: Array) -> tuple[Array, Array]:
-    """Use Woodbury's identity, which needs only a matrix as small as the rank."""
-    loadings = model.loadings / np.sqrt(model.specific)[:, None]
-    inflation = 1 + np.einsum("ij,ij->i", loadings, loadings)
-    scaled = rows * np.sqrt(inflation)
-    core = np.eye(loadings.shape[1]) + loadings.T @ loadings
-    scores = np.linalg.solve(core, (scaled @ loadings).T).T
-    distances = np.square(scaled - scores @ loadings.T).sum(axis=1) + np.square(scores).sum(axis=1)
-    return distances, np.full(len(rows), np.linalg.slogdet(core)[1] - np.log(inflation).sum())
-
-
-def _marginal_terms(
+def marginal_terms(
     correlation: Array, precision: Array, log_determinant: float, rows: Array
 ) -> tuple[Array, Array]:
     """Do as `gaussian_terms`, given the inverse and the log-determinant of the whole matrix."""
     missing = np.isnan(rows)
     filled = np.where(missing, 0, rows)
-    pulls = filled @ precision
-    distances = np.einsum("ij,ij->i", filled, pulls)
+    residuals = filled @ precision
+    distances = np.einsum("ij,ij->i", filled, residuals)
     determinants = np.full(len(rows), log_determinant)
     n_missing = missing.sum(axis=1)
     for count in np.unique(n_missing[n_missing > 0]):
@@ -89,7 +78,7 @@ def _marginal_terms(
             terms = _block_terms(correlation, filled[group], ~missing[group])
             distances[group], determinants[group] = terms
         else:
-            explained, correction = _block_terms(precision, pulls[group], missing[group])
+            explained, correction = _block_terms(precision, residuals[group], missing[group])
             distances[group] -= explained
             determinants[group] += correction
     return np.maximum(distances, 0), determinants

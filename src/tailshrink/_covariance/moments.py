@@ -2,14 +2,18 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._jit import kernel
 from .._threads import split
 from .._types import Array
-from .calibration import Calibration, Shrinkage
+from .calibration import Calibration
+from .gaps import GapModel
+from .truncations import Truncation
 
 BLOCK_ROWS = 1024
 _BLOCK_CELLS = 65_536
@@ -17,17 +21,14 @@ _BLOCK_CELLS = 65_536
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums of standardised, shrunk rows, in which a missing cell counts as 0.
+    """Weighted sums of standardised, shrunk rows."""
 
-    While no cell is missing, `pairs` and `squares` have one column, which broadcasts.
-    """
-
-    pairs: Array  # [i, j]: the number of rows that hold both columns.
-    squares: Array  # [i, j]: the sum of squares of column i over those rows.
-    products: Array
-    sums: Array
-    clipped: Array  # Sums and sums of squares of the columns, clipped at their reach instead.
+    weight: float
+    counts: Array  # The weight of each column's observed cells.
+    shrunk: Array  # Their sums, and the sums of their squares.
+    clipped: Array  # The same, of the cells clipped at their column's reach instead.
     n_shrunk: int
+    products: tuple[Array, ...] = ()  # One matrix, or with a `GapModel` one for each of its tiers.
 
     def __add__(self, other: "Moments") -> "Moments":
         return self._combined(operator.add, other)
@@ -35,72 +36,94 @@ class Moments:
     def __sub__(self, other: "Moments") -> "Moments":
         return self._combined(operator.sub, other)
 
-    def _combined(self, operation: Callable[..., Array], other: "Moments") -> "Moments":
-        names = [field.name for field in fields(self)]
-        return Moments(*(operation(getattr(self, n), getattr(other, n)) for n in names))  # type: ignore[arg-type]
+    def _combined(self, operation: Callable[..., Any], other: "Moments") -> "Moments":
+        *sums, products = zip(vars(self).values(), vars(other).values(), strict=True)
+        with np.errstate(over="ignore", invalid="ignore"):  # The finish refuses what overflowed.
+            return Moments(*[operation(*pair) for pair in sums], tuple(map(operation, *products)))  # type: ignore[call-arg, arg-type]
 
     @property
     def complete(self) -> bool:
-        return self.pairs.shape[1] == 1
+        return bool((self.counts == self.weight).all())
 
-    @property
-    def counts(self) -> Array:
-        """The number of observed cells in each column."""
-        return self.pairs[:, 0] if self.complete else self.pairs.diagonal()
+
+class ShrunkBlock(NamedTuple):
+    """Standardised, shrunk rows, in which a missing cell is 0."""
+
+    rows: Array
+    missing: Array
+    sizes: Array  # Of the rows before shrinking: a norm, or a bound on the largest cell.
+    kept: Array  # What each row, or its largest cell, was multiplied by.
+    moments: Moments  # Without the products.
+
+
+def shrunk_block(
+    X: Array, weights: Array, calibration: Calibration, truncation: Truncation
+) -> ShrunkBlock:
+    """Standardise and shrink a copy of `X`."""
+    (n_rows, n_columns), tau = X.shape, truncation.tau
+    limit = calibration.reach if tau < np.inf else np.full(n_columns, np.inf)
+    rows, sizes, clipped = np.empty(X.shape), np.empty(n_rows), np.zeros((2, n_columns))
+    # Overflow leaves infinity, which is shrunk like any value or refused at the finish.
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        missing = np.isnan(np.subtract(X, calibration.centre, out=rows))
+        _standardise(rows, 1 / calibration.unit, limit, weights, clipped[0], clipped[1])
+        if truncation.metric is None:
+            _shrink(rows, tau, truncation.kind == "entry", sizes)
+            kept = np.fmin(tau / sizes, 1)
+        else:
+            sizes, kept = truncation.metric.shares(rows, missing)
+            rows[kept == 0] = 0
+            rows *= kept[:, None]
+        shrunk = np.array([weights @ rows, np.einsum("i,ij,ij->j", weights, rows, rows)])
+    weight = float(weights.sum())
+    counts = weight - weights @ missing if missing.any() else np.full(n_columns, weight)
+    counts[missing.all(axis=0)] = 0
+    moments = Moments(weight, counts, shrunk, clipped, int(np.count_nonzero(kept < 1)))
+    return ShrunkBlock(rows, missing, sizes, kept, moments)
 
 
 def accumulate(
-    X: Array, calibration: Calibration, shrinkage: Shrinkage, rows: Array | None = None
+    X: Array,
+    weights: Array,
+    calibration: Calibration,
+    truncation: Truncation,
+    gaps: GapModel | None = None,
 ) -> tuple[Moments, Array]:
-    """Return the moments of `X`, or of its `rows`, and the size of each row before shrinking.
+    """Return the moments of `X`, and the `sizes` and `kept` of its rows, as in `ShrunkBlock`.
 
-    A row was shrunk if its size, which under l4 shrinkage is its norm, is above the threshold.
+    A row of weight 0 is not read. Without `gaps`, a missing cell counts as 0 in the products.
     """
-    n_rows, n_columns = len(X if rows is None else rows), X.shape[1]
-    sizes = np.empty(n_rows)
+    positions, n_columns = np.flatnonzero(weights), X.shape[1]
+    shrunk = np.repeat([[0.0], [1.0]], len(X), axis=1)
     step = max(BLOCK_ROWS, _BLOCK_CELLS // n_columns)
 
+    def part(start: int, stop: int) -> Moments:
+        span = slice(start, stop) if positions.size == len(X) else positions[start:stop]
+        own = weights[span]
+        block = shrunk_block(X[span], own, calibration, truncation)
+        shrunk[:, span] = block.sizes, block.kept
+        with np.errstate(over="ignore", invalid="ignore"):
+            if gaps is not None:
+                products = gaps.expected(block.rows, block.missing, own)
+            else:
+                rows = block.rows if (own == 1).all() else block.rows * np.sqrt(own)[:, None]
+                products = (rows.T @ rows,)
+        return replace(block.moments, products=products)
+
     def stretch(start: int, stop: int) -> Moments:
-        buffer = np.empty((min(step, stop - start), n_columns))
-        total = None
-        for first in range(start, max(stop, start + 1), step):  # No rows still give zeros.
-            span = slice(first, min(first + step, stop))
-            block = buffer[: span.stop - first]
-            # Overflow leaves infinity, which is shrunk like any value or refused at the finish.
-            with np.errstate(over="ignore", invalid="ignore"):
-                np.subtract(X[span if rows is None else rows[span]], calibration.centre, out=block)
-                part = _block_moments(block, calibration, shrinkage, sizes[span])
-                total = part if total is None else total + part
-        assert total is not None
-        return total
+        firsts = range(start, max(stop, start + 1), step)  # No rows still give zeros.
+        return reduce(operator.add, (part(first, min(first + step, stop)) for first in firsts))
 
-    first, *others = split(stretch, n_rows, float(n_rows) * n_columns * (n_columns + 10) / 20)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return sum(others, first), sizes
-
-
-def _block_moments(
-    block: Array, calibration: Calibration, shrinkage: Shrinkage, sizes: Array
-) -> Moments:
-    n_rows, n_columns = block.shape
-    missing = np.isnan(block)
-    limit = calibration.reach if shrinkage.tau < np.inf else np.full(n_columns, np.inf)
-    sums, clipped = np.zeros(n_columns), np.zeros((2, n_columns))
-    _standardise(block, 1 / calibration.unit, limit, clipped[0], clipped[1])
-    _shrink(block, shrinkage.tau, shrinkage.kind == "entry", sizes, sums)
-    products = block.T @ block
-    if missing.any():
-        seen = (~missing).astype(np.float64)
-        pairs, squares = seen.T @ seen, np.square(block).T @ seen
-    else:
-        pairs, squares = np.full((n_columns, 1), float(n_rows)), products.diagonal()[:, None].copy()
-    return Moments(pairs, squares, products, sums, clipped, int((sizes > shrinkage.tau).sum()))
+    work = float(positions.size) * n_columns * (n_columns + 10) / 20
+    return reduce(operator.add, split(stretch, positions.size, work)), shrunk
 
 
 @kernel
-def _standardise(block: Array, factor: Array, limit: Array, sums: Array, squares: Array) -> None:
+def _standardise(
+    block: Array, factor: Array, limit: Array, weights: Array, sums: Array, squares: Array
+) -> None:
     for i in range(block.shape[0]):
-        row = block[i]
+        row, weight = block[i], weights[i]
         for j in range(row.size):
             value = row[j] * factor[j]
             value = value if value == value else 0.0
@@ -108,12 +131,12 @@ def _standardise(block: Array, factor: Array, limit: Array, sums: Array, squares
             bound = limit[j]
             value = bound if value > bound else value
             value = -bound if value < -bound else value
-            sums[j] += value
-            squares[j] += value * value
+            sums[j] += weight * value
+            squares[j] += weight * value * value
 
 
 @kernel
-def _shrink(block: Array, tau: float, entrywise: bool, sizes: Array, sums: Array) -> None:
+def _shrink(block: Array, tau: float, entrywise: bool, sizes: Array) -> None:
     for i in range(block.shape[0]):
         row = block[i]
         total = 0.0
@@ -136,5 +159,3 @@ def _shrink(block: Array, tau: float, entrywise: bool, sizes: Array, sums: Array
             share = tau / size
             for j in range(row.size):
                 row[j] = min(max(row[j], -tau), tau) if entrywise else row[j] * share
-        for j in range(row.size):
-            sums[j] += row[j]

@@ -1,28 +1,34 @@
-"""The whole estimate, from a sample of the rows and one pass over all of them."""
+"""The whole estimate, from a sample of the rows and a pass over all of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._progress import report
 from .._selection.folds import Fold
 from .._selection.selector import no_comparison
-from .._threads import borrowed_threads
 from .._types import Array
-from .calibration import UNSHRUNK, Calibration, Shrinkage, candidate_shrinkages
-from .correlation import Scatter, scatter_of
-from .finishing import finish, require_finite
-from .moments import Moments
-from .selection import Search, Split, results_table, usual_structure
-from .splits import sample_folds, splits_of_total, splits_within
+from .calibration import Calibration
+from .correlation import Scatter, ScatterFit
+from .finishing import finish
+from .gaps import GapModel
+from .moments import Moments, accumulate
+from .regularised import Precision
+from .search import Search, results_table
+from .selection import best_structure, best_truncation, usual_structure
+from .splits import sample_folds, splits_of
 from .structures import Structure, regularised
+from .truncations import UNSHRUNK, Truncation, candidate_truncations, student_weighting
 
 _UNVALIDATED_BLEND = Structure("blend", 0.3)  # For too few rows to hold any out.
+_MOST_STEPS, _MOST_PASSES = 25, 4  # Of expectation-maximisation: on the sample, then on all rows.
+_WELL_CONDITIONED = 1e-4
 
 
 @dataclass(frozen=True)
-class Request:
+class CovarianceSettings:
     """The user's parameters; "auto" marks what is to be chosen."""
 
     shrink: str
@@ -38,135 +44,181 @@ class Request:
         """An automatic threshold serves the correlations; a given one lowers variances too."""
         return self.tau == "auto"
 
-    def applied_to(self, calibration: Calibration) -> Calibration:
-        """Where variances are not restored, the mean is tamed as far as they are."""
-        return calibration if self.restores else replace(calibration, reach=calibration.limit)
-
 
 @dataclass(frozen=True)
-class Data:
-    """All that the estimate needs to know of the rows."""
+class SampledRows:
+    """A fair sample of the rows, or all of them, with what is known of the whole."""
 
-    n_rows: int
-    sample: Array  # A fair sample of the rows, or all of them.
+    X: Array
+    weights: Array
+    is_whole: bool
+    n_effective: float  # The sum of all rows' weights.
     calibration: Calibration
-    total: Callable[[Shrinkage], Moments]  # The pass over all rows; it is called once.
     validation: tuple[Array, list[Fold]] | None = None  # Rows and folds set by the user.
 
 
 @dataclass(frozen=True)
-class Estimate:
+class CovarianceFit:
     """The result, in the user's units."""
 
     location: Array
     covariance: Array
     precision: Array
-    shrinkage: Shrinkage
+    truncation: Truncation
     structure: Structure
     counts: Array  # Of observed cells in each column.
     table: dict[str, Array]
     comparison: dict[str, Array]
 
 
-def estimate(data: Data, request: Request) -> Estimate:
-    """Settle every "auto" in `request`, and estimate."""
-    with borrowed_threads():
-        tuner = _Tuner(data, request)
-        shrinkage = tuner.choose_shrinkage()
-        report(f"summing {data.n_rows:,} rows", request.verbose)
-        total = data.total(shrinkage)
-        require_finite(total.products)
-        has_structure = request.structure is not None
-        scatter = scatter_of(total, data.calibration, shrinkage, request.restores and has_structure)
-        structure = tuner.choose_structure(shrinkage, total, scatter)
-        table, compared = tuner.table(shrinkage, structure), tuner.compared(shrinkage, structure)
-        del tuner  # It holds several matrices a fold.
-    correlation = regularised(scatter, structure).dense() if has_structure else scatter.correlation
-    centre, unit = data.calibration.centre, data.calibration.unit
-    return Estimate(
+def estimate(
+    sample: SampledRows,
+    settings: CovarianceSettings,
+    total: Callable[[Truncation, GapModel | None], Moments],
+) -> CovarianceFit:
+    """Settle every "auto" in `settings`, and estimate. `total` is a pass over all the rows."""
+    tuner = _Choices(sample, settings)
+    truncation = tuner.truncation()
+    report(f"summing {round(sample.n_effective):,} rows", settings.verbose)
+    scatter = tuner.scatter(truncation, total)
+    structure = tuner.structure(truncation, scatter)
+    table, compared = tuner.record(truncation, structure)
+    del tuner  # It holds several matrices a fold.
+    inverse = None
+    if structure.kind is None:
+        correlation = scatter.correlations()
+    else:
+        correlation = (model := regularised(scatter, structure)).dense()
+        if model.is_thin and model.specific.min() > _WELL_CONDITIONED:
+            inverse = Precision(model).dense()
+    centre, unit = sample.calibration.centre, sample.calibration.unit
+    return CovarianceFit(
         centre + scatter.shift * unit,
-        *finish(correlation, scatter.sd * unit, definite=has_structure),
-        UNSHRUNK if request.tau == "auto" and not total.n_shrunk else shrinkage,
+        *finish(correlation, scatter.sd * unit, structure.kind is not None, inverse),
+        UNSHRUNK if settings.tau == "auto" and not scatter.moments.n_shrunk else truncation,
         structure,
-        total.counts,
+        scatter.moments.counts,
         table,
         compared,
     )
 
 
-def chosen_shrinkage(data: Data, request: Request) -> Shrinkage:
-    """Return the shrinkage under which `estimate` will ask for the total."""
-    with borrowed_threads():
-        return _Tuner(data, request).choose_shrinkage()
+class _Choices:
+    """The choice of truncation before the pass over the rows, and of structure after it."""
 
+    def __init__(self, sample: SampledRows, settings: CovarianceSettings) -> None:
+        self.sample, self.settings, self.calibration = sample, settings, sample.calibration
+        self.fit = ScatterFit(self.calibration, settings.restores)
+        self.truncations, self.plain = self._candidates()
+        self.rows, self.folds = sample.validation or (sample.X, [])
+        if not self.folds and (settings.structure is not None or len(self.truncations) > 1):
+            folding = self.calibration, settings.n_folds, settings.seed
+            self.folds = sample_folds(sample.X, sample.weights, *folding)
+        self.gaps = None
+        if np.isnan(self.rows).any():
+            self.gaps = self._gaps_of_sample(self.truncations[0], None)
+        self.searches: list[Search] = []
+        self.summed_under = self.gaps
 
-class _Tuner:
-    """The choice of shrinkage before the pass over the data, and of structure after it."""
+    @cached_property
+    def wild(self) -> Array:
+        return self.calibration.wild_limits(self.sample.X)
 
-    def __init__(self, data: Data, request: Request) -> None:
-        self.data, self.request = data, request
-        self.shrinkages = _shrinkages(data, request)
-        self.rows, self.folds = data.validation or (data.sample, [])
-        if not self.folds and (request.structure is not None or len(self.shrinkages) > 1):
-            self.folds = sample_folds(data.sample, data.calibration, request.n_folds, request.seed)
-        self.wild = data.calibration.wild_limits(data.sample) if self.folds else np.zeros(0)
-        self.search = self._search(
-            splits_within(self.rows, self.folds, data.calibration, self.wild)
+    def _candidates(self) -> tuple[list[Truncation], Truncation | None]:
+        """Return the truncations to try, and one that only a wild value would reach."""
+        sample, settings = self.sample, self.settings
+        if settings.shrink == "none" or settings.tau == np.inf:
+            return [UNSHRUNK], UNSHRUNK
+        if settings.tau != "auto":
+            kind = "entry" if settings.shrink == "entry" else "l4"
+            return [Truncation(kind, float(settings.tau))], None
+        restored = settings.structure is not None
+        found = candidate_truncations(
+            sample.X, sample.n_effective, self.calibration, settings.shrink, restored
         )
-        self.first_search = self.search
+        if settings.shrink != "auto" or found[0] == UNSHRUNK:
+            return found, UNSHRUNK if found[0] == UNSHRUNK else None
+        rows = self.calibration.tamed(sample.X, self.wild)
+        if restored:
+            found.append(student_weighting(rows, sample.weights, self.calibration.spread))
+        is_tame = np.nanmax(np.abs(rows), initial=0.0) <= found[0].tau
+        return found, found[0] if is_tame else Truncation("entry", float(self.wild.max()))
 
-    def choose_shrinkage(self) -> Shrinkage:
+    def _gaps_of_sample(self, truncation: Truncation, counts: Array | None) -> GapModel | None:
+        X, weights, calibration = self.sample.X, self.sample.weights, self.calibration
+        counts = weights @ ~np.isnan(X) if counts is None else counts
+        keys = weights @ np.nan_to_num(np.abs(calibration.tamed(X)))
+        start = GapModel.independent(counts, keys, calibration.spread, calibration.centred)
+        return self.fit.of_rows(X, weights, truncation, start, _MOST_STEPS).gaps
+
+    def truncation(self) -> Truncation:
         if not self.folds:
-            return self.shrinkages[0]
-        report("comparing ways to shrink", self.request.verbose)
-        return self.search.best_shrinkage(self.shrinkages, self._plain(), self.request.structure)
-
-    def _plain(self) -> Shrinkage | None:
-        """Return what stands for no shrinkage: a threshold that only a wild value would reach."""
-        safe = self.shrinkages[0]
-        if self.request.tau != "auto" or self.request.shrink != "auto":
-            return safe if safe == UNSHRUNK else None
-        peak = np.nanmax(
-            np.abs(self.data.calibration.tamed(self.data.sample, self.wild)), initial=0.0
+            return self.truncations[0]
+        report("comparing ways to shrink", self.settings.verbose)
+        search = self._search(
+            lambda fold, truncation: self.fit.of_rows(
+                self.rows, fold.train, truncation, self.gaps, 1
+            )
         )
-        return safe if peak <= safe.tau else Shrinkage("entry", float(self.wild.max()))
+        kind = self.settings.structure
+        return best_truncation(search, self.truncations, self.plain, kind).truncation
 
-    def choose_structure(self, shrinkage: Shrinkage, total: Moments, scatter: Scatter) -> Structure:
-        kind = self.request.structure
+    def scatter(
+        self, truncation: Truncation, total: Callable[[Truncation, GapModel | None], Moments]
+    ) -> Scatter:
+        """Estimate from all the rows."""
+        sample, gaps = self.sample, self.gaps
+        fit = ScatterFit(self.calibration, self.fit.restore and self.settings.structure is not None)
+        if sample.is_whole or gaps is not None:
+            scatter = fit.of_rows(sample.X, sample.weights, truncation, gaps, _MOST_STEPS)
+            if sample.is_whole:
+                return scatter
+            gaps = scatter.gaps
+
+        def summed(model: GapModel | None) -> Moments:
+            self.summed_under = model
+            return total(truncation, model)
+
+        scatter = fit.of_passes(summed, truncation, gaps, _MOST_PASSES)
+        if gaps is None and not scatter.moments.complete:  # The sample showed none of the gaps.
+            gaps = self._gaps_of_sample(truncation, scatter.moments.counts)
+            scatter = fit.of_passes(summed, truncation, gaps, _MOST_PASSES)
+        return scatter
+
+    def structure(self, truncation: Truncation, scatter: Scatter) -> Structure:
+        kind = self.settings.structure
         if kind is None:
             return Structure(None)
         if not self.folds:
             usual = usual_structure(kind, scatter)
             return _UNVALIDATED_BLEND if usual.kind == "blend" else usual
-        report("choosing the structure", self.request.verbose)
-        if len(self.rows) < self.data.n_rows:  # The best structure depends on the number of rows.
-            splits = splits_of_total(self.rows, self.folds, self.data.calibration, self.wild, total)
-            self.search = self._search(splits)
-        return self.search.best_structure(shrinkage, kind)
+        report("choosing the structure", self.settings.verbose)
 
-    def table(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
-        searches = dict.fromkeys([self.first_search, self.search])
-        trials = [trial for search in searches for trial in search.trials.values()]
-        if structure.kind is None and trials:  # The shrinkages were judged under a stand-in.
-            structure = trials[0].structure
-        return results_table(trials, shrinkage, structure)
+        def all_but_held_out(fold: Fold, _: Truncation) -> Scatter:
+            def rest(gaps: GapModel | None) -> Moments:
+                held_out = accumulate(self.rows, fold.test, self.calibration, truncation, gaps)
+                return scatter.moments - held_out[0]
 
-    def compared(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
-        """Compare on the first search's folds, where every candidate trained on the same rows."""
-        if not self.folds:
-            return no_comparison()
-        return self.first_search.compared(
-            shrinkage, structure if structure.kind else Structure("blend")
-        )
+            return self.fit.of_passes(rest, truncation, self.summed_under, 1)
 
-    def _search(self, splits: list[Split]) -> Search:
-        return Search(splits, self.data.calibration, self.request.restores, self.request.n_jobs)
+        # The best structure depends on the number of rows.
+        if not self.sample.is_whole and self.rows is self.sample.X:
+            self._search(all_but_held_out)
+        return best_structure(self.searches[-1], truncation, kind)
 
+    def record(
+        self, truncation: Truncation, structure: Structure
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return `cv_results_` and `comparison_`."""
+        if not self.searches:
+            return results_table([], truncation, structure), no_comparison()
+        # Without a structure, the truncations were judged under a stand-in.
+        structure = structure if structure.kind else Structure("blend")
+        table = results_table(self.searches, truncation, structure)
+        first = self.searches[0]  # There, every candidate trained on the same rows.
+        return table, first.compared(first.trial(truncation, structure), self.plain)
 
-def _shrinkages(data: Data, request: Request) -> list[Shrinkage]:
-    if request.shrink == "none" or request.tau == np.inf:
-        return [UNSHRUNK]
-    if request.tau != "auto":
-        return [Shrinkage("entry" if request.shrink == "entry" else "l4", float(request.tau))]
-    firm = request.structure is not None
-    return candidate_shrinkages(data.sample, data.n_rows, data.calibration, request.shrink, firm)
+    def _search(self, training: Callable[[Fold, Truncation], Scatter]) -> Search:
+        splits = splits_of(self.rows, self.folds, self.calibration, self.wild, training)
+        self.searches.append(Search(splits, self.calibration, self.settings.n_jobs))
+        return self.searches[-1]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpstrf
 
 from .._types import Array
 from .finishing import SMALLEST_EIGENVALUE
@@ -19,18 +18,23 @@ class Spectrum:
     rest: float  # The same for every direction beyond them.
 
 
-def spectrum_of(matrix: Array, degrees: int, semidefinite: bool) -> Spectrum:
-    """Decompose a correlation matrix that was estimated with `degrees` degrees of freedom."""
-    if semidefinite and 2 * degrees < len(matrix):
-        # A pivoted Cholesky factor is as thin as the data, which makes wide problems cheap.
-        factor, pivots, rank, _ = dpstrf(matrix, lower=1, tol=SMALLEST_EIGENVALUE)
-        root = np.tril(factor[:, :rank])[np.argsort(pivots)]
-        values, rotation = np.linalg.eigh(root.T @ root)
-        vectors = root @ (rotation / np.sqrt(np.maximum(values, SMALLEST_EIGENVALUE / 10)))
-    else:
-        values, vectors = np.linalg.eigh(matrix)
-    values, vectors = values[::-1], np.ascontiguousarray(vectors[:, ::-1])
-    return Spectrum(values, vectors, *_cleaned(values, len(matrix), degrees))
+def spectrum_of(values: Array, vectors: Array, degrees: int) -> Spectrum:
+    """Add the cleaned eigenvalues, for an estimate with `degrees` degrees of freedom."""
+    return Spectrum(values, vectors, *_cleaned(values, len(vectors), degrees))
+
+
+def eigenpairs(matrix: Array, most: int | None = None) -> tuple[Array, Array]:
+    """Return the largest eigenvalues in falling order, and their vectors as columns."""
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1][:most], np.ascontiguousarray(vectors[:, ::-1][:, :most])
+
+
+def eigenpairs_of_root(root: Array, most: int | None = None) -> tuple[Array, Array]:
+    """Do the same for ``root @ root.T``, in the smaller of the two dimensions of `root`."""
+    if len(root) <= root.shape[1]:
+        return eigenpairs(root @ root.T, most)
+    values, rotation = eigenpairs(root.T @ root, most)
+    return values, root @ (rotation / np.sqrt(np.maximum(values, SMALLEST_EIGENVALUE / 10)))
 
 
 def _cleaned(values: Array, n_columns: int, degrees: int) -> tuple[Array, float]:
@@ -39,9 +43,9 @@ def _cleaned(values: Array, n_columns: int, degrees: int) -> tuple[Array, float]
     This is Ledoit and Wolf's quadratic-inverse shrinkage, written with the smoothed Stieltjes
     transform of the inverse eigenvalues.
     """
-    # Pairs observed on different rows can disagree; the most negative value shows by how much.
-    values = np.maximum(values, -values[-1])[:degrees]
-    inverse = 1 / values[values > SMALLEST_EIGENVALUE]
+    inverse = 1 / values[values > SMALLEST_EIGENVALUE][:degrees]
+    if inverse.size == 0:  # Every column is constant.
+        return inverse, 1.0
     wide = n_columns > degrees
     ratio = n_columns / inverse.size if wide else inverse.size / degrees
     bandwidth = (min(ratio, 1 / ratio) ** 2 / n_columns) ** 0.35

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._jit import kernel
 from .._types import Array
 from .correlation import Scatter
-from .finishing import SMALLEST_EIGENVALUE, is_positive_definite, unit_diagonal
+from .finishing import SMALLEST_EIGENVALUE
+from .regularised import Regularised
 
 _DAMPINGS = (1.0, 0.9, 0.7, 0.4, 0.15)
 
@@ -22,25 +22,6 @@ class Structure:
     cleaned: bool = True  # A blend without it has the eigenvalues of the sample, as Ledoit-Wolf's.
 
 
-@dataclass(frozen=True)
-class Regularised:
-    """The correlations of ``loadings @ loadings.T + diag(specific) + links``."""
-
-    loadings: Array
-    specific: Array
-    links: Array | None = None  # Zero on the diagonal.
-
-    def unscaled(self) -> Array:
-        matrix = self.loadings @ self.loadings.T
-        matrix.flat[:: len(matrix) + 1] += self.specific
-        if self.links is not None:
-            matrix += self.links
-        return matrix
-
-    def dense(self) -> Array:
-        return unit_diagonal(self.unscaled())
-
-
 def regularised(scatter: Scatter, structure: Structure) -> Regularised:
     """Give the correlations a structure, whose kind is not None."""
     if structure.kind == "blend":
@@ -50,7 +31,7 @@ def regularised(scatter: Scatter, structure: Structure) -> Regularised:
 
 def factor_counts(scatter: Scatter) -> list[int]:
     """List plausible numbers of factors, ascending: at the widest gap, and above the noise."""
-    n_columns = len(scatter.correlation)
+    n_columns = scatter.sd.size
     most = max(1, min(n_columns, scatter.degrees) // 3)
     values = np.maximum(scatter.spectrum.values[: most + 1], SMALLEST_EIGENVALUE)
     if values.size < 2:
@@ -63,20 +44,20 @@ def factor_counts(scatter: Scatter) -> list[int]:
     return sorted({int(np.clip(count, 1, most)) for count in (widest_gap, *above)})
 
 
-def ledoit_wolf_weight(rows: Array, scatter: Scatter) -> float:
+def ledoit_wolf_weight(rows: Array, weights: Array, scatter: Scatter) -> float:
     """Return their weight on the identity for `scatter`, given a sample of standardised rows."""
     scaled = np.nan_to_num((rows - scatter.shift) / np.where(scatter.sd > 0, scatter.sd, np.inf))
-    fourth = np.mean(np.einsum("ij,ij->i", scaled, scaled) ** 2)
-    squares = np.square(scatter.correlation).sum()
-    noise, signal = (fourth - squares) / scatter.degrees, squares - len(scatter.correlation)
-    return float(np.clip(noise / signal, 0, 1)) if signal > 0 else 1.0
+    fourth = np.average(np.einsum("ij,ij->i", scaled, scaled) ** 2, weights=weights)
+    values = scatter.spectrum.values
+    noise, signal = (fourth - values @ values) / scatter.degrees, values @ values - values.sum()
+    return float(np.clip(noise / signal, 0, 1)) if signal > SMALLEST_EIGENVALUE else 1.0
 
 
 def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
     """Say whether `threshold` would set most of the correlations to zero."""
-    n_columns = len(scatter.correlation)
-    level = threshold**2 * np.log(n_columns) / scatter.pairs
-    n_kept = np.count_nonzero(np.square(scatter.correlation) > level) - n_columns
+    n_columns = scatter.sd.size
+    evidence = _evidence(scatter.correlations(), np.ones(n_columns), scatter.moments.counts)
+    n_kept = np.count_nonzero(evidence > threshold**2 * np.log(n_columns))
     return bool(n_kept <= n_columns * max(n_columns / 4, 2))
 
 
@@ -94,36 +75,37 @@ def _blended(scatter: Scatter, weight: float, cleaned: bool) -> Regularised:
 
 def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> Regularised:
     """Keep the leading components, and of what remains the entries that stand out from noise."""
-    spectrum = scatter.spectrum
+    spectrum, counts = scatter.spectrum, scatter.moments.counts
     loadings = spectrum.vectors[:, :n_factors] * np.sqrt(np.abs(spectrum.values[:n_factors]))
-    floor = max(min(spectrum.cleaned.min(), spectrum.rest or 1, 1) / 2, 5 * SMALLEST_EIGENVALUE)
+    floor = max(spectrum.cleaned.min(initial=min(spectrum.rest or 1, 1)) / 2, 5 * SMALLEST_EIGENVALUE)
     specific = np.maximum(1 - np.einsum("ij,ij->i", loadings, loadings), 2 * floor)
-    if threshold < np.inf:
-        links = scatter.correlation - loadings @ loadings.T
-        totals = _garrote(links, specific, scatter.pairs, threshold**2 * np.log(len(links)))
-        # Thresholding can leave a matrix indefinite. Damping the links mends it and keeps zeros.
-        for damping in _DAMPINGS if totals.any() else ():
-            damped = Regularised(loadings, specific, damping * links)
-            dominant = (specific - damping * totals > floor).all()
-            if dominant or is_positive_definite(damped.unscaled(), floor):
-                return damped
+    if threshold == np.inf:
+        return Regularised(loadings, specific)
+    if n_factors not in scatter.peaks:
+        residual = scatter.correlations()
+        residual -= loadings @ loadings.T
+        scatter.peaks[n_factors] = _evidence(residual, specific, counts).max(axis=1)
+    level = threshold**2 * np.log(specific.size)
+    linked = np.flatnonzero(scatter.peaks[n_factors] > level)
+    links = scatter.correlations(linked) - loadings[linked] @ loadings[linked].T
+    # The non-negative garrote is continuous like soft thresholding, but spares large entries.
+    evidence = _evidence(links.copy(), specific[linked], counts[linked])
+    links *= np.maximum(evidence - level, 0) / np.maximum(evidence, 1e-300)
+    # Thresholding can leave a matrix indefinite. Damping the links mends it and keeps zeros.
+    for damping in _DAMPINGS if linked.size else ():
+        if (damped := Regularised(loadings, specific, linked, damping * links)).exceeds(floor):
+            return damped
     return Regularised(loadings, specific)
 
 
-@kernel
-def _garrote(matrix: Array, variances: Array, pairs: Array, level: float) -> Array:
-    """Threshold off the diagonal, in place, and return the absolute sum of each row.
-
-    The non-negative garrote is continuous like soft thresholding, but spares large entries.
-    """
-    sums = np.zeros(variances.size)
-    last = pairs.shape[1] - 1
-    for i in range(variances.size):
-        matrix[i, i] = 0.0
-        for j in range(variances.size):
-            # Each entry has its own noise, from its two variances and the rows it rests on.
-            noise = level * variances[i] * variances[j] / pairs[i, min(j, last)]
-            value = matrix[i, j]
-            matrix[i, j] = value - noise / value if value * value > noise else 0.0
-            sums[i] += abs(matrix[i, j])
-    return sums
+def _evidence(matrix: Array, variances: Array, counts: Array) -> Array:
+    """Turn each entry off the diagonal, in place, into its square over that of its noise."""
+    np.fill_diagonal(matrix, 0)
+    matrix *= matrix
+    if (counts != counts[:1]).any():
+        matrix *= np.minimum.outer(counts, counts)
+    else:
+        variances = variances / np.sqrt(counts)
+    matrix /= variances
+    matrix /= variances[:, None]
+    return matrix

@@ -1,0 +1,89 @@
+"""A correlation matrix of factors, a diagonal and a few links, with its inverse in like form."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+
+from .._types import Array
+from .finishing import inverse_from_factor, is_positive_definite, unit_diagonal
+
+
+@dataclass(frozen=True)
+class Regularised:
+    """The correlations of ``loadings @ loadings.T + diag(specific)``, plus the `links`."""
+
+    loadings: Array
+    specific: Array
+    linked: Array = field(default_factory=lambda: np.zeros(0, np.intp))
+    links: Array = field(default_factory=lambda: np.zeros((0, 0)))  # Zero on the diagonal.
+
+    @property
+    def is_thin(self) -> bool:
+        """Say whether the parts are cheaper to work with than the whole."""
+        return self.loadings.shape[1] + self.linked.size < 0.6 * self.specific.size
+
+    def block(self) -> Array:
+        """Return what must be factorised: the whole, or if thin the linked columns' own part."""
+        if self.is_thin:
+            return self.links + np.diag(self.specific[self.linked])
+        return self._unscaled()
+
+    def exceeds(self, floor: float) -> bool:
+        """Say whether the eigenvalues are sure to be above `floor`, as `specific` is."""
+        is_dominant = (self.specific[self.linked] - np.abs(self.links).sum(axis=1) > floor).all()
+        return bool(is_dominant) or is_positive_definite(self.block(), floor)
+
+    def dense(self) -> Array:
+        return unit_diagonal(self._unscaled())
+
+    def _unscaled(self) -> Array:
+        matrix = self.loadings @ self.loadings.T
+        matrix.flat[:: len(matrix) + 1] += self.specific
+        matrix[np.ix_(self.linked, self.linked)] += self.links
+        return matrix
+
+
+class Precision:
+    """The inverse of a `Regularised`, by Woodbury's identity if it is thin."""
+
+    def __init__(self, model: Regularised) -> None:
+        loadings, size = model.loadings, model.specific.size
+        self.scale = np.sqrt(model.specific + np.einsum("ij,ij->i", loadings, loadings))
+        self.columns = model.linked if model.is_thin else np.arange(size)
+        self.lower = np.linalg.cholesky(model.block())
+        self.own = 1 / model.specific
+        self.own[self.columns] = 0
+        factors = loadings.T if model.is_thin else np.zeros((0, size))
+        solved = self._without_factors(factors)
+        core = np.linalg.cholesky(np.eye(len(factors)) + solved @ factors.T)
+        self.correction = solve_triangular(core, solved, lower=True, check_finite=False)
+        logs = [np.log(each).sum() for each in (self.lower.diagonal(), core.diagonal(), self.scale)]
+        self.log_determinant = 2 * (logs[0] + logs[1] - logs[2]) - np.log(self.own[self.own > 0]).sum()
+
+    def times(self, rows: Array) -> Array:
+        rows = rows * self.scale
+        return (self._without_factors(rows) - rows @ self.correction.T @ self.correction) * self.scale
+
+    def rows(self, which: Array) -> Array:
+        return self.times(1.0 * (which[:, None] == np.arange(self.scale.size)))
+
+    def diagonal(self) -> Array:
+        diagonal = self.own - np.einsum("ij,ij->j", self.correction, self.correction)
+        diagonal[self.columns] += inverse_from_factor(self.lower).diagonal()
+        return diagonal * self.scale**2
+
+    def dense(self) -> Array:
+        correction = self.correction * self.scale
+        matrix, scale = -(correction.T @ correction), self.scale[self.columns]
+        matrix.flat[:: len(matrix) + 1] += self.own * self.scale**2
+        block = inverse_from_factor(self.lower) * np.outer(scale, scale)
+        matrix[np.ix_(self.columns, self.columns)] += block
+        return matrix
+
+    def _without_factors(self, rows: Array) -> Array:
+        solved = rows * self.own
+        if self.columns.size and len(rows):
+            block = cho_solve((self.lower.T, False), rows[:, self.columns].T, check_finite=False)
+            solved[:, self.columns] = block.T
+        return solved
