@@ -45,6 +45,9 @@ def run(request: Request, terminal: Terminal) -> Delivery:
 def _describe_covariance(summary: Summary, model: Any) -> None:
     """Say what was chosen, and how concentrated the variance is."""
     describe_choice(summary, model)
+    if model.outliers == "errors":
+        count = int(np.count_nonzero(model.shrunk_["pulled_to"][model.shrunk_["col"] < 0] == 0))
+        summary.add(f"Set aside {counted(count, 'row')} as errors.", n_rows_set_aside=count)
     variances = model.explained_variance_
     summary.add(location=model.location_, explained_variance=variances)
     if variances.sum() > 0:

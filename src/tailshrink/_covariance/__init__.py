@@ -1,5 +1,5 @@
 """Robust covariance: calibrate on a sample, sum shrunk moments, then select and finish.
 
-`pipeline.estimate` ties the steps together. It sees the data only as a sample of rows and one sum
-of moments, so the rows may live anywhere.
+`job.fit_covariance` ties the steps together. The choices in `pipeline` see only a sample of the
+rows and the sums of their moments, so the rows may live anywhere.
 """

@@ -7,16 +7,21 @@ import numpy as np
 
 from .._jit import kernel
 from .._profile import profile_table
+from .._rows.sketches import Quantiles
 from .._shrinkage.summaries import huber_location
+from .._threads import spread as parallel
 from .._types import Array
 
 _SAMPLE_ROWS = 4096
 _SAMPLE_CELLS = 500_000
+_STRIP_CELLS, _LONGEST_RARE_COLUMN = 100_000, 4_000_000
+# With fewer changes of value than this, the sample says too little about a column.
+_FEWEST_INFORMATIVE = 100
 _FARTHEST = 1e6  # In spreads; a product of larger values would drown all others in rounding.
 
 
 @dataclass(frozen=True)
-class Calibration:
+class ColumnUnits:
     """Standardised rows are ``(x - centre) / unit``. The other fields are in those units."""
 
     centre: Array
@@ -44,14 +49,14 @@ class Calibration:
 
 
 def sample_size(n_rows: int, n_columns: int) -> int:
-    """Return how many rows `calibrate` and the choice of shrinkage need."""
+    """Return how many rows the calibration and the choice of shrinkage need."""
     return min(n_rows, max(_SAMPLE_ROWS, _SAMPLE_CELLS // n_columns))
 
 
-def fair_positions(n_rows: int, size: int, seed: int) -> Array:
-    """Draw one row from each of `size` equal stretches, so that sorted data are sampled well."""
-    edges = np.arange(size + 1) * n_rows // size
-    return np.random.default_rng(seed).integers(edges[:-1], edges[1:])
+def rare_columns(sample: Array) -> Array:
+    """Return the columns that vary too seldom, or are too often missing, to judge by a sample."""
+    changes = np.count_nonzero(sample[1:] > sample[:-1], axis=0) * 2
+    return np.flatnonzero(changes < _FEWEST_INFORMATIVE)
 
 
 def summarise(columns: Array, n_rows: float, n_columns: int, centred: bool) -> Array:
@@ -123,13 +128,47 @@ def _gaussian_reach(n_rows: float) -> float:
     return math.sqrt(2 * math.log(max(n_rows, 20))) + 0.5
 
 
-def calibrate(
-    summaries: Array, n_rows: float, standardize: bool, centred: bool, restores: bool = True
-) -> Calibration:
-    """Turn the results of `summarise` into the units of the fit.
+def _evened(columns: Array, weights: Array) -> Array:
+    """Return unweighted values like each weighted column's, as many as the weights are worth."""
+    if (weights == weights[0]).all():
+        return columns
+    size = int(np.ceil(weights.sum() ** 2 / (weights @ weights) - 1e-6))
+    seen = ~np.isnan(columns)
+    sketches = (
+        Quantiles.of(x[own], weights[own], x.size) for x, own in zip(columns, seen, strict=True)
+    )
+    return np.array([_spelled_out(each, weights.sum(), size) for each in sketches])
+
+
+def _spelled_out(observed: Quantiles, weight: float, size: int) -> Array:
+    column = np.full(size, np.nan)
+    if n_seen := min(size, int(np.ceil(observed.weights.sum() * size / weight - 1e-6))):
+        column[:n_seen] = observed.spelled_out(n_seen)
+    return column
+
+
+def calibrate_sample(
+    sample: Array,
+    weights: Array,
+    n_rows: float,
+    rare: dict[int, Quantiles],
+    standardize: bool,
+    centred: bool,
+    restores: bool,
+) -> ColumnUnits:
+    """Calibrate on the sample, and on sketches of the whole of its `rare_columns`.
 
     Unless the fit `restores` the variances, the mean is tamed as far as they are.
     """
+    width, setting = max(1, _STRIP_CELLS // len(sample)), (n_rows, sample.shape[1], centred)
+
+    def strip(start: int) -> Array:
+        return summarise(_evened(sample[:, start : start + width].T, weights), *setting)
+
+    summaries = np.concatenate(parallel(strip, range(0, sample.shape[1], width)))
+    for j, observed in rare.items():
+        column = _spelled_out(observed, n_rows, min(math.ceil(n_rows), _LONGEST_RARE_COLUMN))
+        summaries[j] = summarise(column[None], *setting)[0]
     centre, limit, spread, reach = summaries.T
     varies = spread > 0
     unit = np.ones(centre.size)
@@ -139,4 +178,4 @@ def calibrate(
         gaussian_limit = (3 * n_rows / _tail_count(n_rows, centre.size)) ** 0.25
         unit[varies] = limit[varies] / max(gaussian_limit, _gaussian_reach(n_rows))
     limit, reach = np.where(varies, np.array([limit, reach if restores else limit]) / unit, np.inf)
-    return Calibration(centre.copy(), unit, limit, reach, spread / unit, centred)
+    return ColumnUnits(centre.copy(), unit, limit, reach, spread / unit, centred)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._types import Array
-from .calibration import Calibration
+from .calibration import ColumnUnits
 from .finishing import require_finite
 from .gaps import GapModel
 from .moments import Moments, accumulate, shrunk_block
@@ -55,7 +55,7 @@ class Scatter:
 class ScatterFit:
     """The ways to a `Scatter`. With `restore`, they undo what shrinking took from the variances."""
 
-    calibration: Calibration
+    calibration: ColumnUnits
     restore: bool
 
     def of_rows(
@@ -111,6 +111,11 @@ class ScatterFit:
         matrix *= np.outer(_reciprocal(sd), _reciprocal(sd))
         np.fill_diagonal(matrix, 1)
         return replace(self._scatter(shift, sd, matrix, moments, truncation), gaps=gaps)
+
+    def first_gaps(self, moments: Moments) -> GapModel:
+        """Return the model of independent columns from which EM starts."""
+        spread, centred = self.calibration.spread, self.calibration.centred
+        return GapModel.independent(moments.counts, moments.clipped[1], spread, centred)
 
     def _shift(self, moments: Moments) -> Array:
         return _means(moments.clipped, moments)[0] * (not self.calibration.centred)

@@ -151,7 +151,9 @@ def fill(rows: Array, missing: Array, gappy: Array, precision: Array, weights: A
     return total.reshape(size, size)
 
 
-def gap_patterns(missing: Array, precision: Array, width: int = 0) -> Iterator[tuple[Array, Array, Array, Array]]:
+def gap_patterns(
+    missing: Array, precision: Array, width: int = 0
+) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield batches of rows with equally many gaps, with room for `width` numbers a gap.
 
     A batch is the rows, the missing columns of each pattern, the pattern of each row, and the

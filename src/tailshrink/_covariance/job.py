@@ -8,91 +8,128 @@ import numpy as np
 from sklearn.utils import assert_all_finite
 
 from .._progress import report
-from .._rows import Block, Held, Rows, Sums, cv_on_sample, fair_positions
+from .._rows import Block, Held, Rows, Sums, cv_on_sample
+from .._rows.checks import checked_weights, unmasked
 from .._rows.sampling import portable_cv
 from .._rows.sketches import Quantiles
-from .._selection.folds import is_splitter
-from .._shrinkage.listing import MOST_SHRUNK, Hardest, shrunk_table
+from .._selection.folds import Fold, is_splitter, splitter_folds
+from .._shrinkage.listing import MOST_SHRUNK, Hardest
+from .._threads import borrowed_threads
 from .._types import Array
-from .calibration import Calibration, Shrinkage, sample_size
-from .in_memory import calibrate_sample, rare_columns, shrunk_observations
+from .calibration import calibrate_sample, rare_columns, sample_size
+from .correlation import Scatter, ScatterFit
+from .gaps import GapModel
 from .moments import Moments, accumulate
-from .pipeline import Data, Estimate, Request, Tuner
-from .splits import given_folds
+from .outliers import majority_of
+from .pipeline import CovarianceFit, CovarianceSettings, CovarianceTuner, SampledRows
+from .shrunk import shrunk_observations
+from .truncations import Truncation
+from .weighting import RowWeights
 
 _DISTINCT_IN_RARE_COLUMN = 1 << 14
-_LONGEST_RARE_COLUMN = 4_000_000
+_MOST_PASSES = 4  # Of expectation-maximisation, which starts from its result on the sample.
+
+
+def fit_covariance(
+    settings: CovarianceSettings, is_weighted: bool, rows: Rows
+) -> tuple[CovarianceFit, dict[str, Array]]:
+    """Return the estimate, and the table of what was shrunk."""
+    settings, n_columns = replace(settings, cv=portable_cv(settings.cv)), rows.shapes[0][0]
+    rows = rows.mapped(_checked)
+    if not rows.is_in_memory and sample_size(rows.n_rows, n_columns) == rows.n_rows:
+        return rows.in_one_place(partial(fit_covariance, settings, is_weighted))
+    weights = RowWeights.of(rows, settings.halflife, is_weighted)
+    positions, draws, is_whole = weights.sampled(rows, n_columns, settings.seed)
+    sample = rows.at(positions)
+    if settings.outliers == "errors":
+        report("looking for rows that are errors", settings.verbose)
+        majority = sample.apply(lambda block: majority_of(block.X.repeat(draws, axis=0)))
+        weights = replace(weights, majority=majority)
+    rare = {} if is_whole else _rare_columns(rows, sample, weights)
+    given = None
+    if rows.is_in_memory and is_splitter(settings.cv):  # A splitter may need every row.
+        given = rows.survey(lambda all: _folds(settings.cv, all, weights.without_errors(all, 0)))
+    plan = _SamplePlan(settings, weights, positions, draws, is_whole, rare, given)
+    tuner = sample.then(plan.tuner)
+    fit, truncation, gaps = tuner.apply(lambda own: (own.final_fit, own.truncation, own.gaps))
+    report(f"summing {rows.n_rows:,} rows", settings.verbose)
+    passes = _Passes(rows, weights, fit, truncation)
+    if is_whole:
+        passes.total(None, with_products=False)
+        return tuner.apply(CovarianceTuner.finish), passes.shrunk
+    scatter, gaps = passes.scatter(gaps), passes.gaps
+    return tuner.apply(lambda own: own.finish(scatter, gaps)), passes.shrunk
 
 
 @dataclass(frozen=True)
-class CovarianceJob:
-    """The estimator's parameters, and the width of its data."""
+class _SamplePlan:
+    """All but the sample that it takes to tune, which happens where the sample is."""
 
-    request: Request
-    cv: Any
-    standardize: bool
-    centred: bool
-    n_columns: int
+    settings: CovarianceSettings
+    weights: RowWeights
+    positions: Array
+    draws: Array
+    is_whole: bool
+    rare: dict[int, Quantiles]
+    given: tuple[Array, list[Fold]] | None
 
-    def run(self, rows: Rows) -> tuple[Estimate, dict[str, Array]]:
-        """Return the estimate, and the table of what was shrunk."""
-        rows = rows.mapped(_checked)
-        n_rows, size = rows.n_rows, sample_size(rows.n_rows, self.n_columns)
-        if size == n_rows and not rows.is_in_memory:
-            return rows.in_one_place(replace(self, cv=portable_cv(self.cv)).run)
-        positions = fair_positions(n_rows, size, self.request.seed)
-        sample = rows.at(positions)
-        rare = _rare_columns(rows, sample) if size < n_rows else {}
-        job = replace(self, cv=cv_on_sample(self.cv, n_rows, positions))
-        given = None
-        if rows.is_in_memory and is_splitter(self.cv):  # A splitter may need every row.
-            given = rows.survey(self._given_folds)
-        tuner = sample.then(partial(job._tuner, n_rows, rare, given))
-        calibration, shrinkage = tuner.apply(lambda own: (own.data.calibration, own.shrinkage))
-        report(f"summing {n_rows:,} rows", self.request.verbose)
-        most = None if rows.is_in_memory else MOST_SHRUNK
-        total = rows.total(partial(_Total.of, calibration, shrinkage, most))
-        return tuner.apply(lambda own: own.finish(total.moments)), total.hardest.table
+    def tuner(self, block: Block) -> CovarianceTuner:
+        settings, X, given = self.settings, block.X, self.given
+        stated = self.weights.at(block, self.positions)
+        each = np.ones(len(X)) if self.weights.are_repeats else stated
+        draws = self.draws * (self.weights.errors(X) == 0)
+        if not (n_effective := self.weights.total * ((each @ draws) / (each @ self.draws))) > 1e-6:
+            raise ValueError('outliers="errors" has set aside every row of any weight.')
+        if given is None and is_splitter(settings.cv):
+            cv = cv_on_sample(settings.cv, self.weights.n_rows, self.positions)
+            given = _folds(cv, block, each * draws)
+        if (draws != 1).any():
+            X, each = X.repeat(draws, axis=0), each.repeat(draws)
+        with borrowed_threads():
+            options = settings.standardize, settings.centred, settings.restores
+            calibration = calibrate_sample(X, each, n_effective, self.rare, *options)
+            sample = SampledRows(X, each, self.is_whole, n_effective, calibration)
+            return CovarianceTuner(sample, settings, given, self.given is not None)
 
-    def _tuner(self, n_rows: int, rare: dict[int, Quantiles], given: Any, sample: Block) -> Tuner:
-        calibration = calibrate_sample(
-            sample.X,
-            n_rows,
-            lambda column: _spelled_out(rare[column], n_rows),
-            self.standardize,
-            self.centred,
-        )
-        if given is None and is_splitter(self.cv):
-            given = self._given_folds(sample)
-        return Tuner(
-            Data(n_rows, sample.X, self.request.applied_to(calibration), given), self.request
-        )
 
-    def _given_folds(self, block: Block) -> Any:
-        return block.X, given_folds(self.cv, len(block.X), block.y, block.groups)
+class _Passes:
+    """Sums over all the rows, with what the last one shrank and the `gaps` it was taken under."""
+
+    def __init__(
+        self, rows: Rows, weights: RowWeights, fit: ScatterFit, truncation: Truncation
+    ) -> None:
+        self.rows, self.weights, self.fit, self.truncation = rows, weights, fit, truncation
+        self.gaps: GapModel | None = None
+        self.shrunk: dict[str, Array] = {}
+
+    def scatter(self, gaps: GapModel | None) -> Scatter:
+        scatter = self.fit.of_passes(self.total, self.truncation, gaps, _MOST_PASSES)
+        if gaps is None and not scatter.moments.complete:  # The sample showed none of the gaps.
+            return self.scatter(self.fit.first_gaps(scatter.moments))
+        return scatter
+
+    def total(self, gaps: GapModel | None, with_products: bool = True) -> Moments:
+        weights, setting = self.weights, (self.fit.calibration, self.truncation)
+        most = None if self.rows.is_in_memory else MOST_SHRUNK
+
+        def of_piece(block: Block, start: int) -> _PieceTotal:
+            own = weights.at(block, start)
+            errors = weights.errors(block.X) * (own > 0)
+            own[errors > 0] = 0
+            with borrowed_threads():
+                moments, pulled = accumulate(block.X, own, *setting, gaps, with_products)
+            table = shrunk_observations(block.X, *setting, *pulled, errors)
+            return _PieceTotal(moments, Hardest.of(table, start, most))
+
+        total = self.rows.total(of_piece)
+        self.gaps, self.shrunk = gaps, total.hardest.table
+        return total.moments
 
 
 @dataclass(frozen=True)
-class _Total:
+class _PieceTotal(Sums):
     moments: Moments
     hardest: Hardest
-
-    @classmethod
-    def of(
-        cls,
-        calibration: Calibration,
-        shrinkage: Shrinkage,
-        most: int | None,
-        block: Block,
-        start: int,
-    ) -> "_Total":
-        moments, sizes = accumulate(block.X, calibration, shrinkage)
-        table = shrunk_table(*shrunk_observations(block.X, sizes, calibration, shrinkage))
-        return cls(moments, Hardest.of(table, start, most))
-
-    def __add__(self, other: "_Total") -> "_Total":
-        with np.errstate(over="ignore", invalid="ignore"):  # The finish refuses what overflowed.
-            return _Total(self.moments + other.moments, self.hardest + other.hardest)
 
 
 @dataclass(frozen=True)
@@ -103,24 +140,26 @@ class _RareColumns(Sums):
 def _checked(block: Block) -> Block:
     if len(block.X):
         assert_all_finite(block.X, allow_nan=True, input_name="X")
-    return replace(block, X=Block(block.X).without_residue().X)
+    if (weights := block.weights) is not None:
+        weights = checked_weights("sample_weight", unmasked(weights), len(block.X))
+    return replace(block, X=Block(block.X).without_residue().X, weights=weights)
 
 
-def _rare_columns(rows: Rows, sample: Held) -> dict[int, Quantiles]:
+def _folds(cv: Any, block: Block, weights: Array) -> tuple[Array, list[Fold]]:
+    return block.X, splitter_folds(cv, weights, block.y, block.groups)
+
+
+def _rare_columns(rows: Rows, sample: Held, weights: RowWeights) -> dict[int, Quantiles]:
     """Read in full the columns that the sample says too little about, if there are any."""
     columns = sample.apply(lambda block: rare_columns(block.X).tolist())
-    if not columns:
-        return {}
-    return dict(zip(columns, rows.survey(partial(_sketch, columns)).observed, strict=True))
 
+    def sketch(block: Block, start: int) -> _RareColumns:
+        own, values = weights.without_errors(block, start), block.X.T[columns].astype(np.float64)
+        return _RareColumns(
+            tuple(
+                Quantiles.of(x[seen], own[seen], _DISTINCT_IN_RARE_COLUMN)
+                for x, seen in zip(values, (values == values) & (own > 0), strict=True)
+            )
+        )
 
-def _sketch(columns: list[int], block: Block) -> _RareColumns:
-    seen = (column[~np.isnan(column)].astype(np.float64) for column in block.X.T[columns])
-    return _RareColumns(tuple(Quantiles.of(x, None, _DISTINCT_IN_RARE_COLUMN) for x in seen))
-
-
-def _spelled_out(observed: Quantiles, n_rows: int) -> Array:
-    column = np.full(min(n_rows, _LONGEST_RARE_COLUMN), np.nan)
-    if n_seen := int(np.ceil(round(observed.weights.sum()) * column.size / n_rows)):
-        column[:n_seen] = observed.spelled_out(n_seen)
-    return column
+    return dict(zip(columns, rows.total(sketch).observed, strict=True)) if columns else {}

@@ -58,7 +58,9 @@ def prediction_errors(precision: Precision, rows: Array) -> tuple[Array, Array]:
         diagonal[which] -= np.einsum("ijk,ijk->ik", slopes, own[cells])[pattern]
         unseen = residuals[which[:, None], gappy[cells[pattern]]]
         residuals[which] -= np.einsum("ij,ijk->ik", unseen, slopes[pattern])
-    return np.divide(residuals, diagonal, out=np.zeros(rows.shape), where=~missing & (diagonal > 0)), diagonal
+    return np.divide(
+        residuals, diagonal, out=np.zeros(rows.shape), where=~missing & (diagonal > 0)
+    ), diagonal
 
 
 def marginal_terms(

@@ -11,7 +11,7 @@ import numpy as np
 from .._jit import kernel
 from .._threads import split
 from .._types import Array
-from .calibration import Calibration
+from .calibration import ColumnUnits
 from .gaps import GapModel
 from .truncations import Truncation
 
@@ -57,7 +57,7 @@ class ShrunkBlock(NamedTuple):
 
 
 def shrunk_block(
-    X: Array, weights: Array, calibration: Calibration, truncation: Truncation
+    X: Array, weights: Array, calibration: ColumnUnits, truncation: Truncation
 ) -> ShrunkBlock:
     """Standardise and shrink a copy of `X`."""
     (n_rows, n_columns), tau = X.shape, truncation.tau
@@ -76,8 +76,7 @@ def shrunk_block(
             rows *= kept[:, None]
         shrunk = np.array([weights @ rows, np.einsum("i,ij,ij->j", weights, rows, rows)])
     weight = float(weights.sum())
-    counts = weight - weights @ missing if missing.any() else np.full(n_columns, weight)
-    counts[missing.all(axis=0)] = 0
+    counts = weights @ ~missing if missing.any() else np.full(n_columns, weight)
     moments = Moments(weight, counts, shrunk, clipped, int(np.count_nonzero(kept < 1)))
     return ShrunkBlock(rows, missing, sizes, kept, moments)
 
@@ -85,9 +84,10 @@ def shrunk_block(
 def accumulate(
     X: Array,
     weights: Array,
-    calibration: Calibration,
+    calibration: ColumnUnits,
     truncation: Truncation,
     gaps: GapModel | None = None,
+    with_products: bool = True,
 ) -> tuple[Moments, Array]:
     """Return the moments of `X`, and the `sizes` and `kept` of its rows, as in `ShrunkBlock`.
 
@@ -102,6 +102,8 @@ def accumulate(
         own = weights[span]
         block = shrunk_block(X[span], own, calibration, truncation)
         shrunk[:, span] = block.sizes, block.kept
+        if not with_products:
+            return block.moments
         with np.errstate(over="ignore", invalid="ignore"):
             if gaps is not None:
                 products = gaps.expected(block.rows, block.missing, own)

@@ -1,20 +1,22 @@
-"""The whole estimate, from a sample of the rows and a pass over all of them."""
+"""The choices: of a truncation on a sample of the rows, and of a structure once all are summed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._progress import report
 from .._selection.folds import Fold
 from .._selection.selector import no_comparison
+from .._threads import borrowed_threads
 from .._types import Array
-from .calibration import Calibration
+from .calibration import ColumnUnits
 from .correlation import Scatter, ScatterFit
 from .finishing import finish
 from .gaps import GapModel
-from .moments import Moments, accumulate
+from .moments import accumulate
 from .regularised import Precision
 from .search import Search, results_table
 from .selection import best_structure, best_truncation, usual_structure
@@ -23,7 +25,7 @@ from .structures import Structure, regularised
 from .truncations import UNSHRUNK, Truncation, candidate_truncations, student_weighting
 
 _UNVALIDATED_BLEND = Structure("blend", 0.3)  # For too few rows to hold any out.
-_MOST_STEPS, _MOST_PASSES = 25, 4  # Of expectation-maximisation: on the sample, then on all rows.
+_MOST_STEPS = 25  # Of expectation-maximisation.
 _WELL_CONDITIONED = 1e-4
 
 
@@ -34,7 +36,11 @@ class CovarianceSettings:
     shrink: str
     tau: float | str
     structure: str | None
-    n_folds: int | None
+    centred: bool
+    standardize: bool
+    halflife: float | None
+    outliers: str
+    cv: Any
     n_jobs: int | None
     seed: int
     verbose: int
@@ -53,8 +59,7 @@ class SampledRows:
     weights: Array
     is_whole: bool
     n_effective: float  # The sum of all rows' weights.
-    calibration: Calibration
-    validation: tuple[Array, list[Fold]] | None = None  # Rows and folds set by the user.
+    calibration: ColumnUnits
 
 
 @dataclass(frozen=True)
@@ -71,54 +76,62 @@ class CovarianceFit:
     comparison: dict[str, Array]
 
 
-def estimate(
-    sample: SampledRows,
-    settings: CovarianceSettings,
-    total: Callable[[Truncation, GapModel | None], Moments],
-) -> CovarianceFit:
-    """Settle every "auto" in `settings`, and estimate. `total` is a pass over all the rows."""
-    tuner = _Choices(sample, settings)
-    truncation = tuner.truncation()
-    report(f"summing {round(sample.n_effective):,} rows", settings.verbose)
-    scatter = tuner.scatter(truncation, total)
-    structure = tuner.structure(truncation, scatter)
-    table, compared = tuner.record(truncation, structure)
-    del tuner  # It holds several matrices a fold.
-    inverse = None
-    if structure.kind is None:
-        correlation = scatter.correlations()
-    else:
-        correlation = (model := regularised(scatter, structure)).dense()
-        if model.is_thin and model.specific.min() > _WELL_CONDITIONED:
-            inverse = Precision(model).dense()
-    centre, unit = sample.calibration.centre, sample.calibration.unit
-    return CovarianceFit(
-        centre + scatter.shift * unit,
-        *finish(correlation, scatter.sd * unit, structure.kind is not None, inverse),
-        UNSHRUNK if settings.tau == "auto" and not scatter.moments.n_shrunk else truncation,
-        structure,
-        scatter.moments.counts,
-        table,
-        compared,
-    )
+class CovarianceTuner:
+    """Chooses `truncation` at once. `given` are the user's rows and folds, maybe `on_all_rows`."""
 
-
-class _Choices:
-    """The choice of truncation before the pass over the rows, and of structure after it."""
-
-    def __init__(self, sample: SampledRows, settings: CovarianceSettings) -> None:
+    def __init__(
+        self,
+        sample: SampledRows,
+        settings: CovarianceSettings,
+        given: tuple[Array, list[Fold]] | None = None,
+        on_all_rows: bool = False,
+    ) -> None:
         self.sample, self.settings, self.calibration = sample, settings, sample.calibration
         self.fit = ScatterFit(self.calibration, settings.restores)
-        self.truncations, self.plain = self._candidates()
-        self.rows, self.folds = sample.validation or (sample.X, [])
-        if not self.folds and (settings.structure is not None or len(self.truncations) > 1):
-            folding = self.calibration, settings.n_folds, settings.seed
-            self.folds = sample_folds(sample.X, sample.weights, *folding)
-        self.gaps = None
-        if np.isnan(self.rows).any():
-            self.gaps = self._gaps_of_sample(self.truncations[0], None)
+        self.final_fit = replace(self.fit, restore=settings.restores and bool(settings.structure))
+        self.on_all_rows = on_all_rows or sample.is_whole
         self.searches: list[Search] = []
-        self.summed_under = self.gaps
+        truncations, self.plain = self._candidates()
+        self.rows, self.folds = given or (sample.X, [])
+        if not self.folds and (settings.structure or len(truncations) > 1):
+            folding = self.calibration, settings.cv, settings.seed
+            self.folds = sample_folds(sample.X, sample.weights, *folding)
+        self.truncation, self.gaps = truncations[0], None
+        if np.isnan(self.rows).any():
+            setting = sample.X, sample.weights, self.calibration, self.truncation
+            self.gaps = self.fit.first_gaps(accumulate(*setting, with_products=False)[0])
+            self.gaps = self._of_sample().gaps
+        if self.folds:
+            report("comparing ways to shrink", settings.verbose)
+            search = self._search(self._of_training_rows)
+            best = best_truncation(search, truncations, self.plain, settings.structure)
+            self.truncation = best.truncation
+        if self.gaps is not None and not sample.is_whole:
+            self.gaps = self._of_sample().gaps
+
+    def finish(self, scatter: Scatter | None = None, gaps: GapModel | None = None) -> CovarianceFit:
+        """Give a structure to the `scatter` of all rows, summed under `gaps`, or the sample's."""
+        with borrowed_threads():
+            scatter = scatter or self._of_sample()
+            structure = self._structure(scatter, gaps)
+            records = self._records(structure)
+        inverse = None
+        if structure.kind is None:
+            correlation = scatter.correlations()
+        else:
+            correlation = (model := regularised(scatter, structure)).dense()
+            if model.is_thin and model.specific.min() > _WELL_CONDITIONED:
+                inverse = Precision(model).dense()
+        centre, unit = self.calibration.centre, self.calibration.unit
+        is_idle = self.settings.tau == "auto" and not scatter.moments.n_shrunk
+        return CovarianceFit(
+            centre + scatter.shift * unit,
+            *finish(correlation, scatter.sd * unit, structure.kind is not None, inverse),
+            UNSHRUNK if is_idle else self.truncation,
+            structure,
+            scatter.moments.counts,
+            *records,
+        )
 
     @cached_property
     def wild(self) -> Array:
@@ -144,79 +157,38 @@ class _Choices:
         is_tame = np.nanmax(np.abs(rows), initial=0.0) <= found[0].tau
         return found, found[0] if is_tame else Truncation("entry", float(self.wild.max()))
 
-    def _gaps_of_sample(self, truncation: Truncation, counts: Array | None) -> GapModel | None:
-        X, weights, calibration = self.sample.X, self.sample.weights, self.calibration
-        counts = weights @ ~np.isnan(X) if counts is None else counts
-        keys = weights @ np.nan_to_num(np.abs(calibration.tamed(X)))
-        start = GapModel.independent(counts, keys, calibration.spread, calibration.centred)
-        return self.fit.of_rows(X, weights, truncation, start, _MOST_STEPS).gaps
+    def _of_sample(self) -> Scatter:
+        rows = self.sample.X, self.sample.weights
+        return self.final_fit.of_rows(*rows, self.truncation, self.gaps, _MOST_STEPS)
 
-    def truncation(self) -> Truncation:
-        if not self.folds:
-            return self.truncations[0]
-        report("comparing ways to shrink", self.settings.verbose)
-        search = self._search(
-            lambda fold, truncation: self.fit.of_rows(
-                self.rows, fold.train, truncation, self.gaps, 1
-            )
-        )
-        kind = self.settings.structure
-        return best_truncation(search, self.truncations, self.plain, kind).truncation
+    def _of_training_rows(self, fold: Fold, truncation: Truncation) -> Scatter:
+        return self.fit.of_rows(self.rows, fold.train, truncation, self.gaps, n_steps=1)
 
-    def scatter(
-        self, truncation: Truncation, total: Callable[[Truncation, GapModel | None], Moments]
-    ) -> Scatter:
-        """Estimate from all the rows."""
-        sample, gaps = self.sample, self.gaps
-        fit = ScatterFit(self.calibration, self.fit.restore and self.settings.structure is not None)
-        if sample.is_whole or gaps is not None:
-            scatter = fit.of_rows(sample.X, sample.weights, truncation, gaps, _MOST_STEPS)
-            if sample.is_whole:
-                return scatter
-            gaps = scatter.gaps
-
-        def summed(model: GapModel | None) -> Moments:
-            self.summed_under = model
-            return total(truncation, model)
-
-        scatter = fit.of_passes(summed, truncation, gaps, _MOST_PASSES)
-        if gaps is None and not scatter.moments.complete:  # The sample showed none of the gaps.
-            gaps = self._gaps_of_sample(truncation, scatter.moments.counts)
-            scatter = fit.of_passes(summed, truncation, gaps, _MOST_PASSES)
-        return scatter
-
-    def structure(self, truncation: Truncation, scatter: Scatter) -> Structure:
-        kind = self.settings.structure
-        if kind is None:
+    def _structure(self, scatter: Scatter, gaps: GapModel | None) -> Structure:
+        if (kind := self.settings.structure) is None:
             return Structure(None)
         if not self.folds:
             usual = usual_structure(kind, scatter)
             return _UNVALIDATED_BLEND if usual.kind == "blend" else usual
         report("choosing the structure", self.settings.verbose)
 
-        def all_but_held_out(fold: Fold, _: Truncation) -> Scatter:
-            def rest(gaps: GapModel | None) -> Moments:
-                held_out = accumulate(self.rows, fold.test, self.calibration, truncation, gaps)
-                return scatter.moments - held_out[0]
+        def all_but_held_out(fold: Fold, truncation: Truncation) -> Scatter:
+            held_out = accumulate(self.rows, fold.test, self.calibration, truncation, gaps)[0]
+            return self.fit.of_passes(lambda _: scatter.moments - held_out, truncation, gaps, 1)
 
-            return self.fit.of_passes(rest, truncation, self.summed_under, 1)
-
-        # The best structure depends on the number of rows.
-        if not self.sample.is_whole and self.rows is self.sample.X:
+        if not self.on_all_rows:  # The best structure depends on the number of rows.
             self._search(all_but_held_out)
-        return best_structure(self.searches[-1], truncation, kind)
+        return best_structure(self.searches[-1], self.truncation, kind)
 
-    def record(
-        self, truncation: Truncation, structure: Structure
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
+    def _records(self, structure: Structure) -> tuple[dict[str, Array], dict[str, Array]]:
         """Return `cv_results_` and `comparison_`."""
-        if not self.searches:
-            return results_table([], truncation, structure), no_comparison()
         # Without a structure, the truncations were judged under a stand-in.
-        structure = structure if structure.kind else Structure("blend")
-        table = results_table(self.searches, truncation, structure)
+        setting = self.truncation, structure if structure.kind else Structure("blend")
+        table = results_table(self.searches, *setting)
+        if not self.searches:
+            return table, no_comparison()
         first = self.searches[0]  # There, every candidate trained on the same rows.
-        return table, first.compared(first.trial(truncation, structure), self.plain)
+        return table, first.compared(first.trial(*setting), self.plain)
 
     def _search(self, training: Callable[[Fold, Truncation], Scatter]) -> Search:
         splits = splits_of(self.rows, self.folds, self.calibration, self.wild, training)

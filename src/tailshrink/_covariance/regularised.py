@@ -59,11 +59,15 @@ class Precision:
         core = np.linalg.cholesky(np.eye(len(factors)) + solved @ factors.T)
         self.correction = solve_triangular(core, solved, lower=True, check_finite=False)
         logs = [np.log(each).sum() for each in (self.lower.diagonal(), core.diagonal(), self.scale)]
-        self.log_determinant = 2 * (logs[0] + logs[1] - logs[2]) - np.log(self.own[self.own > 0]).sum()
+        self.log_determinant = (
+            2 * (logs[0] + logs[1] - logs[2]) - np.log(self.own[self.own > 0]).sum()
+        )
 
     def times(self, rows: Array) -> Array:
         rows = rows * self.scale
-        return (self._without_factors(rows) - rows @ self.correction.T @ self.correction) * self.scale
+        return (
+            self._without_factors(rows) - rows @ self.correction.T @ self.correction
+        ) * self.scale
 
     def rows(self, which: Array) -> Array:
         return self.times(1.0 * (which[:, None] == np.arange(self.scale.size)))

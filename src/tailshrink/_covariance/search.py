@@ -11,7 +11,7 @@ from .._selection.evidence import Sample
 from .._selection.selector import CHOSEN, comparison, select
 from .._threads import spread
 from .._types import Array
-from .calibration import Calibration
+from .calibration import ColumnUnits
 from .correlation import Scatter
 from .likelihood import gaussian_terms, prediction_errors
 from .regularised import Precision
@@ -23,7 +23,7 @@ _SAMPLE, _DIAGONAL = Structure("blend", 0.0, cleaned=False), Structure("blend", 
 
 
 @dataclass(frozen=True)
-class Trial:
+class ScoredSetting:
     """One setting, with the loss of each held-out row."""
 
     truncation: Truncation
@@ -34,25 +34,25 @@ class Trial:
 class Search:
     """Scores settings on one list of splits, and remembers them in `trials`."""
 
-    def __init__(self, splits: list[Split], calibration: Calibration, n_jobs: int | None) -> None:
+    def __init__(self, splits: list[Split], calibration: ColumnUnits, n_jobs: int | None) -> None:
         self.splits, self.calibration, self.n_jobs = splits, calibration, n_jobs
         clusters = np.concatenate([split.clusters for split in splits])
         weights = np.concatenate([split.weights for split in splits])
         self.sample = Sample(weights, clusters, on_log_scale=True)
-        self.trials: dict[tuple[Truncation, Structure], Trial] = {}
+        self.trials: dict[tuple[Truncation, Structure], ScoredSetting] = {}
         self._plain: dict[Truncation, dict[str, Structure]] = {}
         self._scatters: dict[Truncation, list[Scatter]] = {}
 
-    def trial(self, truncation: Truncation, structure: Structure) -> Trial:
+    def trial(self, truncation: Truncation, structure: Structure) -> ScoredSetting:
         if (truncation, structure) not in self.trials:
             losses = self._scored(self._deviances, truncation, structure)
-            self.trials[truncation, structure] = Trial(truncation, structure, losses)
+            self.trials[truncation, structure] = ScoredSetting(truncation, structure, losses)
         return self.trials[truncation, structure]
 
-    def selected(self, trials: list[Trial], caution: float) -> Trial:
+    def selected(self, trials: list[ScoredSetting], caution: float) -> ScoredSetting:
         return trials[select([trial.losses for trial in trials], self.sample, caution)]
 
-    def prediction_errors(self, trial: Trial) -> Array:
+    def prediction_errors(self, trial: ScoredSetting) -> Array:
         """Return each held-out cell less its prediction from the rest of its row."""
 
         def errors(precision: Precision, rows: Array, relative: Array) -> Array:
@@ -65,7 +65,10 @@ class Search:
         if truncation not in self._plain:
             rows = np.concatenate([split.held_out for split in self.splits])
             weight = np.mean(
-                [ledoit_wolf_weight(rows, self.sample.weights, s) for s in self.scatters(truncation)]
+                [
+                    ledoit_wolf_weight(rows, self.sample.weights, s)
+                    for s in self.scatters(truncation)
+                ]
             )
             self._plain[truncation] = {
                 "sample_covariance": _SAMPLE,
@@ -83,12 +86,12 @@ class Search:
         """Free the fits under other truncations, which hold several matrices a fold."""
         self._scatters = {key: fits for key, fits in self._scatters.items() if key == truncation}
 
-    def compared(self, chosen: Trial, plain: Truncation | None) -> dict[str, Array]:
+    def compared(self, chosen: ScoredSetting, plain: Truncation | None) -> dict[str, Array]:
         """Build `comparison_`: the plain methods, and the best trial of each kind."""
         structures = self.plain_structures(plain) if plain else {}
         names = {(plain, structure): name for name, structure in structures.items()}
 
-        def name(trial: Trial) -> str:
+        def name(trial: ScoredSetting) -> str:
             truncation, structure = trial.truncation, trial.structure
             setting = f"{structure.kind}, {truncation.kind} tau={truncation.tau:.3g}"
             return names.get((truncation, structure), setting)

@@ -14,7 +14,7 @@ from .._selection.loss import Loss, large_tau
 from .._selection.selector import MATERIAL, select
 from .._types import Array
 from .correlation import Scatter
-from .search import Search, Trial
+from .search import ScoredSetting, Search
 from .structures import Structure, could_be_sparse, factor_counts
 from .truncations import Truncation
 
@@ -35,14 +35,14 @@ def usual_structure(kind: str | None, scatter: Scatter) -> Structure:
 
 def best_truncation(
     search: Search, truncations: list[Truncation], plain: Truncation | None, kind: str | None
-) -> Trial:
+) -> ScoredSetting:
     """Compare truncations under the usual structure of a kind; the first is the safe one.
 
     The plain methods, which shrink no more than `plain`, compete with them.
     """
     usual = usual_structure(kind, search.scatters(truncations[0])[0])
     truncations = list(dict.fromkeys([*truncations, plain or truncations[0]]))
-    trials: list[Trial] = []
+    trials: list[ScoredSetting] = []
     errors: list[Array] = []
     for truncation in truncations:
         plains = search.plain_structures(truncation).values() if truncation == plain else ()
@@ -55,8 +55,8 @@ def best_truncation(
 
 
 def _unless_it_breaks_a_relation(
-    search: Search, leader: Trial, trials: list[Trial], errors: list[Array]
-) -> Trial:
+    search: Search, leader: ScoredSetting, trials: list[ScoredSetting], errors: list[Array]
+) -> ScoredSetting:
     """Prefer a trial that predicts a cell from the rest of its row materially better.
 
     Clipping cells breaks a close relation in just the far-out rows that a tamed likelihood
@@ -71,9 +71,9 @@ def _unless_it_breaks_a_relation(
 def best_structure(search: Search, truncation: Truncation, kind: str) -> Structure:
     """Choose the strength and factor count of a kind of structure, or of any if "auto"."""
     scatter, plain = search.scatters(truncation)[0], search.plain_structures(truncation)
-    winners: list[Trial] = []
+    winners: list[ScoredSetting] = []
 
-    def best(structures: Iterable[Structure], caution: float) -> Trial:
+    def best(structures: Iterable[Structure], caution: float) -> ScoredSetting:
         return search.selected([search.trial(truncation, each) for each in structures], caution)
 
     def walked(path: Iterable[Structure]) -> list[Structure]:
@@ -84,7 +84,9 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
         safe = Structure("blend", plain["ledoit_wolf"].strength)
         winners.append(best([safe, *walked(Structure("blend", w) for w in _BLEND_WEIGHTS)], CLEAR))
     if kind in ("auto", "factor"):
-        usual = best((Structure("factor", _USUAL_THRESHOLD, k) for k in factor_counts(scatter)), CLEAR)
+        usual = best(
+            (Structure("factor", _USUAL_THRESHOLD, k) for k in factor_counts(scatter)), CLEAR
+        )
         winners.append(best(walked(replace(usual.structure, strength=t) for t in _THRESHOLDS), 0))
     sparse = [Structure("sparse", threshold) for threshold in _THRESHOLDS]
     if kind == "sparse":  # On data that are far from sparse, the loss has several valleys.
@@ -97,18 +99,20 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
 
 
 def _walk(
-    search: Search, truncation: Truncation, path: Iterable[Structure], rival: Trial | None
+    search: Search, truncation: Truncation, path: Iterable[Structure], rival: ScoredSetting | None
 ) -> list[Structure]:
     """Try structures in turn, until one is clearly worse than an earlier one.
 
-    The walk also ends if, past the usual threshold, it is still far behind `rival`.
+    The walk also ends if there is a `rival` and, past the usual threshold, it is still far behind
+    that or has stopped gaining. Lower thresholds cost the most to try.
     """
     trials, lead = [], search.sample.lead
     for structure in path:
         trials.append(latest := search.trial(truncation, structure))
-        is_late = structure.strength < _USUAL_THRESHOLD
-        if lead(search.selected(trials, 0).losses, latest.losses) > CLEAR or (
-            rival and is_late and lead(rival.losses, latest.losses) > CERTAIN
-        ):
+        if lead(search.selected(trials, 0).losses, latest.losses) > CLEAR:
             break
+        if rival and structure.strength < _USUAL_THRESHOLD:
+            is_gaining = lead(latest.losses, trials[-2].losses) > LIKELY
+            if not is_gaining or lead(rival.losses, latest.losses) > CERTAIN:
+                break
     return [trial.structure for trial in trials]

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from .._rows import fair_positions
 from .._selection.folds import Fold, default_folds
 from .._types import Array
-from .calibration import Calibration, fair_positions, sample_size
+from .calibration import ColumnUnits, sample_size
 from .correlation import Scatter
 from .truncations import Truncation
 
@@ -24,7 +25,7 @@ class Split:
 
 
 def sample_folds(
-    sample: Array, weights: Array, calibration: Calibration, cv: int | None, seed: int
+    sample: Array, weights: Array, calibration: ColumnUnits, cv: int | None, seed: int
 ) -> list[Fold]:
     """Deal the sampled rows to folds by their content, whatever their units and order."""
     sizes = np.nan_to_num(np.abs(calibration.tamed(sample)), copy=False)
@@ -38,7 +39,7 @@ def sample_folds(
 def splits_of(
     rows: Array,
     folds: list[Fold],
-    calibration: Calibration,
+    calibration: ColumnUnits,
     wild: Array,
     training: Callable[[Fold, Truncation], Scatter],
 ) -> list[Split]:

@@ -54,11 +54,12 @@ def ledoit_wolf_weight(rows: Array, weights: Array, scatter: Scatter) -> float:
 
 
 def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
-    """Say whether `threshold` would set most of the correlations to zero."""
+    """Say whether `threshold` would leave only a few of the correlations."""
     n_columns = scatter.sd.size
     evidence = _evidence(scatter.correlations(), np.ones(n_columns), scatter.moments.counts)
     n_kept = np.count_nonzero(evidence > threshold**2 * np.log(n_columns))
-    return bool(n_kept <= n_columns * max(n_columns / 4, 2))
+    affordable = scatter.degrees / np.log(n_columns + 1)  # Entries of a row that can be estimated.
+    return bool(n_kept <= n_columns * max(min(n_columns / 4, affordable), 2))
 
 
 def _blended(scatter: Scatter, weight: float, cleaned: bool) -> Regularised:
@@ -77,7 +78,9 @@ def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> 
     """Keep the leading components, and of what remains the entries that stand out from noise."""
     spectrum, counts = scatter.spectrum, scatter.moments.counts
     loadings = spectrum.vectors[:, :n_factors] * np.sqrt(np.abs(spectrum.values[:n_factors]))
-    floor = max(spectrum.cleaned.min(initial=min(spectrum.rest or 1, 1)) / 2, 5 * SMALLEST_EIGENVALUE)
+    floor = max(
+        spectrum.cleaned.min(initial=min(spectrum.rest or 1, 1)) / 2, 5 * SMALLEST_EIGENVALUE
+    )
     specific = np.maximum(1 - np.einsum("ij,ij->i", loadings, loadings), 2 * floor)
     if threshold == np.inf:
         return Regularised(loadings, specific)

@@ -7,7 +7,7 @@ import numpy as np
 from .._shrinkage.operators import row_norms
 from .._shrinkage.summaries import self_calibrated_tau
 from .._types import Array
-from .calibration import Calibration
+from .calibration import ColumnUnits
 from .spectrum import eigenpairs_of_root
 
 _DEGREES = 4.0  # Of Student's t.
@@ -57,7 +57,7 @@ UNSHRUNK = Truncation("none", np.inf)
 
 
 def candidate_truncations(
-    sample: Array, n_rows: float, calibration: Calibration, kind: str, firm: bool
+    sample: Array, n_rows: float, calibration: ColumnUnits, kind: str, firm: bool
 ) -> list[Truncation]:
     """List the thresholds worth validating, beginning with the one to keep when in doubt.
 

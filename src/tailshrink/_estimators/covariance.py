@@ -9,9 +9,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._covariance.finishing import principal_components
-from .._covariance.job import CovarianceJob
+from .._covariance.job import fit_covariance
 from .._covariance.likelihood import deviance_terms
-from .._covariance.pipeline import Estimate, Request
+from .._covariance.pipeline import CovarianceFit, CovarianceSettings
 from .._memory import require_memory
 from .._rows.checks import unmasked
 from .._selection.folds import is_splitter, keeping_groups
@@ -29,6 +29,8 @@ from .parameters import (
 )
 
 _MATRICES_AT_PEAK = 12
+_PRINCIPAL = ("explained_variance_", "components_")
+_MANY_COLUMNS = 500  # From here on, the principal axes can cost more than all the rest of a fit.
 _ARRAY_RULES: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
 
 
@@ -42,7 +44,8 @@ class RobustCovariance(BaseEstimator):
     ----------
     shrink : {"auto", "l4", "entry", "none"}, default="auto"
         Scale whole rows down to an l4 norm of `tau`, clip each cell at `tau`, or do neither.
-        "auto" chooses, unless `tau` is a number: then it means "l4".
+        "auto" chooses, unless `tau` is a number: then it means "l4". With a structure it may also
+        weigh the rows as Student's t would, and `shrink_` is then "student".
     tau : float or "auto", default="auto"
         The threshold, in standardised units if `standardize`; ``inf`` shrinks nothing.
     structure : {"auto", "sparse", "factor", "blend", None}, default="auto"
@@ -53,6 +56,11 @@ class RobustCovariance(BaseEstimator):
         Take the mean to be zero instead of estimating it.
     standardize : bool, default=True
         Shrink in robust units of each column, so that the units of `X` do not matter.
+    halflife : float, optional
+        A row's weight halves every so many rows back from the last.
+    outliers : {"tails", "errors"}, default="tails"
+        With "tails", extreme rows belong to the population. With "errors", up to a quarter of the
+        rows may be arbitrary: they are set aside, and listed in `shrunk_` with weight 0.
     cv : int, splitter or iterable of (train, test), optional
         How rows are held out. None uses up to five random folds.
     n_jobs : int, optional
@@ -104,6 +112,8 @@ class RobustCovariance(BaseEstimator):
         structure: str | None = "auto",
         assume_centered: bool = False,
         standardize: bool = True,
+        halflife: float | None = None,
+        outliers: str = "tails",
         cv: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -114,12 +124,21 @@ class RobustCovariance(BaseEstimator):
         self.structure = structure
         self.assume_centered = assume_centered
         self.standardize = standardize
+        self.halflife = halflife
+        self.outliers = outliers
         self.cv = cv
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        groups: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Estimate the covariance of the columns of `X`.
 
         Parameters
@@ -128,21 +147,19 @@ class RobustCovariance(BaseEstimator):
             NaN marks a missing cell. A Dask collection is fitted a partition at a time.
         y, groups : array-like of shape (n_samples,), optional
             Rows of one group are held out together. Both go to a splitter given as `cv`.
+        sample_weight : array-like of shape (n_samples,), optional
+            Small whole numbers act as repeats of a row. Other weights are relative.
 
         Returns
         -------
         self
         """
-        request = self._request()
-        cv = keeping_groups(self.cv, groups, request.seed)
-        if not is_splitter(cv):
+        settings = self._settings(groups)
+        if not is_splitter(settings.cv):
             y = groups = None
-        rows = rows_to_fit(self, X, y, None, groups, self._checked)
+        rows = rows_to_fit(self, X, y, sample_weight, groups, self._checked)
         self._require_room()
-        job = CovarianceJob(
-            request, cv, self.standardize, self.assume_centered, self.n_features_in_
-        )
-        result, shrunk = job.run(rows)
+        result, shrunk = fit_covariance(settings, sample_weight is not None, rows)
         self._store(result)
         self.shrunk_ = shrunk
         return self
@@ -180,21 +197,40 @@ class RobustCovariance(BaseEstimator):
         """
         return -float(self._terms(X).sum(axis=0).mean()) / 2
 
+    def __getattr__(self, name: str) -> Any:
+        """Find the principal axes of many columns when they are first asked for."""
+        if name in _PRINCIPAL and "covariance_" in vars(self):
+            self._find_axes()
+        return object.__getattribute__(self, name)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _request(self) -> Request:
+    def _settings(self, groups: Any) -> CovarianceSettings:
         check_option("shrink", self.shrink, ("auto", "l4", "entry", "none"))
         check_number("tau", self.tau, infinite=True, auto=True)
         check_option("structure", self.structure, ("auto", "sparse", "factor", "blend", None))
         check_flag("assume_centered", self.assume_centered)
         check_flag("standardize", self.standardize)
+        if self.halflife is not None:
+            check_number("halflife", self.halflife, infinite=True)
+        check_option("outliers", self.outliers, ("tails", "errors"))
         check_validation_parameters(self)
-        n_folds, seed = None if is_splitter(self.cv) else self.cv, seed_from(self.random_state)
-        return Request(
-            self.shrink, self.tau, self.structure, n_folds, self.n_jobs, seed, self.verbose
+        seed = seed_from(self.random_state)
+        return CovarianceSettings(
+            self.shrink,
+            self.tau,
+            self.structure,
+            self.assume_centered,
+            self.standardize,
+            self.halflife,
+            self.outliers,
+            keeping_groups(self.cv, groups, seed),
+            self.n_jobs,
+            seed,
+            self.verbose,
         )
 
     def _checked(self, X: Any, y: Any) -> tuple[Array, Any]:
@@ -208,7 +244,7 @@ class RobustCovariance(BaseEstimator):
             "Select fewer columns, or transpose X if its rows are the variables.",
         )
 
-    def _store(self, result: Estimate) -> None:
+    def _store(self, result: CovarianceFit) -> None:
         empty = np.flatnonzero(result.counts == 0)
         if empty.size == result.counts.size:
             raise ValueError("X has no observed value: every cell is NaN.")
@@ -221,10 +257,16 @@ class RobustCovariance(BaseEstimator):
             )
         self.location_ = result.location
         self.covariance_, self.precision_ = result.covariance, result.precision
-        self.explained_variance_, self.components_ = principal_components(result.covariance)
-        self.shrink_, self.tau_ = result.shrinkage.kind, result.shrinkage.tau
+        for name in _PRINCIPAL:
+            vars(self).pop(name, None)
+        if result.counts.size < _MANY_COLUMNS:
+            self._find_axes()
+        self.shrink_, self.tau_ = result.truncation.kind, result.truncation.tau
         self.structure_, self.n_factors_ = result.structure.kind, result.structure.n_factors
         self.cv_results_, self.comparison_ = result.table, result.comparison
+
+    def _find_axes(self) -> None:
+        vars(self).update(zip(_PRINCIPAL, principal_components(self.covariance_), strict=True))
 
     def _terms(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
