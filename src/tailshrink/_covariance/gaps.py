@@ -4,7 +4,7 @@ With the columns in order of how often they are observed, a Gaussian is a chain 
 on the columns before it. Series that start late leave gaps only at the end of a row, and those need
 no filling: each regression takes the rows that it has (Anderson; Liu's monotone EM). So columns
 that are observed about equally often form a tier, a row belongs to the last tier in which it has a
-cell, and only the gaps up to there are filled. That takes a few steps where plain EM takes hundreds.
+cell, and only the gaps up to there are filled. It takes a few steps, where plain EM can crawl.
 
 A constant comes first in every row and matrix here, and carries the means.
 """

@@ -71,9 +71,12 @@ def shrunk_block(
             _shrink(rows, tau, truncation.kind == "entry", sizes)
             kept = np.fmin(tau / sizes, 1)
         else:
+            np.subtract(rows, truncation.metric.centre, out=rows, where=~missing)
             sizes, kept = truncation.metric.shares(rows, missing)
             rows[kept == 0] = 0
             rows *= kept[:, None]
+            # What still stands out is a lone cell, which in a long row hardly lowers the weight.
+            np.clip(rows, -limit, limit, out=rows)
         shrunk = np.array([weights @ rows, np.einsum("i,ij,ij->j", weights, rows, rows)])
     weight = float(weights.sum())
     counts = weights @ ~missing if missing.any() else np.full(n_columns, weight)

@@ -10,6 +10,7 @@ import numpy as np
 from .._progress import report
 from .._selection.folds import Fold
 from .._selection.selector import no_comparison
+from .._shrinkage.operators import row_norms
 from .._threads import borrowed_threads
 from .._types import Array
 from .calibration import ColumnUnits
@@ -153,8 +154,8 @@ class CovarianceTuner:
             return found, UNSHRUNK if found[0] == UNSHRUNK else None
         rows = self.calibration.tamed(sample.X, self.wild)
         if restored:
-            found.append(student_weighting(rows, sample.weights, self.calibration.spread))
-        is_tame = np.nanmax(np.abs(rows), initial=0.0) <= found[0].tau
+            found.append(student_weighting(rows, sample.weights, self.calibration))
+        is_tame = row_norms(rows, 4).max() <= found[0].tau
         return found, found[0] if is_tame else Truncation("entry", float(self.wild.max()))
 
     def _of_sample(self) -> Scatter:

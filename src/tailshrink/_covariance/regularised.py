@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg.lapack import dtrtrs
 
 from .._types import Array
 from .finishing import inverse_from_factor, is_positive_definite, unit_diagonal
@@ -54,40 +54,47 @@ class Precision:
         self.lower = np.linalg.cholesky(model.block())
         self.own = 1 / model.specific
         self.own[self.columns] = 0
-        factors = loadings.T if model.is_thin else np.zeros((0, size))
-        solved = self._without_factors(factors)
-        core = np.linalg.cholesky(np.eye(len(factors)) + solved @ factors.T)
-        self.correction = solve_triangular(core, solved, lower=True, check_finite=False)
-        logs = [np.log(each).sum() for each in (self.lower.diagonal(), core.diagonal(), self.scale)]
-        self.log_determinant = (
-            2 * (logs[0] + logs[1] - logs[2]) - np.log(self.own[self.own > 0]).sum()
-        )
+        self.factors = loadings.T if model.is_thin else np.zeros((0, size))
+        apart, linked = self.factors * np.sqrt(self.own), self.factors[:, self.columns].T
+        linked = _solved(self.lower, linked)
+        self.core = np.linalg.cholesky(np.eye(len(apart)) + apart @ apart.T + linked.T @ linked)
+        roots = np.r_[self.lower.diagonal(), self.core.diagonal(), 1 / self.scale]
+        self.log_determinant = 2 * np.log(roots).sum() - np.log(self.own[self.own > 0]).sum()
 
     def times(self, rows: Array) -> Array:
         rows = rows * self.scale
-        return (
-            self._without_factors(rows) - rows @ self.correction.T @ self.correction
-        ) * self.scale
+        if self.factors.size:
+            scores = _solved(self.core, self.factors @ self._without_factors(rows).T)
+            rows -= _solved(self.core, scores, transposed=True).T @ self.factors
+        return self._without_factors(rows) * self.scale
 
     def rows(self, which: Array) -> Array:
         return self.times(1.0 * (which[:, None] == np.arange(self.scale.size)))
 
     def diagonal(self) -> Array:
-        diagonal = self.own - np.einsum("ij,ij->j", self.correction, self.correction)
+        diagonal = self.own - np.square(self._correction()).sum(axis=0)
         diagonal[self.columns] += inverse_from_factor(self.lower).diagonal()
         return diagonal * self.scale**2
 
     def dense(self) -> Array:
-        correction = self.correction * self.scale
-        matrix, scale = -(correction.T @ correction), self.scale[self.columns]
+        correction, scale = self._correction() * self.scale, self.scale[self.columns]
+        matrix = -(correction.T @ correction)
         matrix.flat[:: len(matrix) + 1] += self.own * self.scale**2
         block = inverse_from_factor(self.lower) * np.outer(scale, scale)
         matrix[np.ix_(self.columns, self.columns)] += block
         return matrix
 
+    def _correction(self) -> Array:
+        return _solved(self.core, self._without_factors(self.factors))
+
     def _without_factors(self, rows: Array) -> Array:
-        solved = rows * self.own
-        if self.columns.size and len(rows):
-            block = cho_solve((self.lower.T, False), rows[:, self.columns].T, check_finite=False)
-            solved[:, self.columns] = block.T
+        solved, half = rows * self.own, _solved(self.lower, rows[:, self.columns].T)
+        solved[:, self.columns] = _solved(self.lower, half, transposed=True).T
         return solved
+
+
+def _solved(lower: Array, columns: Array, transposed: bool = False) -> Array:
+    """Solve a triangular system. SciPy's own checks would take longer than a small one does."""
+    if columns.size == 0:
+        return columns
+    return dtrtrs(lower.T, columns, lower=0, trans=not transposed)[0]

@@ -65,7 +65,7 @@ def _unless_it_breaks_a_relation(
     own = errors[[trial is leader for trial in trials].index(True)]
     judge = Loss(large_tau(own, None, np.log(own.size + 8)))
     losses = [judge.of(own), *(MATERIAL * judge.of(each) for each in errors)]
-    return [leader, *trials][select(losses, replace(search.sample, on_log_scale=False), LIKELY)]
+    return [leader, *trials][select(losses, replace(search.sample, on_log_scale=False), 0)]
 
 
 def best_structure(search: Search, truncation: Truncation, kind: str) -> Structure:

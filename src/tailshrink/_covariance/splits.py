@@ -13,6 +13,8 @@ from .calibration import ColumnUnits, sample_size
 from .correlation import Scatter
 from .truncations import Truncation
 
+_COMPANY, _LEAD = 0.1, 4.0  # A cell may be so many times as far out as this share of its row.
+
 
 @dataclass(frozen=True)
 class Split:
@@ -31,7 +33,7 @@ def sample_folds(
     sizes = np.nan_to_num(np.abs(calibration.tamed(sample)), copy=False)
     keys = np.einsum("ij,ij->i", sizes, sizes), sizes.sum(axis=1)
     # A row tells more the wider it is, while a fold costs more: wide data use fewer folds.
-    width = max(8, sample.shape[1] // 10)
+    width = max(8, sample.shape[1] // 10, sample.shape[1] ** 2 // 10_000)
     folds = default_folds(cv, *keys, 1.0 * (weights > 0), seed, width)
     return [Fold(fold.train * weights, fold.test * weights, fold.clusters) for fold in folds]
 
@@ -52,6 +54,20 @@ def splits_of(
         clusters = positions if fold.clusters is None else fold.clusters[positions]
         held_out = calibration.tamed(rows[positions], wild)
         held_out[(np.abs(held_out) >= wild) & (wild > 0)] = np.nan
+        _clip_lone_cells(held_out, calibration.limit)
         return Split(held_out, fold.test[positions], clusters, partial(training, fold))
 
     return [split(fold) for fold in folds]
+
+
+def _clip_lone_cells(rows: Array, limit: Array) -> None:
+    """Clip the far-out cells that their rows do not bear out.
+
+    Left as they are, they reward whichever fit has the largest variances and the weakest
+    correlations. A row that is large as a whole stays, since it tests the relations best.
+    """
+    sizes = np.nan_to_num(np.abs(rows) / limit)
+    place = -min(max(2, int(_COMPANY * limit.size)), limit.size)
+    company = np.partition(sizes, place, axis=1)[:, place, None]
+    bound = limit * np.maximum(2, _LEAD * company)
+    np.clip(rows, -bound, bound, out=rows)

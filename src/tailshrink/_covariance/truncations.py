@@ -20,13 +20,14 @@ _LEAST_VARIANCE = 1e-6
 class Metric:
     """The Mahalanobis distance of a scatter with a few axes, and one variance along all others."""
 
+    centre: Array
     scale: Array  # Of each column; infinite for a constant one.
     axes: Array
     variances: Array
     rest: float
 
     def shares(self, rows: Array, missing: Array) -> tuple[Array, Array]:
-        """Return each row's distance, and the root of its weight under Student's t."""
+        """Return each centred row's distance, and the root of its weight under Student's t."""
         with np.errstate(over="ignore"):
             scaled = np.clip(np.clip(rows, -1e300, 1e300) / self.scale, -1e100, 1e100)
         scores = scaled @ self.axes
@@ -61,6 +62,8 @@ def candidate_truncations(
 ) -> list[Truncation]:
     """List the thresholds worth validating, beginning with the one to keep when in doubt.
 
+    That one scales rows. Clipping cells bends the relations between heavy columns, and the harm
+    lies in too few rows for validation to prove it.
     `firm` admits a threshold that clips ordinary cells, for fits that restore the variances.
     """
     limits = calibration.limit[calibration.spread > 0]
@@ -68,41 +71,44 @@ def candidate_truncations(
         return [UNSHRUNK]
     rows = calibration.tamed(sample)
     found: list[tuple[Truncation, bool]] = []
+    if kind != "entry":
+        norms = row_norms(rows, 4)
+        peak, growth = norms.max(), (n_rows / len(rows)) ** 0.25
+        reach = calibration.reach[calibration.spread > 0].max()
+        # A row's fourth power sums over the columns, so the paper's rate is a count of order d.
+        counts = np.array([0.25, 1]) * limits.size + np.log(n_rows)
+        taus = [np.sqrt(self_calibrated_tau((norms / peak) ** 2, z)) for z in counts]
+        taus = [max(tau * peak * growth, reach) for tau in taus]
+        found += [(Truncation("l4", tau), peak > tau) for tau in _distinct(taus)]
     if kind != "l4":
         peak = np.nanmax(np.abs(rows))
         taus = [limits.max(), np.median(limits), *([0.6 * np.median(limits)] if firm else [])]
         found += [(Truncation("entry", tau), peak > tau) for tau in _distinct(taus)]
-    if kind != "entry":
-        norms = row_norms(rows, 4)
-        peak, growth = norms.max(), (n_rows / len(rows)) ** 0.25
-        # A row's fourth power sums over the columns, so the paper's rate is a count of order d.
-        counts = np.array([0.25, 1]) * limits.size + np.log(n_rows)
-        taus = [np.sqrt(self_calibrated_tau((norms / peak) ** 2, z)) for z in counts]
-        taus = [max(tau * peak * growth, limits.max()) for tau in taus]
-        found += [(Truncation("l4", tau), peak > tau) for tau in _distinct(taus)]
     # Validation cannot tell apart thresholds that the sample never reaches.
     return [found[0][0], *(truncation for truncation, acts in found[1:] if acts)]
 
 
-def student_weighting(rows: Array, weights: Array, spread: Array) -> Truncation:
+def student_weighting(rows: Array, weights: Array, calibration: ColumnUnits) -> Truncation:
     """Fit Student's t to standardised rows, by reweighting them a few times."""
-    missing, rows = np.isnan(rows), np.nan_to_num(rows)
+    missing, rows, spread = np.isnan(rows), np.nan_to_num(rows), calibration.spread
     n_columns = int(np.count_nonzero(spread))
     # A gap would count as a departure from every relation between the columns.
     n_axes = 0 if missing.any() else min(n_columns, len(rows) // _ROWS_AN_AXIS, _MOST_AXES)
     axes, values, rest = np.zeros((spread.size, 0)), np.zeros(0), 1.0
-    metric = Metric(np.where(spread > 0, spread, np.inf), axes, values, rest)
+    metric = Metric(0 * spread, np.where(spread > 0, spread, np.inf), axes, values, rest)
     for _ in range(_REWEIGHTINGS):
         mass = weights * metric.shares(rows, missing)[1] ** 2
-        root = rows.T * np.sqrt(mass) / np.sqrt(np.maximum(mass @ ~missing, 1e-300))[:, None]
+        counts = np.maximum(mass @ ~missing, 1e-300)
+        step = mass @ rows / counts * (not calibration.centred)
+        np.subtract(rows, step, out=rows, where=~missing)
+        root = rows.T * np.sqrt(mass) / np.sqrt(counts)[:, None]
         scale = np.linalg.norm(root, axis=1)
         scale[scale == 0] = np.inf
         if n_axes:
             values, axes = eigenpairs_of_root(root / scale[:, None], n_axes)
             rest = (n_columns - values.sum()) / max(n_columns - n_axes, 1)
-        metric = Metric(
-            scale, axes, np.maximum(values, _LEAST_VARIANCE), max(rest, _LEAST_VARIANCE)
-        )
+        variances = np.maximum(values, _LEAST_VARIANCE), max(rest, _LEAST_VARIANCE)
+        metric = Metric(metric.centre + step, scale, axes, *variances)
     return Truncation("student", float(np.sqrt(_DEGREES + n_columns)), metric)
 
 
