@@ -46,7 +46,7 @@ def gaussian_terms(precision: Precision, rows: Array) -> tuple[Array, Array]:
     return np.maximum(terms[0], 0), terms[1] + precision.log_determinant
 
 
-def prediction_errors(precision: Precision, rows: Array) -> tuple[Array, Array]:
+def prediction_errors(precision: Precision, rows: Array) -> Array:
     """Return each cell less its prediction from the row's other cells; a missing one gives 0."""
     missing = np.isnan(rows)
     residuals, gappy = precision.times(np.nan_to_num(rows)), np.flatnonzero(missing.any(axis=0))
@@ -58,9 +58,7 @@ def prediction_errors(precision: Precision, rows: Array) -> tuple[Array, Array]:
         diagonal[which] -= np.einsum("ijk,ijk->ik", slopes, own[cells])[pattern]
         unseen = residuals[which[:, None], gappy[cells[pattern]]]
         residuals[which] -= np.einsum("ij,ijk->ik", unseen, slopes[pattern])
-    return np.divide(
-        residuals, diagonal, out=np.zeros(rows.shape), where=~missing & (diagonal > 0)
-    ), diagonal
+    return np.divide(residuals, diagonal, out=0 * residuals, where=~missing & (diagonal > 0))
 
 
 def marginal_terms(

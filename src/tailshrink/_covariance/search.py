@@ -55,8 +55,8 @@ class Search:
     def prediction_errors(self, trial: ScoredSetting) -> Array:
         """Return each held-out cell less its prediction from the rest of its row."""
 
-        def errors(precision: Precision, rows: Array, relative: Array) -> Array:
-            return prediction_errors(precision, rows)[0] * relative
+        def errors(precision: Precision, rows: Array, _: Array, relative: Array) -> Array:
+            return prediction_errors(precision, rows) * relative
 
         return self._scored(errors, trial.truncation, trial.structure)
 
@@ -117,7 +117,9 @@ class Search:
             # A rare column can be constant in training, which says nothing about the setting.
             sd = np.where(scatter.sd > 1e-3 * usual, scatter.sd, usual)
             precision = Precision(regularised(scatter, structure))
-            return score(precision, (split.held_out - scatter.shift) / sd, sd / usual)
+            return score(
+                precision, (split.held_out - scatter.shift) / sd, split.lone / sd, sd / usual
+            )
 
         pairs = list(zip(self.scatters(truncation), self.splits, strict=True))
         return np.concatenate(self._each(scored, pairs))
@@ -128,10 +130,11 @@ class Search:
         # The folds' matrices are reused by every trial, so they stay in this process.
         return list(Parallel(self.n_jobs, require="sharedmem")(map(delayed(function), items)))
 
-    def _deviances(self, precision: Precision, rows: Array, relative: Array) -> Array:
+    def _deviances(self, precision: Precision, rows: Array, lone: Array, relative: Array) -> Array:
         """Return the Gaussian deviance per column, which grows only slowly for a wild row."""
         distances, determinants = gaussian_terms(precision, rows)
-        seen = ~np.isnan(rows)
+        distances += np.einsum("ij,ij->i", lone, lone)
+        seen = ~np.isnan(rows) | (lone != 0)
         far = 3 * seen.sum(axis=1) + 10
         tamed = np.minimum(distances, far) + far * np.log(np.maximum(distances / far, 1))
         return (tamed + determinants + 2 * (seen @ np.log(relative))) / relative.size

@@ -15,7 +15,7 @@ from .._selection.selector import MATERIAL, select
 from .._types import Array
 from .correlation import Scatter
 from .search import ScoredSetting, Search
-from .structures import Structure, could_be_sparse, factor_counts
+from .structures import Structure, could_be_sparse, factor_counts, relation_count
 from .truncations import Truncation
 
 _BLEND_WEIGHTS = (0.0, 0.03, 0.1, 0.3, 0.6, 1.0)
@@ -38,34 +38,38 @@ def best_truncation(
 ) -> ScoredSetting:
     """Compare truncations under the usual structure of a kind; the first is the safe one.
 
-    The plain methods, which shrink no more than `plain`, compete with them.
+    The plain methods, which shrink no more than `plain`, compete with them. Clipping cells or
+    reweighting all rows can change what is estimated, so that takes the strongest evidence.
     """
     usual = usual_structure(kind, search.scatters(truncations[0])[0])
     truncations = list(dict.fromkeys([*truncations, plain or truncations[0]]))
-    trials: list[ScoredSetting] = []
-    errors: list[Array] = []
+    faithful: list[ScoredSetting] = []  # They bend relations no more than the safe one does.
+    others: list[ScoredSetting] = []
+    errors: dict[int, Array] = {}
     for truncation in truncations:
         plains = search.plain_structures(truncation).values() if truncation == plain else ()
         new = [search.trial(truncation, structure) for structure in (usual, *plains)]
-        trials += (new := new if kind == "auto" else new[:1])
-        errors += map(search.prediction_errors, new if len(truncations) > 1 else [])
-        leader = search.selected(trials, CLEAR)
+        new = new if kind == "auto" else new[:1]
+        is_faithful = truncation == plain or truncation.kind == truncations[0].kind
+        (faithful if is_faithful else others).extend(new)
+        leader = search.selected([search.selected(faithful, CLEAR), *others], CERTAIN)
+        if len(truncations) > 1:
+            errors |= {id(trial): search.prediction_errors(trial) for trial in new}
         search.keep_only(leader.truncation)
-    return _unless_it_breaks_a_relation(search, leader, trials, errors) if errors else leader
+    if not errors:
+        return leader
+    rivals = [leader, *faithful]
+    return rivals[_best_predictor(search, [errors[id(trial)] for trial in rivals])]
 
 
-def _unless_it_breaks_a_relation(
-    search: Search, leader: ScoredSetting, trials: list[ScoredSetting], errors: list[Array]
-) -> ScoredSetting:
-    """Prefer a trial that predicts a cell from the rest of its row materially better.
+def _best_predictor(search: Search, errors: list[Array]) -> int:
+    """Leave the first fit for one that predicts a cell from the rest of its row materially better.
 
-    Clipping cells breaks a close relation in just the far-out rows that a tamed likelihood
-    discounts.
+    A broken relation shows in just the far-out rows that a tamed likelihood discounts.
     """
-    own = errors[[trial is leader for trial in trials].index(True)]
-    judge = Loss(large_tau(own, None, np.log(own.size + 8)))
-    losses = [judge.of(own), *(MATERIAL * judge.of(each) for each in errors)]
-    return [leader, *trials][select(losses, replace(search.sample, on_log_scale=False), 0)]
+    judge = Loss(large_tau(errors[0], None, np.log(errors[0].size + 8)))
+    losses = [judge.of(errors[0]), *(MATERIAL * judge.of(each) for each in errors[1:])]
+    return select(losses, replace(search.sample, on_log_scale=False), 0)
 
 
 def best_structure(search: Search, truncation: Truncation, kind: str) -> Structure:
@@ -94,6 +98,12 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
     elif kind == "auto" and could_be_sparse(scatter, _USUAL_THRESHOLD):
         winners.insert(1, best(walked(sparse), 0))  # Ahead of the factors, to win a tie with them.
     if kind == "auto":
+        if count := relation_count(scatter):
+            spared = [replace(each.structure, n_relations=count) for each in winners]
+            winners = [
+                each if new.kind == "sparse" else best([each.structure, new], CLEAR)
+                for each, new in zip(winners, spared, strict=True)
+            ]
         winners += [search.trial(truncation, each) for each in plain.values()]
     return search.selected(winners, CLEAR).structure
 

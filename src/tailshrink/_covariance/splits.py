@@ -18,9 +18,10 @@ _COMPANY, _LEAD = 0.1, 4.0  # A cell may be so many times as far out as this sha
 
 @dataclass(frozen=True)
 class Split:
-    """Standardised held-out rows, less their wild values, and the way to a fit without them."""
+    """Standardised held-out rows, less their wild or lone cells, and the way to a fit without them."""
 
     held_out: Array
+    lone: Array  # The lone cells, clipped, to be scored apart from their rows; 0 elsewhere.
     weights: Array
     clusters: Array  # Rows with one label are not independent.
     training: Callable[[Truncation], Scatter]
@@ -54,20 +55,22 @@ def splits_of(
         clusters = positions if fold.clusters is None else fold.clusters[positions]
         held_out = calibration.tamed(rows[positions], wild)
         held_out[(np.abs(held_out) >= wild) & (wild > 0)] = np.nan
-        _clip_lone_cells(held_out, calibration.limit)
-        return Split(held_out, fold.test[positions], clusters, partial(training, fold))
+        lone = _lone_cells(held_out, calibration.limit)
+        held_out[lone != 0] = np.nan
+        return Split(held_out, lone, fold.test[positions], clusters, partial(training, fold))
 
     return [split(fold) for fold in folds]
 
 
-def _clip_lone_cells(rows: Array, limit: Array) -> None:
-    """Clip the far-out cells that their rows do not bear out.
+def _lone_cells(rows: Array, limit: Array) -> Array:
+    """Return the bound of each far-out cell that its row does not bear out, and 0 for the rest.
 
-    Left as they are, they reward whichever fit has the largest variances and the weakest
-    correlations. A row that is large as a whole stays, since it tests the relations best.
+    Scored as they are, they reward whichever fit has the largest variances and the weakest
+    correlations; clipped in place, they would break true relations. A row that is large as a whole stays,
+    since it tests the relations best.
     """
     sizes = np.nan_to_num(np.abs(rows) / limit)
     place = -min(max(2, int(_COMPANY * limit.size)), limit.size)
     company = np.partition(sizes, place, axis=1)[:, place, None]
-    bound = limit * np.maximum(2, _LEAD * company)
-    np.clip(rows, -bound, bound, out=rows)
+    bound = np.maximum(2, _LEAD * company)
+    return np.where(sizes > bound, bound * limit, 0.0)

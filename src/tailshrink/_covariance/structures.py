@@ -6,10 +6,12 @@ import numpy as np
 
 from .._types import Array
 from .correlation import Scatter
-from .finishing import SMALLEST_EIGENVALUE
+from .finishing import SMALLEST_EIGENVALUE, unit_diagonal
 from .regularised import Regularised
 
 _DAMPINGS = (1.0, 0.9, 0.7, 0.4, 0.15)
+_APART = 3.0  # A ratio of neighbouring eigenvalues that sampling alone seldom gives.
+_RESCALINGS = 4
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,27 @@ class Structure:
     strength: float = 0.0
     n_factors: int = 0
     cleaned: bool = True  # A blend without it has the eigenvalues of the sample, as Ledoit-Wolf's.
+    n_relations: int = 0  # So many of the smallest eigenvalues are spared.
 
 
 def regularised(scatter: Scatter, structure: Structure) -> Regularised:
     """Give the correlations a structure, whose kind is not None."""
     if structure.kind == "blend":
-        return _blended(scatter, structure.strength, structure.cleaned)
-    return _factors_plus_sparse(scatter, structure.n_factors, structure.strength)
+        model = _blended(scatter, structure.strength, structure.cleaned)
+    else:
+        model = _factors_plus_sparse(scatter, structure.n_factors, structure.strength)
+    if structure.n_relations and scatter.degrees > scatter.sd.size:
+        return _with_relations(model, scatter, structure.n_relations)
+    return model
+
+
+def relation_count(scatter: Scatter) -> int:
+    """Count the eigenvalues below the widest gap in the lower half: close linear relations."""
+    if not 1 < scatter.sd.size < scatter.degrees:
+        return 0
+    values = scatter.spectrum.values[::-1][: scatter.sd.size // 2 + 1].clip(SMALLEST_EIGENVALUE)
+    gaps = values[1:] / values[:-1]
+    return int(gaps.argmax() + 1) if gaps.max() > _APART else 0
 
 
 def factor_counts(scatter: Scatter) -> list[int]:
@@ -99,6 +115,23 @@ def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> 
         if (damped := Regularised(loadings, specific, linked, damping * links)).exceeds(floor):
             return damped
     return Regularised(loadings, specific)
+
+
+def _with_relations(model: Regularised, scatter: Scatter, count: int) -> Regularised:
+    """Give the last eigenvectors their own small variances, and keep all else given them.
+
+    A structure that suits many columns would otherwise blur the one that tracks a few others.
+    """
+    matrix, size = model.dense(), scatter.sd.size
+    vectors, values = scatter.spectrum.vectors[:, -count:], scatter.spectrum.values[-count:]
+    variances = values.clip(10 * SMALLEST_EIGENVALUE) / (1 - size / scatter.degrees) ** 2
+    for _ in range(_RESCALINGS):  # Restoring the diagonal blurs the relations, less each time.
+        cross = matrix @ vectors
+        slopes = np.linalg.solve(vectors.T @ cross, cross.T)
+        matrix += (slopes.T * variances - cross) @ slopes
+        matrix = unit_diagonal((matrix + matrix.T) / 2)
+    specific = np.full(size, 1 + SMALLEST_EIGENVALUE)
+    return Regularised(np.zeros((size, 0)), specific, np.arange(size), matrix - np.eye(size))
 
 
 def _evidence(matrix: Array, variances: Array, counts: Array) -> Array:
