@@ -1,4 +1,4 @@
-"""Covariance with defaults: spectral error on the paper's designs, and portfolio risk."""
+"""Covariance with defaults: the paper's designs, portfolio risk, late series and bad rows."""
 
 import warnings
 from itertools import product
@@ -6,12 +6,14 @@ from itertools import product
 import numpy as np
 from scipy.stats import gmean
 from sklearn.covariance import LedoitWolf, MinCovDet
+from sklearn.impute import SimpleImputer
 
 from benchmarks import datasets, harness
 from tailshrink import RobustCovariance
 from tailshrink._reproduce.oracle import Draw, tune
 
 MONTH = 21
+QUARTER = 63
 YEAR = 252
 # MinCovDet takes about a second a window, so it is compared on the latest months alone.
 MINCOVDET_MONTHS = 24
@@ -51,7 +53,7 @@ def spectral_error(model, X, truth):
 
 
 def row(case, metric, ours, versus, **peers):
-    ratio = ours / peers[versus]
+    ratio = ours / peers[versus] if peers[versus] else np.nan
     return dict(case=case, metric=metric, tailshrink=ours, versus=versus, ratio=ratio, **peers)
 
 
@@ -83,15 +85,86 @@ def portfolios(name, returns, window, noise=False, months=None):
     return row(case, "annual risk, %", risks.pop("ours"), "ledoit_wolf", **risks)
 
 
+def mean_filled(X):
+    return LedoitWolf().fit(SimpleImputer().fit_transform(X))
+
+
+def late_series(returns, seed):
+    """Every quarter, a third of the series lack the first 20% to 90% of the year before."""
+    rng, earned = np.random.default_rng(seed), []
+    for day in range(YEAR, len(returns) - QUARTER + 1, QUARTER):
+        X = returns[day - YEAR : day].copy()
+        for column in rng.permutation(X.shape[1])[: X.shape[1] // 3]:
+            X[: int(YEAR * rng.uniform(0.2, 0.9)), column] = np.nan
+        fits = RobustCovariance().fit(X), mean_filled(X)
+        weights = np.array([fit.precision_.sum(axis=1) / fit.precision_.sum() for fit in fits])
+        earned.append(returns[day : day + QUARTER] @ weights.T)
+    ours, peer = 100 * np.sqrt(YEAR) * np.concatenate(earned).std(axis=0)
+    yield row("sp500, a third start late", "annual risk, %", ours, "ledoit_wolf", ledoit_wolf=peer)
+
+
+def trackers(returns, seeds):
+    """A fund holds five of the stocks, is off by 0.0005 a day, and lacks the first 70% of days."""
+    for n_stocks in (10, 50):
+        errors = []
+        for rng in map(np.random.default_rng, seeds):
+            X = returns[:, rng.permutation(returns.shape[1])[:n_stocks]]
+            X = np.c_[X, X[:, :5].mean(axis=1) + rng.normal(0, 0.0005, len(X))]
+            X[: int(0.7 * len(X)), -1] = np.nan
+            hedged = np.r_[np.full(5, -0.2), np.zeros(n_stocks - 5), 1]
+            fits = RobustCovariance().fit(X), mean_filled(X)
+            errors.append([np.sqrt(hedged @ fit.covariance_ @ hedged) for fit in fits])
+        ours, peer = np.max(errors, axis=0)
+        case = f"late tracker among {n_stocks} stocks"
+        yield row(case, "worst tracking error", ours, "ledoit_wolf", ledoit_wolf=peer)
+
+
+def bad_rows(seeds, n=400, d=10):
+    """Rows far out in the features, with a last column that contradicts the others' relation."""
+    for share, width in product((0.05, 0.1, 0.2), (1.0, 0.1)):
+        found, n_bad = [], round(share * n)
+        for rng in map(np.random.default_rng, seeds):
+            X = rng.normal(size=(n, d))
+            X[:, -1] += X[:, :3].sum(axis=1)
+            X[:n_bad] = np.r_[np.full(3, 4.0), np.zeros(d - 3)] + rng.normal(0, width, (n_bad, d))
+            models = RobustCovariance(outliers="errors"), MinCovDet(random_state=0)
+            furthest = [np.argsort(model.fit(X).mahalanobis(X))[-n_bad:] for model in models]
+            found.append(np.mean(np.less(furthest, n_bad), axis=1))
+        ours, peer = np.mean(found, axis=0)
+        case = f"{share:.0%} bad rows, cluster of spread {width}"
+        yield row(case, "share among the furthest", ours, "min_cov_det", min_cov_det=peer)
+
+
+def correlated_t3(seeds, n=300, d=20):
+    """The spectral error of the correlations of a multivariate t with three degrees of freedom."""
+    truth, errors = 0.6 ** np.abs(np.subtract.outer(range(d), range(d))), []
+    for rng in map(np.random.default_rng, seeds):
+        X = rng.multivariate_normal(np.zeros(d), truth, n) / np.sqrt(rng.chisquare(3, (n, 1)))
+        models = RobustCovariance(), RobustCovariance(shrink="entry"), LedoitWolf()
+        fits = [model.fit(X).covariance_ for model in models]
+        scaled = [fit / np.sqrt(np.outer(fit.diagonal(), fit.diagonal())) for fit in fits]
+        errors.append([np.linalg.norm(each - truth, 2) for each in scaled])
+    ours, clipped, peer = gmean(errors)
+    peers = {"ledoit_wolf": peer, "clipped": clipped}
+    yield row("correlated t3", "correlation error", ours, "ledoit_wolf", **peers)
+
+
 def main():
     parser = harness.parser(__doc__, data=True)
     parser.add_argument("--seeds", type=int, default=4, help="replications of each design")
     parser.add_argument("--first-seed", type=int, default=7000)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    for part in options.only or ("designs", *PANELS):
-        if part == "designs":
-            rows = paper_designs(seeds)
+    parts = {
+        "designs": lambda: paper_designs(seeds),
+        "t3": lambda: correlated_t3(seeds),
+        "bad_rows": lambda: bad_rows(seeds),
+        "trackers": lambda: trackers(datasets.sp500_returns(options.data), seeds),
+        "late": lambda: late_series(datasets.sp500_returns(options.data), seeds[0]),
+    }
+    for part in options.only or (*parts, *PANELS):
+        if part in parts:
+            rows = parts[part]()
         else:
             load, variants = PANELS[part]
             rows = (portfolios(part, load(options.data), *variant) for variant in variants)

@@ -24,6 +24,18 @@ def test_covariance_is_the_librarys_with_names_on_both_sides(is_long):
     assert_allclose(matrix, ts.RobustCovariance(structure=None).fit(TABLE[[*"abcde"]]).covariance_)
 
 
+def test_covariance_takes_a_halflife_and_sets_errors_aside():
+    X = np.random.default_rng(0).normal(size=(100, 3))
+    X[:10] += 20
+    np.save("in.npy", X)
+    summary = facts(
+        "covariance", "in.npy", "--halflife", "30", "--outliers", "errors", "-o", "o.npy"
+    )
+    expected = ts.RobustCovariance(halflife=30, outliers="errors").fit(X)
+    assert_allclose(np.load("o.npy"), expected.covariance_)
+    assert summary["n_rows_set_aside"] == 10
+
+
 def test_prices_are_told_from_returns():
     returns = np.random.default_rng(0).normal(size=(2000, 3))
     np.save("returns.npy", returns)

@@ -128,24 +128,6 @@ def test_repeated_columns_leave_a_usable_precision():
     assert model.covariance_[3, 4] == pytest.approx(X[:, 3].var(), rel=0.02)
 
 
-@pytest.mark.parametrize("structure", ["auto", None])
-def test_series_that_start_late_keep_their_scale(structure):
-    rng = np.random.default_rng(0)
-    truth = factor_truth(25, 2, rng)
-    X = draw(800, truth, rng) + 50
-    X[np.arange(800)[:, None] < rng.integers(600, size=25)] = np.nan
-    model = RobustCovariance(structure=structure).fit(X)
-    assert_allclose(model.covariance_.diagonal(), np.nanvar(X, axis=0), rtol=0.06)
-    assert distance(model.covariance_, truth) < 0.15
-    assert np.linalg.eigvalsh(model.covariance_)[0] > (0.05 if structure else -1e-10)
-
-
-def test_columns_that_never_overlap_are_uncorrelated():
-    X = np.random.default_rng(0).normal(size=(100, 2))
-    X[:50, 0] = X[50:, 1] = np.nan
-    assert_allclose(RobustCovariance().fit(X).covariance_, np.diag(np.nanvar(X, axis=0)), rtol=0.02)
-
-
 def test_an_empty_column_is_named():
     X = np.random.default_rng(0).normal(size=(60, 3))
     X[:, 1] = X[7] = np.nan
@@ -204,3 +186,38 @@ def test_a_close_relation_among_heavy_columns_survives():
     X = np.c_[parts, parts.sum(axis=1) + 0.05 * rng.normal(size=600)]
     precision = RobustCovariance().fit(X[:300]).precision_
     assert_allclose(-precision[3, :3] / precision[3, 3], 1, atol=0.02)
+
+
+def test_a_giant_row_is_predicted_from_a_few_large_ones():
+    """Clipping the one heavy column would make its slope several times too steep."""
+    slopes = []
+    for rng in map(np.random.default_rng, range(5)):
+        plague = (rng.random(60) < 0.3) * rng.lognormal(0, 1.5, 60)
+        X = np.c_[plague, plague + rng.normal(size=60), rng.normal(size=(60, 2))]
+        precision = RobustCovariance().fit(X).precision_
+        slopes.append(-precision[1, 0] / precision[1, 1])
+    assert np.abs(np.subtract(slopes, 1)).max() < 0.35
+
+
+def test_noise_in_single_cells_does_not_hide_the_correlations():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 1)) + rng.normal(size=(150, 120))
+    model = RobustCovariance().fit(X + 0.4 * rng.standard_t(1.5, X.shape))
+    assert model.shrink_ in ("entry", "student")
+    assert np.median(model.covariance_) > 0.7
+
+
+def test_rows_of_a_multivariate_t_are_weighted_as_such():
+    rng = np.random.default_rng(0)
+    truth = 0.6 ** np.abs(np.subtract.outer(range(30), range(30)))
+    X = draw(300, truth, rng) / np.sqrt(rng.chisquare(3, (300, 1)))
+    models = [RobustCovariance(shrink=kind).fit(X) for kind in ("auto", "l4")]
+    spreads = [np.sqrt(model.covariance_.diagonal()) for model in models]
+    weighted, scaled = (
+        distance(model.covariance_ / np.outer(sd, sd), truth)
+        for model, sd in zip(models, spreads, strict=True)
+    )
+    assert models[0].shrink_ == "student"
+    assert weighted < 0.9 * scaled
+    distances = np.einsum("ij,ji->i", X, np.linalg.solve(truth, X.T))
+    assert distances.argmax() in models[0].shrunk_["row"][:2]

@@ -12,7 +12,7 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.model_selection import GridSearchCV, GroupKFold, TimeSeriesSplit
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from tailshrink import RobustCovariance, shrink_rows, truncate
+from tailshrink import RobustCovariance, load, save, shrink_rows, truncate
 
 AS_IN_THE_PAPER = {"structure": None, "assume_centered": True, "standardize": False}
 
@@ -162,7 +162,15 @@ def test_verbose_prints_the_steps(capsys):
 
 @pytest.mark.parametrize(
     "bad",
-    [{"shrink": "data"}, {"tau": 0}, {"tau": None}, {"structure": "banded"}, {"cv": 1}],
+    [
+        {"shrink": "data"},
+        {"tau": 0},
+        {"tau": None},
+        {"structure": "banded"},
+        {"cv": 1},
+        {"halflife": 0},
+        {"outliers": "drop"},
+    ],
     ids=str,
 )
 def test_a_bad_parameter_is_named(bad):
@@ -183,3 +191,14 @@ def test_a_bad_parameter_is_named(bad):
 def test_bad_data_is_refused_with_the_cause(X, cause):
     with pytest.raises(ValueError, match=cause):
         RobustCovariance().fit(X)
+
+
+def test_the_axes_of_many_columns_are_there_when_asked_for(tmp_path):
+    model = RobustCovariance()
+    assert not hasattr(model, "components_")
+    assert model.fit(heavy()).components_.shape == (6, 6)
+    save(model.fit(heavy(20, 500)), tmp_path / "wide.model")
+    loaded = load(tmp_path / "wide.model")
+    axes, variances = loaded.components_, loaded.explained_variance_
+    assert_allclose(axes.T * variances @ axes, model.covariance_, atol=1e-9)
+    assert_allclose(model.precision_ @ model.covariance_, np.eye(500), atol=1e-9)

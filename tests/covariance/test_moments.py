@@ -4,30 +4,34 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tailshrink._covariance.calibration import Shrinkage, summarise
-from tailshrink._covariance.in_memory import calibrate_sample
-from tailshrink._covariance.likelihood import gaussian_terms
+from tailshrink._covariance.calibration import calibrate_sample, summarise
+from tailshrink._covariance.gaps import GapModel
+from tailshrink._covariance.likelihood import gaussian_terms, prediction_errors
 from tailshrink._covariance.moments import accumulate
-from tailshrink._covariance.spectrum import spectrum_of
-from tailshrink._covariance.structures import Regularised
+from tailshrink._covariance.regularised import Precision, Regularised
+from tailshrink._covariance.spectrum import eigenpairs_of_root, spectrum_of
+from tailshrink._covariance.truncations import Truncation
 from tailshrink._rows import fair_positions
 from tailshrink._shrinkage.summaries import self_calibrated_tau
 
 
 @pytest.mark.parametrize("kind", ["l4", "entry"])
 def test_moments_of_uneven_blocks_add_up(kind):
-    X = np.random.default_rng(0).standard_t(3, (300, 5))
-    X[250:, 1] = np.nan
-    setting = (
-        calibrate_sample(X, len(X), None, standardize=True, centred=False),
-        Shrinkage(kind, 2.0),
-    )
-    first, *others = (accumulate(block, *setting)[0] for block in np.split(X, [0, 7, 200]))
-    merged, whole = sum(others, first), accumulate(X, *setting)[0]
-    assert whole.n_shrunk > 0
-    for name, expected in vars(whole).items():
-        assert_allclose(getattr(merged, name), expected, atol=1e-10)
-    assert_allclose((whole - others[2]).products, accumulate(X[:200], *setting)[0].products)
+    X, weights = np.random.default_rng(0).standard_t(3, (300, 5)), np.linspace(0, 2, 300)
+    X[150:, 1] = X[::7, 2] = np.nan
+    units = calibrate_sample(X, np.ones(300), 300, {}, True, False, True)
+    gaps = GapModel.independent(np.sum(X == X, axis=0), np.arange(5), units.spread, False)
+
+    def moments(start, stop):
+        return accumulate(X[start:stop], weights[start:stop], units, Truncation(kind, 2.0), gaps)[0]
+
+    merged, expected = moments(0, 0) + moments(0, 7) + moments(7, 300), moments(0, 200)
+    found = merged - moments(200, 300)
+    assert found.n_shrunk == expected.n_shrunk > 0
+    for name in ("weight", "counts", "shrunk", "clipped"):
+        assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-10)
+    for pair in zip(found.products, expected.products, strict=True):
+        assert_allclose(*pair, atol=1e-10)
 
 
 def test_a_column_limit_is_the_self_calibrated_threshold_of_its_squares():
@@ -44,17 +48,27 @@ def test_the_sample_covers_every_stretch():
 def test_cleaned_eigenvalues_are_near_the_true_variance_along_each_vector(n):
     variances = np.repeat([0.5, 1.5], 50)
     X = np.random.default_rng(0).normal(size=(n, 100)) * np.sqrt(variances)
-    spectrum = spectrum_of(X.T @ X / n, n, semidefinite=True)
+    spectrum = spectrum_of(*eigenpairs_of_root(X.T / np.sqrt(n)), n)
     actual = variances @ spectrum.vectors**2
     assert_allclose(spectrum.vectors * spectrum.values @ spectrum.vectors.T, X.T @ X / n, atol=1e-9)
     assert abs(spectrum.cleaned - actual).mean() < 0.4 * abs(spectrum.values - actual).mean()
 
 
+@pytest.mark.parametrize("n_linked", [0, 2])
 @pytest.mark.parametrize("rank", [0, 2, 6])
-def test_held_out_rows_are_scored_as_by_dense_algebra(rank):
+def test_held_out_rows_are_scored_as_by_dense_algebra(rank, n_linked):
     rng = np.random.default_rng(0)
-    model = Regularised(rng.normal(size=(9, rank)), rng.uniform(0.1, 1, 9))
-    rows, matrix = rng.normal(size=(5, 9)), model.dense()
-    distances, determinants = gaussian_terms(model, rows)
-    assert_allclose(distances, np.diag(rows @ np.linalg.solve(matrix, rows.T)))
-    assert_allclose(determinants, np.linalg.slogdet(matrix)[1], atol=1e-12)
+    links = np.array([7, 1])[:n_linked], 0.08 * (1 - np.eye(n_linked))
+    model = Regularised(rng.normal(size=(9, rank)), rng.uniform(0.1, 1, 9), *links)
+    rows, matrix, precision = rng.normal(size=(6, 9)), model.dense(), Precision(model)
+    rows[1:3, [0, 7]] = rows[3, 2:] = rows[4, [1, 4]] = np.nan
+    assert_allclose(precision.dense(), np.linalg.inv(matrix), atol=1e-10)
+    found = zip(
+        rows, *gaussian_terms(precision, rows), prediction_errors(precision, rows), strict=True
+    )
+    for row, distance, determinant, errors in found:
+        seen = row == row
+        inverse = np.linalg.inv(matrix[np.ix_(seen, seen)])
+        assert distance == pytest.approx(row[seen] @ inverse @ row[seen])
+        assert determinant == pytest.approx(-np.linalg.slogdet(inverse)[1], abs=1e-10)
+        assert_allclose(errors[seen], inverse @ row[seen] / inverse.diagonal())

@@ -10,6 +10,7 @@ from dask_cases import assert_same_attributes, distance, regression, uneven, wat
 from sklearn.model_selection import TimeSeriesSplit
 
 import tailshrink as ts
+from tailshrink._covariance import calibration
 
 LONG = 100_000  # More rows than the sample of six columns holds.
 
@@ -21,6 +22,19 @@ def test_a_frame_gives_the_in_memory_estimate(n):
     found = ts.RobustCovariance().fit(dd.from_pandas(frame, 3))
     assert distance(found.precision_, expected.precision_) < 1e-9
     assert_same_attributes(found, expected)
+
+
+def test_weights_gaps_and_errors_give_the_in_memory_estimate(monkeypatch):
+    monkeypatch.setattr(calibration, "_SAMPLE_CELLS", 1)
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(9000, 6)) + rng.normal(size=(9000, 1)), rng.random(9000)
+    X[:6000, 0], X[::50] = np.nan, X[::50] + 30
+    model = ts.RobustCovariance(halflife=4000, outliers="errors", shrink="l4", structure="blend")
+    expected = model.fit(X, sample_weight=weights).covariance_
+    assert (
+        distance(model.fit(uneven(X), sample_weight=uneven(weights)).covariance_, expected) < 1e-9
+    )
+    assert np.isin(np.arange(0, 9000, 50), model.shrunk_["row"][model.shrunk_["weight"] == 0]).all()
 
 
 def test_an_array_is_read_twice():

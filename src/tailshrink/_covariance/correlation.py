@@ -8,12 +8,12 @@ import numpy as np
 from .._types import Array
 from .calibration import ColumnUnits
 from .finishing import require_finite
-from .gaps import GapModel
+from .gaps import NO_WEIGHT, GapModel
 from .moments import Moments, accumulate, shrunk_block
 from .spectrum import Spectrum, eigenpairs, eigenpairs_of_root, spectrum_of
 from .truncations import Truncation
 
-_SETTLED = 0.01  # Expectation-maximisation ends when no residual spread changes by this share.
+_SETTLED = 0.005  # Expectation-maximisation ends at a step this small.
 
 
 @dataclass
@@ -102,12 +102,14 @@ class ScatterFit:
             if not self.calibration.centred:  # What the other columns say of the missing cells.
                 shift += sums / moments.weight - _means(moments.shrunk, moments)[0]
         # About the mean, x becomes x - shift, and a product loses cross + cross.T.
-        cross = np.outer(sums / moments.weight - shift / 2, shift)
-        matrix = products / moments.weight
-        matrix -= cross + cross.T
+        with np.errstate(over="ignore", invalid="ignore"):
+            cross = np.outer(sums / moments.weight - shift / 2, shift)
+            matrix = products / moments.weight
+            matrix -= cross + cross.T
+        require_finite(matrix)
         sd = np.sqrt(np.maximum(matrix.diagonal(), 0))
         if gaps is not None:
-            sd[self._observed_sd(moments.shrunk, moments) == 0] = 0
+            sd[(self._observed_sd(moments.shrunk, moments) == 0) | (moments.counts < NO_WEIGHT)] = 0
         matrix *= np.outer(_reciprocal(sd), _reciprocal(sd))
         np.fill_diagonal(matrix, 1)
         return replace(self._scatter(shift, sd, matrix, moments, truncation), gaps=gaps)

@@ -18,6 +18,7 @@ from scipy.linalg.lapack import dtrtri
 
 from .._types import Array
 
+NO_WEIGHT = 1e-6  # In rows. A column with less counts as never observed.
 _TIER, _MOST_TIERS = 0.7, 8  # A tier's least observed column, over its most observed.
 _RIDGES = np.array([0, 1e-3, 0.03, 0.3, 3, 30, 300, 3000])  # In rows.
 _LEAST_RIDGE = 1e-8  # As a share of the rows.
@@ -69,7 +70,7 @@ class GapModel:
         whitener, scale = self.whitener.copy(), np.ones(self.order.size)
         ridges = np.zeros(scale.size, np.intp)
         for (start, end), sums in zip(pairwise(self.ends), reaching, strict=True):
-            if (n_rows := sums[0, 0]) < 1e-6:
+            if (n_rows := sums[0, 0]) < NO_WEIGHT:
                 continue
             own, upto = slice(start - 1, end - 1), slice(end - 1)
             mean = sums[0, 1:] / n_rows * (not self.centred)
@@ -98,8 +99,9 @@ class GapModel:
         return total[0, back], total[np.ix_(back, back)]
 
     def distance(self, other: "GapModel") -> float:
-        """Return the largest relative difference in the residual spread of a column."""
-        return float(np.abs(np.log(self.whitener.diagonal() / other.whitener.diagonal())).max())
+        """Return the largest difference in a regression's spread or intercept, in its spreads."""
+        spreads = np.log(self.whitener.diagonal() / other.whitener.diagonal())
+        return float(np.abs([spreads, self.whitener[:, 0] - other.whitener[:, 0]]).max())
 
 
 def _regressions(

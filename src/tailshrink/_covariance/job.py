@@ -18,7 +18,7 @@ from .._threads import borrowed_threads
 from .._types import Array
 from .calibration import calibrate_sample, rare_columns, sample_size
 from .correlation import Scatter, ScatterFit
-from .gaps import GapModel
+from .gaps import NO_WEIGHT, GapModel
 from .moments import Moments, accumulate
 from .outliers import majority_of
 from .pipeline import CovarianceFit, CovarianceSettings, CovarianceTuner, SampledRows
@@ -78,7 +78,10 @@ class _SamplePlan:
         stated = self.weights.at(block, self.positions)
         each = np.ones(len(X)) if self.weights.are_repeats else stated
         draws = self.draws * (self.weights.errors(X) == 0)
-        if not (n_effective := self.weights.total * ((each @ draws) / (each @ self.draws))) > 1e-6:
+        if (
+            not (n_effective := self.weights.total * ((each @ draws) / (each @ self.draws)))
+            > NO_WEIGHT
+        ):
             raise ValueError('outliers="errors" has set aside every row of any weight.')
         if given is None and is_splitter(settings.cv):
             cv = cv_on_sample(settings.cv, self.weights.n_rows, self.positions)

@@ -16,7 +16,7 @@ from .._types import Array
 from .calibration import ColumnUnits
 from .correlation import Scatter, ScatterFit
 from .finishing import finish
-from .gaps import GapModel
+from .gaps import NO_WEIGHT, GapModel
 from .moments import accumulate
 from .regularised import Precision
 from .search import Search, results_table
@@ -72,7 +72,7 @@ class CovarianceFit:
     precision: Array
     truncation: Truncation
     structure: Structure
-    counts: Array  # Of observed cells in each column.
+    empty: Array  # The columns in which nothing of any weight is observed.
     table: dict[str, Array]
     comparison: dict[str, Array]
 
@@ -130,7 +130,7 @@ class CovarianceTuner:
             *finish(correlation, scatter.sd * unit, structure.kind is not None, inverse),
             UNSHRUNK if is_idle else self.truncation,
             structure,
-            scatter.moments.counts,
+            np.flatnonzero(scatter.moments.counts < NO_WEIGHT),
             *records,
         )
 
@@ -153,9 +153,9 @@ class CovarianceTuner:
         if settings.shrink != "auto" or found[0] == UNSHRUNK:
             return found, UNSHRUNK if found[0] == UNSHRUNK else None
         rows = self.calibration.tamed(sample.X, self.wild)
+        is_tame = row_norms(rows, 4).max() <= found[0].tau
         if restored:
             found.append(student_weighting(rows, sample.weights, self.calibration))
-        is_tame = row_norms(rows, 4).max() <= found[0].tau
         return found, found[0] if is_tame else Truncation("entry", float(self.wild.max()))
 
     def _of_sample(self) -> Scatter:

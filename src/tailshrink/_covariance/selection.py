@@ -101,7 +101,7 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
         if count := relation_count(scatter):
             spared = [replace(each.structure, n_relations=count) for each in winners]
             winners = [
-                each if new.kind == "sparse" else best([each.structure, new], CLEAR)
+                each if new.kind == "sparse" else best([each.structure, new], 0)
                 for each, new in zip(winners, spared, strict=True)
             ]
         winners += [search.trial(truncation, each) for each in plain.values()]

@@ -24,7 +24,8 @@ def shrunk_observations(
     else:
         reached = np.where(kept[rows] > 0, sizes[rows].clip(max=1e308) * kept[rows], truncation.tau)
         table = shrunk_table(rows, None, sizes[rows], reached, kept[rows])
-    aside = np.flatnonzero(errors)
+    if (aside := np.flatnonzero(errors)).size == 0:
+        return table
     aside, zeros = aside[np.argsort(-errors[aside], kind="stable")], np.zeros(aside.size)
     return merged_tables(shrunk_table(aside, None, errors[aside], zeros, zeros), table)
 

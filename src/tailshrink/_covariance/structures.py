@@ -7,11 +7,12 @@ import numpy as np
 from .._types import Array
 from .correlation import Scatter
 from .finishing import SMALLEST_EIGENVALUE, unit_diagonal
+from .gaps import NO_WEIGHT
 from .regularised import Regularised
 
 _DAMPINGS = (1.0, 0.9, 0.7, 0.4, 0.15)
 _APART = 3.0  # A ratio of neighbouring eigenvalues that sampling alone seldom gives.
-_RESCALINGS = 4
+_RESCALINGS = 6
 
 
 @dataclass(frozen=True)
@@ -118,18 +119,21 @@ def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> 
 
 
 def _with_relations(model: Regularised, scatter: Scatter, count: int) -> Regularised:
-    """Give the last eigenvectors their own small variances, and keep all else given them.
+    """Give the last eigenvectors their own small variances, in place of the structure's.
 
     A structure that suits many columns would otherwise blur the one that tracks a few others.
     """
     matrix, size = model.dense(), scatter.sd.size
     vectors, values = scatter.spectrum.vectors[:, -count:], scatter.spectrum.values[-count:]
     variances = values.clip(10 * SMALLEST_EIGENVALUE) / (1 - size / scatter.degrees) ** 2
-    for _ in range(_RESCALINGS):  # Restoring the diagonal blurs the relations, less each time.
-        cross = matrix @ vectors
-        slopes = np.linalg.solve(vectors.T @ cross, cross.T)
-        matrix += (slopes.T * variances - cross) @ slopes
-        matrix = unit_diagonal((matrix + matrix.T) / 2)
+    spreads = np.ones(size)
+    for _ in range(_RESCALINGS):  # The relations must hold once the diagonal is 1 again.
+        axes, turn = np.linalg.qr(vectors / spreads[:, None])
+        rest = matrix - axes @ (axes.T @ matrix)
+        own = np.linalg.solve(turn, axes.T)
+        spared = rest - rest @ axes @ axes.T + own.T * variances @ own
+        spreads = np.sqrt(spared.diagonal())
+    matrix = unit_diagonal((spared + spared.T) / 2)
     specific = np.full(size, 1 + SMALLEST_EIGENVALUE)
     return Regularised(np.zeros((size, 0)), specific, np.arange(size), matrix - np.eye(size))
 
@@ -141,7 +145,7 @@ def _evidence(matrix: Array, variances: Array, counts: Array) -> Array:
     if (counts != counts[:1]).any():
         matrix *= np.minimum.outer(counts, counts)
     else:
-        variances = variances / np.sqrt(counts)
+        variances = variances / np.sqrt(np.maximum(counts, NO_WEIGHT))
     matrix /= variances
     matrix /= variances[:, None]
     return matrix

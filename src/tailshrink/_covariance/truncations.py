@@ -28,8 +28,10 @@ class Metric:
 
     def shares(self, rows: Array, missing: Array) -> tuple[Array, Array]:
         """Return each centred row's distance, and the root of its weight under Student's t."""
-        with np.errstate(over="ignore"):
-            scaled = np.clip(np.clip(rows, -1e300, 1e300) / self.scale, -1e100, 1e100)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = rows * (1 / self.scale)
+        scaled[:, self.scale == np.inf] = 0
+        np.clip(scaled, -1e100, 1e100, out=scaled)
         scores = scaled @ self.axes
         scaled -= scores @ self.axes.T
         squares = (
@@ -89,8 +91,8 @@ def candidate_truncations(
 
 
 def student_weighting(rows: Array, weights: Array, calibration: ColumnUnits) -> Truncation:
-    """Fit Student's t to standardised rows, by reweighting them a few times."""
-    missing, rows, spread = np.isnan(rows), np.nan_to_num(rows), calibration.spread
+    """Fit Student's t to standardised rows, by reweighting them. They are overwritten."""
+    missing, rows, spread = np.isnan(rows), np.nan_to_num(rows, copy=False), calibration.spread
     n_columns = int(np.count_nonzero(spread))
     # A gap would count as a departure from every relation between the columns.
     n_axes = 0 if missing.any() else min(n_columns, len(rows) // _ROWS_AN_AXIS, _MOST_AXES)
@@ -101,11 +103,12 @@ def student_weighting(rows: Array, weights: Array, calibration: ColumnUnits) -> 
         counts = np.maximum(mass @ ~missing, 1e-300)
         step = mass @ rows / counts * (not calibration.centred)
         np.subtract(rows, step, out=rows, where=~missing)
-        root = rows.T * np.sqrt(mass) / np.sqrt(counts)[:, None]
-        scale = np.linalg.norm(root, axis=1)
+        scale = np.sqrt(np.einsum("i,ij,ij->j", mass, rows, rows) / counts)
         scale[scale == 0] = np.inf
         if n_axes:
-            values, axes = eigenpairs_of_root(root / scale[:, None], n_axes)
+            values, axes = eigenpairs_of_root(
+                (rows / scale * np.sqrt(mass / mass.sum())[:, None]).T, n_axes
+            )
             rest = (n_columns - values.sum()) / max(n_columns - n_axes, 1)
         variances = np.maximum(values, _LEAST_VARIANCE), max(rest, _LEAST_VARIANCE)
         metric = Metric(metric.centre + step, scale, axes, *variances)

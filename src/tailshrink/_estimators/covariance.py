@@ -245,13 +245,14 @@ class RobustCovariance(BaseEstimator):
         )
 
     def _store(self, result: CovarianceFit) -> None:
-        empty = np.flatnonzero(result.counts == 0)
-        if empty.size == result.counts.size:
+        empty = result.empty
+        if empty.size == result.location.size:
             raise ValueError("X has no observed value: every cell is NaN.")
         if empty.size:
-            names = getattr(self, "feature_names_in_", np.arange(result.counts.size))[empty]
+            names = getattr(self, "feature_names_in_", np.arange(result.location.size))[empty]
+            weighed = "" if self.halflife is None else " recently enough"
             warn(
-                f"Nothing is observed in column {', '.join(map(repr, names[:10].tolist()))}"
+                f"Nothing is observed{weighed} in column {', '.join(map(repr, names[:10].tolist()))}"
                 f"{' and others' if empty.size > 10 else ''}; mean and variance are set to 0.",
                 stacklevel=3,
             )
@@ -259,7 +260,7 @@ class RobustCovariance(BaseEstimator):
         self.covariance_, self.precision_ = result.covariance, result.precision
         for name in _PRINCIPAL:
             vars(self).pop(name, None)
-        if result.counts.size < _MANY_COLUMNS:
+        if result.location.size < _MANY_COLUMNS:
             self._find_axes()
         self.shrink_, self.tau_ = result.truncation.kind, result.truncation.tau
         self.structure_, self.n_factors_ = result.structure.kind, result.structure.n_factors
