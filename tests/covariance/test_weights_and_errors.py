@@ -122,6 +122,11 @@ def test_too_few_rows_for_a_majority_are_refused(shape):
         RobustCovariance(outliers="errors").fit(heavy(*shape)[0])
 
 
+def test_a_halflife_that_leaves_one_row_is_refused():
+    with pytest.raises(ValueError, match="Raise halflife"):
+        RobustCovariance(halflife=0.01).fit(heavy(30, 2)[0])
+
+
 def test_a_series_that_ended_many_halflives_ago_is_named():
     X = heavy(400, 3)[0]
     X[50:, 1] = np.nan

@@ -38,7 +38,7 @@ class GapModel:
     @classmethod
     def independent(cls, counts: Array, keys: Array, spread: Array, centred: bool) -> "GapModel":
         """Return the model to start from. `keys` order the columns whose counts tie."""
-        order = np.lexsort((keys.astype(np.float32), -counts.astype(np.float32)))
+        order = np.lexsort((np.log1p(keys).astype(np.float32), -counts.astype(np.float32)))
         logs = np.log(np.maximum(counts.max(), 1) / np.maximum(counts[order], 1))
         tiers = logs // max(-np.log(_TIER), logs.max() / (_MOST_TIERS - 0.5))
         ends = 1, *(2 + np.flatnonzero(np.diff(tiers, append=np.inf))).tolist()

@@ -120,8 +120,8 @@ class _Passes:
             errors = weights.errors(block.X) * (own > 0)
             own[errors > 0] = 0
             with borrowed_threads():
-                moments, pulled = accumulate(block.X, own, *setting, gaps, with_products)
-            table = shrunk_observations(block.X, *setting, *pulled, errors)
+                moments, (sizes, kept) = accumulate(block.X, own, *setting, gaps, with_products)
+            table = shrunk_observations(block.X, *setting, sizes, kept, errors)
             return _PieceTotal(moments, Hardest.of(table, start, most))
 
         total = self.rows.total(of_piece)

@@ -22,7 +22,9 @@ def shrunk_observations(
     if truncation.kind == "entry" and rows.size:
         table = _clipped_cells(X, rows, calibration.centre, truncation.tau * calibration.unit)
     else:
-        reached = np.where(kept[rows] > 0, sizes[rows].clip(max=1e308) * kept[rows], truncation.tau)
+        reached = np.full(rows.size, truncation.tau)
+        if truncation.kind == "student":
+            np.multiply(sizes[rows], kept[rows], out=reached, where=kept[rows] > 0)
         table = shrunk_table(rows, None, sizes[rows], reached, kept[rows])
     if (aside := np.flatnonzero(errors)).size == 0:
         return table

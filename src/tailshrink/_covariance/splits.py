@@ -18,7 +18,7 @@ _COMPANY, _LEAD = 0.1, 4.0  # A cell may be so many times as far out as this sha
 
 @dataclass(frozen=True)
 class Split:
-    """Standardised held-out rows, less their wild or lone cells, and the way to a fit without them."""
+    """Standardised held-out rows, less their wild or lone cells, and the way to the rest's fit."""
 
     held_out: Array
     lone: Array  # The lone cells, clipped, to be scored apart from their rows; 0 elsewhere.
@@ -63,11 +63,11 @@ def splits_of(
 
 
 def _lone_cells(rows: Array, limit: Array) -> Array:
-    """Return the bound of each far-out cell that its row does not bear out, and 0 for the rest.
+    """Return the bound of each far-out cell that its row does not bear out, else 0.
 
     Scored as they are, they reward whichever fit has the largest variances and the weakest
-    correlations; clipped in place, they would break true relations. A row that is large as a whole stays,
-    since it tests the relations best.
+    correlations; clipped in place, they would break true relations. A row that is large as a whole
+    stays, since it tests the relations best.
     """
     sizes = np.nan_to_num(np.abs(rows) / limit)
     place = -min(max(2, int(_COMPANY * limit.size)), limit.size)

@@ -58,6 +58,11 @@ class RowWeights:
         if are_whole and per_weight(sums.total, sums.n_positive, False) == 1:
             return cls(rows.n_rows, halflife, sums.total, are_plain=False)
         factor = sums.total / sums.squares
+        if sums.n_positive > 1 and factor * sums.total < 1 + _NEGLIGIBLE:
+            raise ValueError(
+                "One row has all but the whole weight, which leaves no covariance. "
+                "Raise halflife, or even out sample_weight."
+            )
         lightest = _NEGLIGIBLE * factor * max(sums.peaks)
         return cls(rows.n_rows, halflife, factor * sums.total, False, False, factor, lightest)
 
@@ -101,7 +106,9 @@ class RowWeights:
         weights = self.at(block, start)
         counts = int(np.count_nonzero(weights)), int(np.count_nonzero(weights % 1))
         with np.errstate(over="ignore"):
-            return _WeightSums(weights.sum(), weights @ weights, *counts, [weights.max(initial=0)])
+            return _WeightSums(
+                weights.sum(), float(weights @ weights), *counts, [weights.max(initial=0)]
+            )
 
     def _lots(self, block: Block, start: int) -> Array:
         weights = self.at(block, start)

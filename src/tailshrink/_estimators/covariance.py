@@ -252,14 +252,15 @@ class RobustCovariance(BaseEstimator):
             names = getattr(self, "feature_names_in_", np.arange(result.location.size))[empty]
             weighed = "" if self.halflife is None else " recently enough"
             warn(
-                f"Nothing is observed{weighed} in column {', '.join(map(repr, names[:10].tolist()))}"
+                f"Nothing is observed{weighed} in column "
+                f"{', '.join(map(repr, names[:10].tolist()))}"
                 f"{' and others' if empty.size > 10 else ''}; mean and variance are set to 0.",
                 stacklevel=3,
             )
         self.location_ = result.location
         self.covariance_, self.precision_ = result.covariance, result.precision
         for name in _PRINCIPAL:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if result.location.size < _MANY_COLUMNS:
             self._find_axes()
         self.shrink_, self.tau_ = result.truncation.kind, result.truncation.tau
@@ -267,7 +268,7 @@ class RobustCovariance(BaseEstimator):
         self.cv_results_, self.comparison_ = result.table, result.comparison
 
     def _find_axes(self) -> None:
-        vars(self).update(zip(_PRINCIPAL, principal_components(self.covariance_), strict=True))
+        self.explained_variance_, self.components_ = principal_components(self.covariance_)
 
     def _terms(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
