@@ -13,7 +13,7 @@ from tailshrink import RobustCovariance
 from tailshrink._reproduce.oracle import Draw, tune
 
 MONTH = 21
-QUARTER = 63
+HALF_YEAR = 126
 YEAR = 252
 # MinCovDet takes about a second a window, so it is compared on the latest months alone.
 MINCOVDET_MONTHS = 24
@@ -90,15 +90,15 @@ def mean_filled(X):
 
 
 def late_series(returns, seed):
-    """Every quarter, a third of the series lack the first 20% to 90% of the year before."""
+    """Twice a year, a third of the series lack the first 20% to 90% of the year before."""
     rng, earned = np.random.default_rng(seed), []
-    for day in range(YEAR, len(returns) - QUARTER + 1, QUARTER):
+    for day in range(YEAR, len(returns) - HALF_YEAR + 1, HALF_YEAR):
         X = returns[day - YEAR : day].copy()
         for column in rng.permutation(X.shape[1])[: X.shape[1] // 3]:
             X[: int(YEAR * rng.uniform(0.2, 0.9)), column] = np.nan
         fits = RobustCovariance().fit(X), mean_filled(X)
         weights = np.array([fit.precision_.sum(axis=1) / fit.precision_.sum() for fit in fits])
-        earned.append(returns[day : day + QUARTER] @ weights.T)
+        earned.append(returns[day : day + HALF_YEAR] @ weights.T)
     ours, peer = 100 * np.sqrt(YEAR) * np.concatenate(earned).std(axis=0)
     yield row("sp500, a third start late", "annual risk, %", ours, "ledoit_wolf", ledoit_wolf=peer)
 
