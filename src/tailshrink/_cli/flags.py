@@ -194,6 +194,13 @@ covariance_flags = together(
         help="How correlations are regularised; none is the paper's estimator.",
     ),
     flag(FITTING, "--assume-centered", is_flag=True, help="Take the mean to be zero."),
+    flag(FITTING, "--halflife", type=POSITIVE, help="Weights halve every so many rows back."),
+    flag(
+        FITTING,
+        "--outliers",
+        type=choice("tails", "errors"),
+        help="errors sets aside up to a quarter of the rows; tails (the default) keeps all.",
+    ),
     _common_fitting_flags,
 )
 

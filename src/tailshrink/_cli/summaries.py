@@ -18,6 +18,7 @@ _WHAT_IS_SHRUNK = {
     "residual": "residuals",
     "l4": "rows (by l4 norm)",
     "entry": "cells",
+    "student": "rows (by Student's t)",
 }
 _PLAIN_METHODS = {
     "mean": "the mean",

@@ -76,6 +76,9 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
     """Choose the strength and factor count of a kind of structure, or of any if "auto"."""
     scatter, plain = search.scatters(truncation)[0], search.plain_structures(truncation)
     winners: list[ScoredSetting] = []
+    # Standard errors over held-out rows leave out the luck of the training rows, which is the
+    # larger part when those are fewer than the columns.
+    to_leave = CERTAIN if scatter.degrees < scatter.sd.size else CLEAR
 
     def best(structures: Iterable[Structure], caution: float) -> ScoredSetting:
         return search.selected([search.trial(truncation, each) for each in structures], caution)
@@ -86,7 +89,9 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
     if kind in ("auto", "blend"):
         # Ledoit and Wolf's weight is the safe one: it grows where a few rows decide.
         safe = Structure("blend", plain["ledoit_wolf"].strength)
-        winners.append(best([safe, *walked(Structure("blend", w) for w in _BLEND_WEIGHTS)], CLEAR))
+        winners.append(
+            best([safe, *walked(Structure("blend", w) for w in _BLEND_WEIGHTS)], to_leave)
+        )
     if kind in ("auto", "factor"):
         usual = best(
             (Structure("factor", _USUAL_THRESHOLD, k) for k in factor_counts(scatter)), CLEAR
@@ -105,7 +110,7 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
                 for each, new in zip(winners, spared, strict=True)
             ]
         winners += [search.trial(truncation, each) for each in plain.values()]
-    return search.selected(winners, CLEAR).structure
+    return search.selected(winners, to_leave).structure
 
 
 def _walk(

@@ -153,6 +153,8 @@ def _checked_name(model: Any) -> str:
         )
     if not hasattr(model, "shrunk_"):
         raise NotFittedError(f"This {name} is not fitted yet. Call fit before saving it.")
+    for key in layout.ATTRIBUTES[name]:
+        getattr(model, key, None)  # Some are computed on first use.
     try:
         layout.check_attributes(name, vars(model))
     except ValueError as error:

@@ -22,6 +22,7 @@ _SHRINKAGES = {
     "residual": "Residuals",
     "l4": "Whole rows",
     "entry": "Single cells",
+    "student": "Rows, by Student's t",
 }
 
 
