@@ -22,6 +22,7 @@ _WHAT_IS_SHRUNK = {
     "residual": "residuals",
     "l4": "rows (by l4 norm)",
     "entry": "cells",
+    "student": "rows (by Student's t)",
 }
 
 

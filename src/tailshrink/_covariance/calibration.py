@@ -1,4 +1,4 @@
-"""Centres, units and candidate thresholds, all from a sample of the rows."""
+"""Centres, units and limits of the columns, from a sample of the rows."""
 
 import math
 from dataclasses import dataclass
@@ -7,28 +7,21 @@ import numpy as np
 
 from .._jit import kernel
 from .._profile import profile_table
-from .._shrinkage.operators import row_norms
-from .._shrinkage.summaries import huber_location, self_calibrated_tau
+from .._rows.sketches import Quantiles
+from .._shrinkage.summaries import huber_location
+from .._threads import spread as parallel
 from .._types import Array
 
 _SAMPLE_ROWS = 4096
 _SAMPLE_CELLS = 500_000
+_STRIP_CELLS, _LONGEST_RARE_COLUMN = 100_000, 4_000_000
+# With fewer changes of value than this, the sample says too little about a column.
+_FEWEST_INFORMATIVE = 100
 _FARTHEST = 1e6  # In spreads; a product of larger values would drown all others in rounding.
 
 
 @dataclass(frozen=True)
-class Shrinkage:
-    """What is pulled in ("l4" rows, "entry" cells or "none"), and to which threshold."""
-
-    kind: str
-    tau: float
-
-
-UNSHRUNK = Shrinkage("none", np.inf)
-
-
-@dataclass(frozen=True)
-class Calibration:
+class ColumnUnits:
     """Standardised rows are ``(x - centre) / unit``. The other fields are in those units."""
 
     centre: Array
@@ -56,11 +49,17 @@ class Calibration:
 
 
 def sample_size(n_rows: int, n_columns: int) -> int:
-    """Return how many rows `calibrate` and the choice of shrinkage need."""
+    """Return how many rows the calibration and the choice of shrinkage need."""
     return min(n_rows, max(_SAMPLE_ROWS, _SAMPLE_CELLS // n_columns))
 
 
-def summarise(columns: Array, n_rows: int, n_columns: int, centred: bool) -> Array:
+def rare_columns(sample: Array) -> Array:
+    """Return the columns that vary too seldom, or are too often missing, to judge by a sample."""
+    changes = np.count_nonzero(sample[1:] > sample[:-1], axis=0) * 2
+    return np.flatnonzero(changes < _FEWEST_INFORMATIVE)
+
+
+def summarise(columns: Array, n_rows: float, n_columns: int, centred: bool) -> Array:
     """Return the centre, limit, spread and reach of some of the columns of an `n_rows` table.
 
     `columns` holds one column a row, in full or sampled. A constant one has limit and spread 0.
@@ -119,18 +118,57 @@ def _limit_and_spread(sizes: Array, tail_count: float) -> tuple[float, float]:
     return bulk * limit, bulk * np.sqrt(squares / stop)
 
 
-def _tail_count(n_rows: int, n_columns: int) -> float:
+def _tail_count(n_rows: float, n_columns: int) -> float:
     """Return how many wild values a column may hold: the z of Ke et al. for one entry."""
     return float(2 * np.log(n_columns) + np.log(max(n_rows, 3)))
 
 
-def _gaussian_reach(n_rows: int) -> float:
+def _gaussian_reach(n_rows: float) -> float:
     """Return a number of standard deviations that Gaussian data of this size rarely pass."""
     return math.sqrt(2 * math.log(max(n_rows, 20))) + 0.5
 
 
-def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -> Calibration:
-    """Turn the results of `summarise` into the units of the fit."""
+def _evened(columns: Array, weights: Array) -> Array:
+    """Return unweighted values like each weighted column's, as many as the weights are worth."""
+    if (weights == weights[0]).all():
+        return columns
+    size = int(np.ceil(weights.sum() ** 2 / (weights @ weights) - 1e-6))
+    seen = ~np.isnan(columns)
+    sketches = (
+        Quantiles.of(x[own], weights[own], x.size) for x, own in zip(columns, seen, strict=True)
+    )
+    return np.array([_spelled_out(each, weights.sum(), size) for each in sketches])
+
+
+def _spelled_out(observed: Quantiles, weight: float, size: int) -> Array:
+    column = np.full(size, np.nan)
+    if n_seen := min(size, int(np.ceil(observed.weights.sum() * size / weight - 1e-6))):
+        column[:n_seen] = observed.spelled_out(n_seen)
+    return column
+
+
+def calibrate_sample(
+    sample: Array,
+    weights: Array,
+    n_rows: float,
+    rare: dict[int, Quantiles],
+    standardize: bool,
+    centred: bool,
+    restores: bool,
+) -> ColumnUnits:
+    """Calibrate on the sample, and on sketches of the whole of its `rare_columns`.
+
+    Unless the fit `restores` the variances, the mean is tamed as far as they are.
+    """
+    width, setting = max(1, _STRIP_CELLS // len(sample)), (n_rows, sample.shape[1], centred)
+
+    def strip(start: int) -> Array:
+        return summarise(_evened(sample[:, start : start + width].T, weights), *setting)
+
+    summaries = np.concatenate(parallel(strip, range(0, sample.shape[1], width)))
+    for j, observed in rare.items():
+        column = _spelled_out(observed, n_rows, min(math.ceil(n_rows), _LONGEST_RARE_COLUMN))
+        summaries[j] = summarise(column[None], *setting)[0]
     centre, limit, spread, reach = summaries.T
     varies = spread > 0
     unit = np.ones(centre.size)
@@ -139,41 +177,5 @@ def calibrate(summaries: Array, n_rows: int, standardize: bool, centred: bool) -
         # deviation; that of a rare 0/1 column is large enough for the ones to survive.
         gaussian_limit = (3 * n_rows / _tail_count(n_rows, centre.size)) ** 0.25
         unit[varies] = limit[varies] / max(gaussian_limit, _gaussian_reach(n_rows))
-    limit, reach = np.where(varies, np.array([limit, reach]) / unit, np.inf)
-    return Calibration(centre.copy(), unit, limit, reach, spread / unit, centred)
-
-
-def candidate_shrinkages(
-    sample: Array, n_rows: int, calibration: Calibration, kind: str, firm: bool
-) -> list[Shrinkage]:
-    """List the shrinkages worth validating, beginning with the one to keep when in doubt.
-
-    `firm` admits a threshold that clips ordinary cells, for fits that restore the variances.
-    """
-    limits = calibration.limit[calibration.spread > 0]
-    if limits.size == 0:
-        return [UNSHRUNK]
-    rows = calibration.tamed(sample)
-    found: list[tuple[Shrinkage, bool]] = []
-    if kind != "l4":
-        peak = np.nanmax(np.abs(rows))
-        taus = [limits.max(), np.median(limits), *([0.6 * np.median(limits)] if firm else [])]
-        found += [(Shrinkage("entry", tau), peak > tau) for tau in _distinct(taus)]
-    if kind != "entry":
-        norms = row_norms(rows, 4)
-        peak, growth = norms.max(), (n_rows / len(rows)) ** 0.25
-        # A row's fourth power sums over the columns, so the paper's rate is a count of order d.
-        counts = np.array([0.25, 1]) * limits.size + np.log(n_rows)
-        taus = [np.sqrt(self_calibrated_tau((norms / peak) ** 2, z)) for z in counts]
-        taus = [max(tau * peak * growth, limits.max()) for tau in taus]
-        found += [(Shrinkage("l4", tau), peak > tau) for tau in _distinct(taus)]
-    # Validation cannot tell apart thresholds that the sample never reaches.
-    return [found[0][0], *(shrinkage for shrinkage, acts in found[1:] if acts)]
-
-
-def _distinct(descending: list[float]) -> list[float]:
-    kept = [float(descending[0])]
-    for tau in descending[1:]:
-        if tau < 0.9 * kept[-1]:
-            kept.append(float(tau))
-    return kept
+    limit, reach = np.where(varies, np.array([limit, reach if restores else limit]) / unit, np.inf)
+    return ColumnUnits(centre.copy(), unit, limit, reach, spread / unit, centred)

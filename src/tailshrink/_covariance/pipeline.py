@@ -1,33 +1,47 @@
-"""The whole estimate, from a sample of the rows and one pass over all of them."""
+"""The choices: of a truncation on a sample of the rows, and of a structure once all are summed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._progress import report
 from .._selection.folds import Fold
 from .._selection.selector import no_comparison
+from .._shrinkage.operators import row_norms
 from .._threads import borrowed_threads
 from .._types import Array
-from .calibration import UNSHRUNK, Calibration, Shrinkage, candidate_shrinkages
-from .correlation import Scatter, scatter_of
-from .finishing import finish, require_finite
-from .moments import Moments
-from .selection import Search, Split, results_table, usual_structure
-from .splits import sample_folds, splits_of_total, splits_within
+from .calibration import ColumnUnits
+from .correlation import Scatter, ScatterFit
+from .finishing import finish
+from .gaps import NO_WEIGHT, GapModel
+from .moments import accumulate
+from .regularised import Precision
+from .search import Search, results_table
+from .selection import best_structure, best_truncation, usual_structure
+from .splits import sample_folds, splits_of
 from .structures import Structure, regularised
+from .truncations import UNSHRUNK, Truncation, candidate_truncations, student_weighting
 
 _UNVALIDATED_BLEND = Structure("blend", 0.3)  # For too few rows to hold any out.
+_MOST_STEPS = 25  # Of expectation-maximisation.
+_WELL_CONDITIONED = 1e-4
 
 
 @dataclass(frozen=True)
-class Request:
+class CovarianceSettings:
     """The user's parameters; "auto" marks what is to be chosen."""
 
     shrink: str
     tau: float | str
     structure: str | None
-    n_folds: int | None
+    centred: bool
+    standardize: bool
+    halflife: float | None
+    outliers: str
+    cv: Any
     n_jobs: int | None
     seed: int
     verbose: int
@@ -37,130 +51,147 @@ class Request:
         """An automatic threshold serves the correlations; a given one lowers variances too."""
         return self.tau == "auto"
 
-    def applied_to(self, calibration: Calibration) -> Calibration:
-        """Where variances are not restored, the mean is tamed as far as they are."""
-        return calibration if self.restores else replace(calibration, reach=calibration.limit)
+
+@dataclass(frozen=True)
+class SampledRows:
+    """A fair sample of the rows, or all of them, with what is known of the whole."""
+
+    X: Array
+    weights: Array
+    is_whole: bool
+    n_effective: float  # The sum of all rows' weights.
+    calibration: ColumnUnits
 
 
 @dataclass(frozen=True)
-class Data:
-    """All that the estimate needs to know of the rows."""
-
-    n_rows: int
-    sample: Array  # A fair sample of the rows, or all of them.
-    calibration: Calibration
-    validation: tuple[Array, list[Fold]] | None = None  # Rows and folds set by the user.
-
-
-@dataclass(frozen=True)
-class Estimate:
+class CovarianceFit:
     """The result, in the user's units."""
 
     location: Array
     covariance: Array
     precision: Array
-    shrinkage: Shrinkage
+    truncation: Truncation
     structure: Structure
-    counts: Array  # Of observed cells in each column.
+    empty: Array  # The columns in which nothing of any weight is observed.
     table: dict[str, Array]
     comparison: dict[str, Array]
 
 
-class Tuner:
-    """The choice of shrinkage before the pass over the data, and of structure after it."""
+class CovarianceTuner:
+    """Chooses `truncation` at once. `given` are the user's rows and folds, maybe `on_all_rows`."""
 
-    def __init__(self, data: Data, request: Request) -> None:
-        self.data, self.request = data, request
-        with borrowed_threads():
-            self.shrinkages = _shrinkages(data, request)
-            self.rows, self.folds = data.validation or (data.sample, [])
-            if not self.folds and (request.structure is not None or len(self.shrinkages) > 1):
-                self.folds = sample_folds(
-                    data.sample, data.calibration, request.n_folds, request.seed
-                )
-            self.wild = data.calibration.wild_limits(data.sample) if self.folds else np.zeros(0)
-            self.search = self.first_search = self._search(
-                splits_within(self.rows, self.folds, data.calibration, self.wild)
-            )
-            self.shrinkage = self._choose_shrinkage()
+    def __init__(
+        self,
+        sample: SampledRows,
+        settings: CovarianceSettings,
+        given: tuple[Array, list[Fold]] | None = None,
+        on_all_rows: bool = False,
+    ) -> None:
+        self.sample, self.settings, self.calibration = sample, settings, sample.calibration
+        self.fit = ScatterFit(self.calibration, settings.restores)
+        self.final_fit = replace(self.fit, restore=settings.restores and bool(settings.structure))
+        self.on_all_rows = on_all_rows or sample.is_whole
+        self.searches: list[Search] = []
+        truncations, self.plain = self._candidates()
+        self.rows, self.folds = given or (sample.X, [])
+        if not self.folds and (settings.structure or len(truncations) > 1):
+            folding = self.calibration, settings.cv, settings.seed
+            self.folds = sample_folds(sample.X, sample.weights, *folding)
+        self.truncation, self.gaps = truncations[0], None
+        if np.isnan(self.rows).any():
+            setting = sample.X, sample.weights, self.calibration, self.truncation
+            self.gaps = self.fit.first_gaps(accumulate(*setting, with_products=False)[0])
+            self.gaps = self._of_sample().gaps
+        if self.folds:
+            report("comparing ways to shrink", settings.verbose)
+            search = self._search(self._of_training_rows)
+            best = best_truncation(search, truncations, self.plain, settings.structure)
+            self.truncation = best.truncation
+        if self.gaps is not None and not sample.is_whole:
+            self.gaps = self._of_sample().gaps
 
-    def finish(self, total: Moments) -> Estimate:
-        """Choose the structure and estimate, from the moments of all rows under `shrinkage`."""
-        data, request, shrinkage = self.data, self.request, self.shrinkage
-        require_finite(total.products)
-        has_structure = request.structure is not None
+    def finish(self, scatter: Scatter | None = None, gaps: GapModel | None = None) -> CovarianceFit:
+        """Give a structure to the `scatter` of all rows, summed under `gaps`, or the sample's."""
         with borrowed_threads():
-            scatter = scatter_of(
-                total, data.calibration, shrinkage, request.restores and has_structure
-            )
-            structure = self.choose_structure(shrinkage, total, scatter)
-            table, compared = self.table(shrinkage, structure), self.compared(shrinkage, structure)
-        correlation = (
-            regularised(scatter, structure).dense() if has_structure else scatter.correlation
-        )
-        centre, unit = data.calibration.centre, data.calibration.unit
-        return Estimate(
+            scatter = scatter or self._of_sample()
+            structure = self._structure(scatter, gaps)
+            records = self._records(structure)
+        inverse = None
+        if structure.kind is None:
+            correlation = scatter.correlations()
+        else:
+            correlation = (model := regularised(scatter, structure)).dense()
+            if model.is_thin and model.specific.min() > _WELL_CONDITIONED:
+                inverse = Precision(model).dense()
+        centre, unit = self.calibration.centre, self.calibration.unit
+        is_idle = self.settings.tau == "auto" and not scatter.moments.n_shrunk
+        return CovarianceFit(
             centre + scatter.shift * unit,
-            *finish(correlation, scatter.sd * unit, definite=has_structure),
-            UNSHRUNK if request.tau == "auto" and not total.n_shrunk else shrinkage,
+            *finish(correlation, scatter.sd * unit, structure.kind is not None, inverse),
+            UNSHRUNK if is_idle else self.truncation,
             structure,
-            total.counts,
-            table,
-            compared,
+            np.flatnonzero(scatter.moments.counts < NO_WEIGHT),
+            *records,
         )
 
-    def _choose_shrinkage(self) -> Shrinkage:
-        if not self.folds:
-            return self.shrinkages[0]
-        report("comparing ways to shrink", self.request.verbose)
-        return self.search.best_shrinkage(self.shrinkages, self._plain(), self.request.structure)
+    @cached_property
+    def wild(self) -> Array:
+        return self.calibration.wild_limits(self.sample.X)
 
-    def _plain(self) -> Shrinkage | None:
-        """Return what stands for no shrinkage: a threshold that only a wild value would reach."""
-        safe = self.shrinkages[0]
-        if self.request.tau != "auto" or self.request.shrink != "auto":
-            return safe if safe == UNSHRUNK else None
-        peak = np.nanmax(
-            np.abs(self.data.calibration.tamed(self.data.sample, self.wild)), initial=0.0
+    def _candidates(self) -> tuple[list[Truncation], Truncation | None]:
+        """Return the truncations to try, and one that only a wild value would reach."""
+        sample, settings = self.sample, self.settings
+        if settings.shrink == "none" or settings.tau == np.inf:
+            return [UNSHRUNK], UNSHRUNK
+        if settings.tau != "auto":
+            kind = "entry" if settings.shrink == "entry" else "l4"
+            return [Truncation(kind, float(settings.tau))], None
+        restored = settings.structure is not None
+        found = candidate_truncations(
+            sample.X, sample.n_effective, self.calibration, settings.shrink, restored
         )
-        return safe if peak <= safe.tau else Shrinkage("entry", float(self.wild.max()))
+        if settings.shrink != "auto" or found[0] == UNSHRUNK:
+            return found, UNSHRUNK if found[0] == UNSHRUNK else None
+        rows = self.calibration.tamed(sample.X, self.wild)
+        is_tame = row_norms(rows, 4).max() <= found[0].tau
+        if restored:
+            found.append(student_weighting(rows, sample.weights, self.calibration))
+        return found, found[0] if is_tame else Truncation("entry", float(self.wild.max()))
 
-    def choose_structure(self, shrinkage: Shrinkage, total: Moments, scatter: Scatter) -> Structure:
-        kind = self.request.structure
-        if kind is None:
+    def _of_sample(self) -> Scatter:
+        rows = self.sample.X, self.sample.weights
+        return self.final_fit.of_rows(*rows, self.truncation, self.gaps, _MOST_STEPS)
+
+    def _of_training_rows(self, fold: Fold, truncation: Truncation) -> Scatter:
+        return self.fit.of_rows(self.rows, fold.train, truncation, self.gaps, n_steps=1)
+
+    def _structure(self, scatter: Scatter, gaps: GapModel | None) -> Structure:
+        if (kind := self.settings.structure) is None:
             return Structure(None)
         if not self.folds:
             usual = usual_structure(kind, scatter)
             return _UNVALIDATED_BLEND if usual.kind == "blend" else usual
-        report("choosing the structure", self.request.verbose)
-        if len(self.rows) < self.data.n_rows:  # The best structure depends on the number of rows.
-            splits = splits_of_total(self.rows, self.folds, self.data.calibration, self.wild, total)
-            self.search = self._search(splits)
-        return self.search.best_structure(shrinkage, kind)
+        report("choosing the structure", self.settings.verbose)
 
-    def table(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
-        searches = dict.fromkeys([self.first_search, self.search])
-        trials = [trial for search in searches for trial in search.trials.values()]
-        if structure.kind is None and trials:  # The shrinkages were judged under a stand-in.
-            structure = trials[0].structure
-        return results_table(trials, shrinkage, structure)
+        def all_but_held_out(fold: Fold, truncation: Truncation) -> Scatter:
+            held_out = accumulate(self.rows, fold.test, self.calibration, truncation, gaps)[0]
+            return self.fit.of_passes(lambda _: scatter.moments - held_out, truncation, gaps, 1)
 
-    def compared(self, shrinkage: Shrinkage, structure: Structure) -> dict[str, Array]:
-        """Compare on the first search's folds, where every candidate trained on the same rows."""
-        if not self.folds:
-            return no_comparison()
-        return self.first_search.compared(
-            shrinkage, structure if structure.kind else Structure("blend")
-        )
+        if not self.on_all_rows:  # The best structure depends on the number of rows.
+            self._search(all_but_held_out)
+        return best_structure(self.searches[-1], self.truncation, kind)
 
-    def _search(self, splits: list[Split]) -> Search:
-        return Search(splits, self.data.calibration, self.request.restores, self.request.n_jobs)
+    def _records(self, structure: Structure) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return `cv_results_` and `comparison_`."""
+        # Without a structure, the truncations were judged under a stand-in.
+        setting = self.truncation, structure if structure.kind else Structure("blend")
+        table = results_table(self.searches, *setting)
+        if not self.searches:
+            return table, no_comparison()
+        first = self.searches[0]  # There, every candidate trained on the same rows.
+        return table, first.compared(first.trial(*setting), self.plain)
 
-
-def _shrinkages(data: Data, request: Request) -> list[Shrinkage]:
-    if request.shrink == "none" or request.tau == np.inf:
-        return [UNSHRUNK]
-    if request.tau != "auto":
-        return [Shrinkage("entry" if request.shrink == "entry" else "l4", float(request.tau))]
-    firm = request.structure is not None
-    return candidate_shrinkages(data.sample, data.n_rows, data.calibration, request.shrink, firm)
+    def _search(self, training: Callable[[Fold, Truncation], Scatter]) -> Search:
+        splits = splits_of(self.rows, self.folds, self.calibration, self.wild, training)
+        self.searches.append(Search(splits, self.calibration, self.settings.n_jobs))
+        return self.searches[-1]
