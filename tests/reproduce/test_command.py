@@ -34,6 +34,7 @@ def blank_figures(monkeypatch):
 
 def test_a_run_writes_tables_and_a_figure(run, tmp_path):
     output, fits = run(tmp_path, "--jobs", "1")
+    assert fits.groupby("method").size().to_dict() == {"standard": 80, "paper": 80, "default": 8}
     errors = pd.read_csv(tmp_path / "errors.csv")
     assert len(errors) == 2 * 2 * 3
     assert errors["replications"].sum() == len(fits)
@@ -49,9 +50,9 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(run, tmp_path):
     expected = run(tmp_path, *flags)[1]
     journal = tmp_path / "progress.jsonl"
     lines = journal.read_text().split("\n")
-    journal.write_text("\n".join(lines[:11]) + "\n" + lines[11][:20])
+    journal.write_text("\n".join(lines[:9]) + "\n" + lines[9][:20])
     output, fits = run(tmp_path, *flags)
-    assert "Reused 10 results" in output
+    assert "Reused 8 results" in output
     pd.testing.assert_frame_equal(fits, expected)
     assert f"Reused {len(lines) - 1} results" in run(tmp_path, *flags)[0]
     assert "Reused" not in run(tmp_path, *flags, "--seed", "1")[0]

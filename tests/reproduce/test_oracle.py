@@ -3,6 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+import tailshrink as ts
+from tailshrink._reproduce import oracle
 from tailshrink._reproduce.oracle import Draw, lattice_minimum, tune
 from tailshrink._reproduce.studies import STUDIES
 
@@ -30,6 +32,35 @@ def test_the_search_is_as_good_as_a_full_grid():
     assert paper.error <= 1.01 * min(grid)
     assert paper.error == pytest.approx(draw.error(case, paper.constants))
     assert list(standard.constants) == ["alpha"]
+
+
+def test_pilots_too_large_to_hold_give_the_same_constants(monkeypatch):
+    draws = [Draw("sparse", "cauchy", 50, 20, (seed,)) for seed in range(3)]
+    expected = tune(draws, finest=1)
+    monkeypatch.setattr(oracle, "_MOST_BYTES_HELD", 10_000)
+    assert [case is None for _, case in oracle._held(draws)] == [False, True, True]
+    assert tune(draws, finest=1) == expected
+
+
+@pytest.mark.parametrize(
+    ("study", "estimator"),
+    [
+        ("sparse", ts.RobustLasso),
+        ("sparse-heavy", ts.RobustLasso),
+        ("sensing", ts.RobustTraceRegression),
+        ("multitask", ts.RobustMultiTaskRegression),
+        ("multitask-heavy", ts.RobustMultiTaskRegression),
+    ],
+)
+def test_the_papers_curve_is_the_public_estimator_at_its_settings(study, estimator):
+    draw = Draw(study, "cauchy", 200, 6, (0,))
+    X, y, truth = draw.case()
+    rates = STUDIES[study].rates(200, 6)
+    settings = {"tau_x": np.inf} | {name: 0.4 * rate for name, rate in rates.items()}
+    model = estimator(shrink="data", fit_intercept=False, standardize=False, tol=1e-9, **settings)
+    expected = np.linalg.norm(model.fit(X, y).coef_ - truth) / np.linalg.norm(truth)
+    found = draw.error(draw.laid_out(), dict.fromkeys(rates, 0.4), tol=1e-6)
+    assert found == pytest.approx(expected, rel=2e-3)
 
 
 @pytest.mark.parametrize("study", sorted(set(STUDIES) - {"covariance"}))

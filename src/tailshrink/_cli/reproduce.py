@@ -5,7 +5,15 @@ from pathlib import Path
 
 import click
 
-STUDY_NAMES = ("sensing", "completion", "multitask", "covariance", "sparse", "sparse-heavy")
+STUDY_NAMES = (
+    "sensing",
+    "completion",
+    "multitask",
+    "multitask-heavy",
+    "covariance",
+    "sparse",
+    "sparse-heavy",
+)
 
 
 @click.command()

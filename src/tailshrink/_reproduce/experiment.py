@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from .errors import Settings
 from .journal import Journal
 from .oracle import Draw, Tuned, tune
 from .plan import Curve
-from .studies import STUDIES, Settings
+from .studies import STUDIES
 
 METHODS = ("standard", "paper", "default")
 _CURVE = ["study", "noise", "level", "method"]
@@ -21,25 +22,40 @@ def measure(curves: list[Curve], journal: Journal, stage: Stage) -> pd.DataFrame
     """Tune each curve's constants on pilot data, then score all three methods on fresh data."""
     pilots = [(curve.pilot_draws(), curve.finest) for curve in curves]
     tuned = journal.run(tune, pilots, stage("Tuning constants", len(pilots)))
-    rows, tasks = [], []
-    for curve, pair in zip(curves, tuned, strict=True):
-        settings = [*(Tuned(*each).constants for each in pair), None]
-        counts = (curve.replications, curve.replications, curve.default_replications)
-        for method, constants, count in zip(METHODS, settings, counts, strict=True):
-            named = {f"{name}_constant": value for name, value in (constants or {}).items()}
-            for n, replication in ((n, r) for n in curve.sizes for r in range(count)):
-                draw = curve.draw(n, replication)
-                tasks.append((draw, constants))
-                point = dict(
-                    zip(_CURVE, (draw.study, draw.noise, curve.level, method), strict=True)
-                )
-                rows.append(point | {"d": draw.d, "n": n, "replication": replication} | named)
-    return pd.DataFrame(rows).assign(error=journal.run(fit, tasks, stage("Fitting", len(tasks))))
+    points = [
+        (curve, curve.draw(n, replication), replication, [Tuned(*each).constants for each in pair])
+        for curve, pair in zip(curves, tuned, strict=True)
+        for n in curve.sizes
+        for replication in range(curve.replications)
+    ]
+    # The default has tasks of its own: it costs far more, and may be fitted on fewer data sets.
+    tasks = [(draw, constants) for _, draw, _, constants in points]
+    errors = journal.run(tuned_errors, tasks, stage("Fitting at those constants", len(tasks)))
+    draws = [draw for curve in curves for draw in curve.default_draws()]
+    found = journal.run(default_error, [(d,) for d in draws], stage("Fitting defaults", len(draws)))
+    defaults, rows = dict(zip(draws, found, strict=True)), []
+    for (curve, draw, replication, constants), pair in zip(points, errors, strict=True):
+        fitted = list(zip(METHODS, constants, pair, strict=False))
+        if draw in defaults:
+            fitted.append(("default", {}, defaults[draw]))
+        for method, used, error in fitted:
+            row = dict(zip(_CURVE, (draw.study, draw.noise, curve.level, method), strict=True))
+            row |= {"d": draw.d, "n": draw.n, "replication": replication}
+            rows.append(
+                row | {f"{name}_constant": c for name, c in used.items()} | {"error": error}
+            )
+    fits = pd.DataFrame(rows)
+    return fits[[*fits.columns.drop("error"), "error"]]
 
 
-def fit(draw: Draw, constants: Settings | None) -> float:
-    """Draw a data set, and return the error of one estimator on it."""
-    return draw.error(draw.case(), constants)
+def tuned_errors(draw: Draw, constants: list[Settings]) -> list[float]:
+    """Draw a data set once, and return the error of the paper's estimator at each `constants`."""
+    case = draw.laid_out()
+    return [draw.error(case, each) for each in constants]
+
+
+def default_error(draw: Draw) -> float:
+    return draw.error(draw.case(), None)
 
 
 def summary(fits: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +90,7 @@ def slopes(fits: pd.DataFrame) -> pd.DataFrame:
 def ratios(fits: pd.DataFrame) -> pd.DataFrame:
     """Return geometric means of the ratios between methods, on the data sets that both fitted."""
     keys = ["study", "noise", "level", "n", "replication"]
-    logs = np.log(fits.pivot_table("error", keys, "method", sort=False))
+    logs = np.log(fits.pivot_table("error", keys, "method", sort=False).reindex(columns=METHODS))
     gaps = {
         "paper_to_standard": logs["paper"] - logs["standard"],
         "default_to_paper": logs["default"] - logs["paper"],

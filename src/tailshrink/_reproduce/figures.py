@@ -41,6 +41,7 @@ def study_figure(name: str, points: pd.DataFrame) -> Figure:
     keys = [
         Line2D([], [], color=colour, lw=2.5, label=f"{method} ({counts[method]} runs)")
         for method, colour in _COLOURS.items()
+        if method in counts
     ]
     for level, (line, marker) in styles.items():
         label = f"{'d/n' if study.proportional else 'd'} = {level:g}"

@@ -1,14 +1,15 @@
 """The constants in front of the paper's rates, tuned with the truth in hand."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._types import Array
 from .._warnings import collected_warnings
-from .studies import STUDIES, Case, Settings
+from .errors import Case, Settings
+from .studies import STUDIES
 
 Point: TypeAlias = tuple[float, ...]  # Base-2 logarithms of the constants.
 
@@ -16,6 +17,7 @@ Point: TypeAlias = tuple[float, ...]  # Base-2 logarithms of the constants.
 _START = {"alpha": -1.0, "tau": 0.0, "tau_x": 1.0}
 _FARTHEST = 12
 _REAL_GAIN = 1e-3  # In log error; less than this is the solver's tolerance.
+_MOST_BYTES_HELD = 5e8  # Of pilot data in each worker; the rest is drawn again every round.
 
 
 class Draw(NamedTuple):
@@ -32,13 +34,19 @@ class Draw(NamedTuple):
         rng = np.random.default_rng(entropy)
         return STUDIES[self.study].draw(self.n, self.d, noise=self.noise, random_state=rng)
 
-    def error(self, case: Case, constants: Settings | None) -> float:
+    def laid_out(self) -> Case:
+        """Return the case in the form in which the paper's estimator is quickest."""
+        design, *rest = self.case()
+        return STUDIES[self.study].layout(design), *rest
+
+    def error(self, case: Case, constants: Settings | None, tol: float = 1e-4) -> float:
         """Score the paper's estimator at these constants, or at None the default one."""
         study = STUDIES[self.study]
         if constants is None:
-            return study.error(case, None)
+            return study.default_error(case)
         rates = study.rates(self.n, self.d)
-        return study.error(case, {name: value * rates[name] for name, value in constants.items()})
+        settings = {name: value * rates[name] for name, value in constants.items()}
+        return study.paper_error(case, settings, tol)
 
 
 class Tuned(NamedTuple):
@@ -55,21 +63,30 @@ def tune(draws: Sequence[Draw], finest: float) -> tuple[Tuned, Tuned]:
     """
     first = draws[0]
     names = list(STUDIES[first.study].rates(first.n, first.d))
-    standard = _tune(draws, [name for name in names if name == "alpha"], finest)
+    pilots = list(_held(draws))
+    standard = _tune(pilots, [name for name in names if name == "alpha"], finest)
     # No shrinkage is the limit of a large constant, and so belongs to the paper's family too.
-    return standard, min(standard, _tune(draws, names, finest), key=lambda tuned: tuned.error)
+    return standard, min(standard, _tune(pilots, names, finest), key=lambda tuned: tuned.error)
 
 
-def _tune(draws: Sequence[Draw], names: list[str], finest: float) -> Tuned:
+def _held(draws: Sequence[Draw]) -> Iterator[tuple[Draw, Case | None]]:
+    size = 0
+    for draw in draws:
+        case = draw.laid_out() if size <= _MOST_BYTES_HELD else ()
+        size += sum(array.nbytes for array in case)
+        yield draw, case if size <= _MOST_BYTES_HELD else None
+
+
+def _tune(pilots: list[tuple[Draw, Case | None]], names: list[str], finest: float) -> Tuned:
     def constants(point: Point) -> Settings:
         return {name: 2.0**power for name, power in zip(names, point, strict=True)}
 
     def log_errors(points: list[Point]) -> Array:
         total = np.zeros(len(points))
-        for draw in draws:  # Drawn again each round, so that only one is ever in memory.
-            case = draw.case()
+        for draw, held in pilots:
+            case = held or draw.laid_out()
             total += np.log([draw.error(case, constants(point)) for point in points])
-        return total / len(draws)
+        return total / len(pilots)
 
     with collected_warnings():
         # On its way the search visits penalties far too small for wild, unshrunk data.

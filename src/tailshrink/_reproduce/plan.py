@@ -19,17 +19,19 @@ def _per_dimension(dimensions: tuple[int, ...], multiples: tuple[int, ...]) -> d
 
 # Sample sizes by study and level. The paper states them for covariance alone.
 _FULL_SIZES = {
-    "sensing": _per_dimension((20, 40, 60), (40, 55, 80, 115, 160)),
-    "completion": _per_dimension((40, 60, 100), (60, 100, 160, 250, 400)),
-    "multitask": _per_dimension((20, 40, 60), (10, 18, 30, 55, 100)),
+    "sensing": _per_dimension((20, 40, 60), (40, 80, 160)),
+    "completion": _per_dimension((40, 60, 100), (60, 150, 400)),
+    "multitask": _per_dimension((20, 40, 60), (10, 30, 100)),
+    "multitask-heavy": _per_dimension((20, 40, 60), (10, 30, 100)),
     "covariance": _COVARIANCE_SIZES,
-    "sparse": dict.fromkeys((200, 600, 2000), (150, 250, 400, 700, 1200)),
-    "sparse-heavy": dict.fromkeys((200, 600, 2000), (150, 250, 400, 700, 1200)),
+    "sparse": dict.fromkeys((200, 600, 2000), (150, 400, 1200)),
+    "sparse-heavy": dict.fromkeys((200, 600, 2000), (150, 400, 1200)),
 }
 _QUICK_SIZES = {
     "sensing": _per_dimension((12, 20), (40, 80, 160)),
     "completion": _per_dimension((20, 40), (60, 150, 400)),
     "multitask": _per_dimension((15, 30), (10, 30, 100)),
+    "multitask-heavy": _per_dimension((15, 30), (10, 30, 100)),
     "covariance": _COVARIANCE_SIZES,
     "sparse": dict.fromkeys((100, 400), (150, 400, 1200)),
     "sparse-heavy": dict.fromkeys((100, 400), (150, 400, 1200)),
@@ -54,6 +56,9 @@ class Curve:
         d = STUDIES[self.study].dimension(self.level, n)
         return Draw(self.study, self.noise, n, d, (self.seed, int(pilot), replication))
 
+    def default_draws(self) -> list[Draw]:
+        return [self.draw(n, each) for n in self.sizes for each in range(self.default_replications)]
+
     def pilot_draws(self) -> list[Draw]:
         sizes = dict.fromkeys((self.sizes[0], self.sizes[len(self.sizes) // 2], self.sizes[-1]))
         return [self.draw(n, pilot, pilot=True) for n in sizes for pilot in range(self.pilots)]
@@ -64,7 +69,7 @@ def curves(studies: list[str], full: bool, replications: int | None, seed: int) 
     for study in studies:
         count = (_FULL_REPLICATIONS if full else _QUICK_REPLICATIONS)[study == "covariance"]
         counts = (replications or count, replications or (count if full else _QUICK_DEFAULT_FITS))
-        pilots, finest = (6, 0.25) if full else (2, 0.5)
+        pilots, finest = (4, 0.25) if full else (2, 0.5)
         if study == "covariance":  # Row norms concentrate, so the best threshold is a narrow dip.
             pilots, finest = 4 * pilots, 1 / 16
         for level, sizes in (_FULL_SIZES if full else _QUICK_SIZES)[study].items():
