@@ -1,6 +1,6 @@
 """The rates of Theorems 2 to 6 in their own regime: few moments, small d, n up to a million.
 
-The noise is a centred Pareto law of variance 1, which is skewed, so that shrinking it causes bias.
+The noise is centred Pareto with variance 1, which is skewed, so that shrinking it causes bias.
 Its moments are finite below `tail`, and the first tail of each theorem is just above what it
 assumes. Constants are tuned against the truth on pilot data and then held as n grows. A slope is
 that of the mean log error between one sample size and the next. An interrupted run resumes.

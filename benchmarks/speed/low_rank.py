@@ -19,7 +19,7 @@ PLAIN = {"shrink": "none", "fit_intercept": False, "standardize": False}
 
 def trace_problem():
     X, y, _ = ts.simulation.make_sensing(3000, 60, noise="gaussian", random_state=0)
-    # The spectral norm of the noise's pull: what theory prescribes.
+    # The spectral norm of the noise's gradient: what theory prescribes.
     return X, y, 0.5 * 2 * np.sqrt(60 / 3000)
 
 

@@ -10,7 +10,7 @@ from tailshrink._completion.conditional import NORMAL, Student
 from tailshrink._completion.effects import effect_ridges
 from tailshrink._completion.methods.neighbours import local_means
 from tailshrink._completion.screening import column_limits, wild_entries
-from tailshrink._selection.stacking import Cells, stack
+from tailshrink._selection.stacking import HeldOutErrors, stack
 from tailshrink._solvers.completion import Entries
 
 
@@ -66,7 +66,7 @@ def test_stacking_weighs_each_column_by_its_own_errors():
     rng = np.random.default_rng(0)
     cols = np.arange(8000) % 2
     errors = rng.standard_normal((8000, 3)) * np.array([[1, 2, 50], [2, 1, 50]])[cols]
-    weights = stack(Cells(errors, cols, np.ones((8000, 1))), 2)[..., 0]
+    weights = stack(HeldOutErrors(errors, cols, np.ones((8000, 1))), 2)[..., 0]
     assert_allclose(weights[:2], [[0.8, 0.2], [0.2, 0.8]], atol=0.04)
     assert not weights[2].any()
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from tailshrink._solvers.completion import Effects, Entries, fold_in, kernels, solve
 from tailshrink._solvers.completion.algebra import padded
-from tailshrink._solvers.completion.observations import Point
+from tailshrink._solvers.completion.observations import FactorPoint
 from tailshrink._solvers.completion.spectrum import norm_bound
 from tailshrink._threads import borrowed_threads
 
@@ -20,15 +20,20 @@ from tailshrink._threads import borrowed_threads
 def test_passes_match_dense_algebra(shape, size, dtype, tolerance):
     rng, entries, tau = np.random.default_rng(0), noisy_entries(shape, size), 2.0
     left, right = (padded(rng.normal(size=(side, 11)), dtype) for side in shape)
-    point, cells = Point(left, right, 0.3), (entries.rows, entries.cols)
+    point, cells = FactorPoint(left, right, 0.3), (entries.rows, entries.cols)
     residuals = entries.values - 0.3 - (left.astype(float) @ right.T)[cells]
     psi, image, weights = np.clip(residuals, -tau, tau), np.zeros(shape), np.zeros(shape)
     np.add.at(image, cells, psi)
     np.add.at(weights, cells, psi / residuals)
     with threadpool_limits(2), borrowed_threads():
-        pull = entries.by_row.pull(point, tau, 1e9, keep=True)
-        found = pull.left, pull.right, pull.residuals.times(right), pull.residuals.gram_times(right)
-        found += (*entries.by_row.curvatures(point, tau), pull.loss, pull.total, pull.energy)
+        score = entries.by_row.score(point, tau, 1e9, keep=True)
+        found = (
+            score.left,
+            score.right,
+            score.residuals.times(right),
+            score.residuals.gram_times(right),
+        )
+        found += (*entries.by_row.curvatures(point, tau), score.loss, score.total, score.squares)
     expected = image @ right, image.T @ left, image @ right, image.T @ (image @ right)
     expected += weights @ right**2, weights.T @ left**2
     expected += psi @ (residuals - psi / 2), psi.sum(), psi @ psi

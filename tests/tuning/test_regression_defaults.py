@@ -13,7 +13,7 @@ from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 
 import tailshrink as ts
 from tailshrink._selection.evidence import Sample
-from tailshrink._selection.loss import Loss
+from tailshrink._selection.loss import ValidationLoss
 from tailshrink._tuning.thresholds import bias_tests
 
 CASES = pytest.mark.parametrize(
@@ -260,5 +260,7 @@ def test_many_weak_effects_are_not_pruned():
 def test_thresholds_that_no_residual_tells_apart_give_no_evidence_of_bias():
     x = np.linspace(-1, 1, 15)
     residuals, sample = np.r_[-900, 1e-4 * x[1:]], Sample.of_size(15)
-    tests = bias_tests(residuals, x, sample, 1e-3, Loss(1e-3, 50), lambda values: np.zeros(0))
+    tests = bias_tests(
+        residuals, x, sample, 1e-3, ValidationLoss(1e-3, 50), lambda values: np.zeros(0)
+    )
     assert tests.same_slopes == tests.symmetric == 1

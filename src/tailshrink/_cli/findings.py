@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._io.problems import counted, listed
-from .._selection.loss import Loss
+from .._selection.loss import ValidationLoss
 from .._selection.selector import CHOSEN, MEAN
 from .dataset import sampled
 from .fill_errors import column_errors
@@ -111,7 +111,7 @@ def _middle_spread(Y: Any) -> float:
     """Return the median, over the targets, of the error that each one's mean makes."""
     (Y,) = sampled(Y[:: 1 + len(Y) // _ROWS_FOR_A_SPREAD])[1]
     columns, tail_count = (Y - np.median(Y, axis=0)).T, np.log(len(Y) + 8)
-    losses = [Loss.for_mean(each, None, tail_count).of(each).mean() for each in columns]
+    losses = [ValidationLoss.for_mean(each, None, tail_count).of(each).mean() for each in columns]
     return float(np.sqrt(2 * np.median(losses)))
 
 

@@ -136,12 +136,12 @@ def _save(fit: Fitted, path: Path) -> None:
 
 def _report(fit: Fitted, path: Path, summary: Summary, notes: list[str]) -> None:
     from .._report import write_report
-    from .._report.sections import Table as Figures
+    from .._report.sections import TextTable
 
-    def figures(listing: Listing) -> Figures:
+    def figures(listing: Listing) -> TextTable:
         n_labels = sum(isinstance(cell, str) for cell in listing.rows[0])
         rows = [list(map(spelled, row)) for row in listing.rows]
-        return Figures([each.capitalize() for each in listing.headings], rows, n_labels)
+        return TextTable([each.capitalize() for each in listing.headings], rows, n_labels)
 
     opening: list[str] = []
     listings = []

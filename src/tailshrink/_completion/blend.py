@@ -9,7 +9,7 @@ from .._selection.selector import LEAST_SQUARES, MEAN
 from .._solvers.completion import Entries
 from .._types import Array
 from .conditional import Student
-from .methods import Method, Rows
+from .methods import Method, PrefilledRows
 
 LOW_RANK, ROBUST = "low_rank", "robust_covariance"
 _FARTHEST = 1e6  # In a column's scale.
@@ -48,7 +48,7 @@ class Candidates:
             LOW_RANK: low_rank,
             ROBUST: robust.cleaned,
         }
-        rows = Rows(table, self.robust, robust.cleaned)
+        rows = PrefilledRows(table, self.robust, robust.cleaned)
         for method in self.methods.values():
             fills |= zip(method.NAMES, method.fills(rows), strict=True)
         unexplained = np.clip(plain.spreads / self.deviations, 1e-9, 1)

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._profile import profile_table
-from .._selection.stacking import Cells
+from .._selection.stacking import HeldOutErrors
 from .._solvers.completion import Entries
 from .._threads import spread
 from .._types import Array
 from .blend import Blend, Candidates, as_table, in_units
 from .conditional import fit_least_squares, fit_robust
-from .folds import Fold, shuffled_rows
-from .methods import METHODS, Rows
+from .folds import CellFold, shuffled_rows
+from .methods import METHODS, PrefilledRows
 from .problem import CompletionProblem
 from .weighing import may_help, weigh
 
@@ -25,7 +25,7 @@ _SCOUTING, _ROWS_A_COLUMN = 4, 10  # A long table tries every method on a quarte
 _WIDEST = 1e4  # A column's range, in its unit.
 
 
-class Residuals(NamedTuple):
+class HeldOutResiduals(NamedTuple):
     """Residuals at held-out cells, each over its spread; the standardised fills; their columns."""
 
     values: Array
@@ -37,7 +37,7 @@ class Blending(NamedTuple):
     """The outcome. Without a blend, the low-rank fit won outright."""
 
     blend: Blend | None
-    residuals: Residuals | None
+    residuals: HeldOutResiduals | None
     comparison: dict[str, Array]
 
 
@@ -85,7 +85,7 @@ def fit_blend(
     return learner.blend(table, trials) if any(trial.held.any() for trial in trials) else None
 
 
-class _Trial(NamedTuple):
+class _FoldTrial(NamedTuple):
     """Candidates fitted to one fold, and what they say of its held-out cells."""
 
     candidates: Candidates
@@ -100,7 +100,7 @@ class _Trial(NamedTuple):
         """Return the methods that are worth their time. On a long table, none is free."""
         rows, cols = np.nonzero(self.held)
         errors = np.array(list(self.errors.values())).T / self.candidates.deviations[cols, None]
-        cells, n_cols = Cells(errors, cols, self.kinds), self.held.shape[1]
+        cells, n_cols = HeldOutErrors(errors, cols, self.kinds), self.held.shape[1]
         return [
             key
             for key, method in self.candidates.methods.items()
@@ -108,7 +108,7 @@ class _Trial(NamedTuple):
             or may_help(np.isin(list(self.errors), method.NAMES), cells, rows, n_cols)
         ]
 
-    def with_only(self, keys: list[str]) -> "_Trial":
+    def with_only(self, keys: list[str]) -> "_FoldTrial":
         methods = self.candidates.methods
         dropped = {name for key in methods.keys() - keys for name in methods[key].NAMES}
         return self._replace(
@@ -127,7 +127,9 @@ class _Learner:
     low: Array
     high: Array
 
-    def trial(self, fold: Fold, low_rank_residuals: Array, methods: Sequence[str]) -> _Trial:
+    def trial(
+        self, fold: CellFold, low_rank_residuals: Array, methods: Sequence[str]
+    ) -> _FoldTrial:
         candidates = self._fit(self._table(fold.train, self._sample(fold.train)), methods, None)
         rows = self._sample(fold.test)
         given = self._table(fold.train if fold.given is None else fold.given, rows)
@@ -136,11 +138,11 @@ class _Learner:
         values = self._table(fold.test, rows)
         held = ~np.isnan(values)
         errors = {name: values[held] - fill[held] for name, fill in fills.items()}
-        return _Trial(
+        return _FoldTrial(
             candidates, given, held, values[held], errors, kinds[held], (values - low_rank)[held]
         )
 
-    def blend(self, table: Array, trials: list[_Trial]) -> Blending:
+    def blend(self, table: Array, trials: list[_FoldTrial]) -> Blending:
         names, n_cols = list(trials[0].errors), self.columns.size
         given, held, values, kinds, low_rank = (
             np.concatenate([getattr(trial, part) for trial in trials])
@@ -148,7 +150,7 @@ class _Learner:
         )
         errors = np.array([np.concatenate([t.errors[name] for t in trials]) for name in names]).T
         (rows, cols), deviations = np.nonzero(held), np.nanstd(table, axis=0)
-        cells = Cells(errors / deviations[cols, None], cols, kinds)
+        cells = HeldOutErrors(errors / deviations[cols, None], cols, kinds)
         weights, shifts, residuals, compared = weigh(
             names, cells, rows, low_rank / deviations[cols], n_cols
         )
@@ -162,7 +164,7 @@ class _Learner:
         residuals *= deviations[cols] / candidates.robust.condition(given).spreads[held]
         shifts, open_end = shifts * deviations[:, None], np.full(n_cols, np.inf)
         blend = Blend(self.columns, self.units, candidates, weights, shifts, -open_end, open_end)
-        return Blending(blend, Residuals(residuals, fills, self.columns[cols]), compared)
+        return Blending(blend, HeldOutResiduals(residuals, fills, self.columns[cols]), compared)
 
     def _fit(self, table: Array, keys: Sequence[str], start: Candidates | None) -> Candidates:
         """Fit the plain candidates and the methods named, going on from `start` if there is one."""
@@ -172,7 +174,7 @@ class _Learner:
             table = np.vstack([np.where(flat, [self.low, self.high], np.nan), table])
         robust = fit_robust(table, self.shrink, start.robust if start else None)
         least_squares = fit_least_squares(table, start.least_squares if start else robust)
-        rows = Rows(table, robust, robust.condition(table).cleaned)
+        rows = PrefilledRows(table, robust, robust.condition(table).cleaned)
         fitted = {
             key: METHODS[key].fit(rows, start.methods[key] if start else None) for key in keys
         }

@@ -23,39 +23,39 @@ def condition_rows(
     """Clean each row in place, and add its conditional covariance to `unexplained`.
 
     A missing or doubted cell gets an unknown offset. Each extends a Cholesky factorisation, which
-    keeps ``pull / sqrt(stiffness)`` equal to the standardised leave-one-out residuals.
+    keeps ``score / sqrt(stiffness)`` equal to the standardised leave-one-out residuals.
     """
     p = table.shape[1]
     most = 2 * p
     factor, covariance = np.empty((most, p)), np.empty((most, most))
     cells, pivots, offsets = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    pull, stiffness, seen, scratch = np.empty(p), np.empty(p), np.empty(p), np.empty(most)
+    score, stiffness, seen, scratch = np.empty(p), np.empty(p), np.empty(p), np.empty(most)
     for i in range(table.shape[0]):
         row, n_missing = table[i], 0
         for j in range(p):
-            pull[j], stiffness[j], seen[j] = 0.0, precision[j, j], 1.0
+            score[j], stiffness[j], seen[j] = 0.0, precision[j, j], 1.0
             if np.isnan(row[j]):
                 row[j], seen[j], cells[n_missing] = 0.0, 0.0, j
                 n_missing += 1
-        add_rows(pull, precision, row, p, p)
+        add_rows(score, precision, row, p, p)
         size = 0
         while size < most:
             cell, trust = cells[size], 0.0
             if size >= n_missing:
-                cell, trust = _most_doubted(pull, stiffness, seen, cutoff, scratch)
+                cell, trust = _most_doubted(score, stiffness, seen, cutoff, scratch)
                 if cell < 0:
                     break
             cells[size], pivots[size] = cell, np.sqrt(stiffness[cell] + trust)
-            offsets[size] = pull[cell] / pivots[size]
+            offsets[size] = score[cell] / pivots[size]
             _extend(factor, size, cell, pivots[size], precision, scratch)
             for j in range(p):
-                pull[j] -= factor[size, j] * offsets[size]
+                score[j] -= factor[size, j] * offsets[size]
                 # The floors keep rounding from making a missing cell's stiffness 0 or less.
                 stiffness[j] = max(stiffness[j] - factor[size, j] ** 2, 1e-12 * stiffness[j], 1e-99)
             size += 1
         distance = 0.0
         for j in range(p):
-            distance += seen[j] * row[j] * pull[j]
+            distance += seen[j] * row[j] * score[j]
         weights[i] = (degrees + p - n_missing) / (degrees + max(distance, 0.0))
         _solve(factor, cells, pivots, size, offsets, covariance, scratch)
         for k in range(size):
@@ -68,22 +68,22 @@ def condition_rows(
 
 @kernel
 def _most_doubted(
-    pull: Array, stiffness: Array, seen: Array, cutoff: float, squares: Array
+    score: Array, stiffness: Array, seen: Array, cutoff: float, squares: Array
 ) -> tuple[int, float]:
     """Return the cell furthest past the cutoff, or -1, and the precision of its offset."""
     count = _PRIOR_CELLS
-    for j in range(pull.size):
-        squares[j] = seen[j] * pull[j] * pull[j] / stiffness[j]
+    for j in range(score.size):
+        squares[j] = seen[j] * score[j] * score[j] / stiffness[j]
         count += seen[j]
     worst, largest = -1, 0.0
-    for j in range(pull.size):
+    for j in range(score.size):
         if squares[j] > largest:
             worst, largest = j, squares[j]
     # A whole row may be volatile, so residuals are judged against its own robust variance.
     variance = 1.0
     for _ in range(_ROW_VARIANCE_STEPS):
         total, cap = _PRIOR_CELLS, 4 * variance
-        for j in range(pull.size):
+        for j in range(score.size):
             total += min(squares[j], cap)
         variance = total / count
     excess = largest / (cutoff * cutoff * variance)

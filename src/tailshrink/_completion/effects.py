@@ -33,19 +33,19 @@ def group_sums(
     """Return the count and sum of each row or column, and the sum of squares, after clipping."""
     groups, others = (entries.rows, entries.cols) if by_row else (entries.cols, entries.rows)
     counts, sums = np.zeros((2, entries.shape[0 if by_row else 1]))
-    energy = _sum_by_group(groups, others, other_effects, entries.values, limit, counts, sums)
-    return counts, sums, energy
+    squares = _sum_by_group(groups, others, other_effects, entries.values, limit, counts, sums)
+    return counts, sums, squares
 
 
 def _one_side(
     entries: Entries, by_row: bool, other_effects: Array, limit: float
 ) -> tuple[float, Array]:
-    counts, sums, energy = group_sums(entries, by_row, other_effects, limit)
+    counts, sums, squares = group_sums(entries, by_row, other_effects, limit)
     n, n_seen = entries.size, np.count_nonzero(counts)
     if not 1 < n_seen < n:
         return STRONGEST_RIDGE, np.zeros(counts.size)
     explained = float(sums @ (sums / np.maximum(counts, 1)))
-    within = max(energy - explained, 0.0) / (n - n_seen)
+    within = max(squares - explained, 0.0) / (n - n_seen)
     between = (explained - sums.sum() ** 2 / n - (n_seen - 1) * within) / (n - counts @ counts / n)
     ridge = within / between if between > within / STRONGEST_RIDGE else STRONGEST_RIDGE
     ridge = max(float(ridge), WEAKEST_RIDGE)
@@ -63,10 +63,10 @@ def _sum_by_group(
     sums: Array,
 ) -> float:
     """Add up clipped values less the other side's effects, and return their sum of squares."""
-    energy = 0.0
+    squares = 0.0
     for entry in range(values.size):
         value = min(max(values[entry] - other_effects[others[entry]], -limit), limit)
         counts[groups[entry]] += 1
         sums[groups[entry]] += value
-        energy += value * value
-    return energy
+        squares += value * value
+    return squares

@@ -12,11 +12,11 @@ from .._selection.selector import in_unit
 from .._solvers.completion import Entries, Factors, solve
 from .._solvers.result import Solution
 from .._threads import spread
-from .._tuning.engine import LARGEST_UNSHRUNK, Request
+from .._tuning.engine import LARGEST_UNSHRUNK, TuningRequest
 from .._tuning.problem import Choice, Shrinkage
 from .._types import Array
 from .blend import as_table
-from .blending import Blending, Residuals, affordable_rows, fit_blend
+from .blending import Blending, HeldOutResiduals, affordable_rows, fit_blend
 from .bounds import BoundsRequest, no_bounds, possible_values
 from .intervals import calibrate
 from .low_rank import RELAXED, RowRule, relaxed, shrunk
@@ -37,7 +37,7 @@ _TALL = 3  # Rows a column, from which a covariance is well estimated.
 class Settings:
     """The estimator's parameters."""
 
-    request: Request
+    request: TuningRequest
     fit_intercept: bool
     standardize: bool
     max_abs: float | None
@@ -262,16 +262,16 @@ class CompletionFit:
         report("validating the other ways to fill", self.request.verbose)
         return fit_blend(self.problem, choice.held_out, self.blend_rows, self.may_shrink)
 
-    def _held_out(self, choice: Choice, shifts: Array) -> Residuals:
+    def _held_out(self, choice: Choice, shifts: Array) -> HeldOutResiduals:
         problem, folds, residuals = self.tuned, self.tuned.folds, choice.held_out
         if not folds:
-            return Residuals(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
+            return HeldOutResiduals(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
         if not residuals:
             totals = np.cumsum([fold.test.size for fold in folds])
             folds = folds[: 1 + np.count_nonzero(totals < _ENOUGH_TO_CALIBRATE)]
             residuals = spread(lambda f: problem.residuals(f, *problem.fit_fold(f, choice)), folds)
         cols = self.tuned_cols[np.concatenate([fold.test.cols for fold in folds])]
         misses = np.concatenate(residuals) - shifts[cols]
-        return Residuals(
+        return HeldOutResiduals(
             misses, np.concatenate([fold.test.values for fold in folds]) - misses, cols
         )

@@ -20,7 +20,7 @@ _HIDDEN_IN_NEW_ROWS = 0.2
 
 
 @dataclass(frozen=True)
-class Fold:
+class CellFold:
     """Cells to fit, and cells to predict."""
 
     train: Entries
@@ -31,7 +31,7 @@ class Fold:
 
 def make_folds(
     entries: Entries, spread: float, cv: Any, groups: Any, by_rows: bool, seed: int
-) -> list[Fold]:
+) -> list[CellFold]:
     """Return the folds that `cv` asks for; a splitter splits rows if `by_rows`, else entries."""
     if not is_splitter(cv := keeping_groups(cv, groups, seed)):
         return _cell_folds(entries, hashed(entries, spread, seed)[0], cv)
@@ -41,19 +41,19 @@ def make_folds(
         for part in splitter_folds(cv, np.ones(n_units, np.int8), None, groups)
     ]
     if not by_rows:
-        return [Fold(entries.subset(train), entries.subset(test)) for train, test in parts]
+        return [CellFold(entries.subset(train), entries.subset(test)) for train, test in parts]
     hidden = hashed(entries, spread, seed)[0] < _HIDDEN_IN_NEW_ROWS
     folds = []
     for train_rows, test_rows in parts:
         train, test = train_rows[entries.rows], test_rows[entries.rows]
         if train.any() and (test & hidden).any():
-            folds.append(Fold(*map(entries.subset, (train, test & hidden, test & ~hidden))))
+            folds.append(CellFold(*map(entries.subset, (train, test & hidden, test & ~hidden))))
     if not folds:
         raise ValueError("cv gave no split with enough observed cells on both sides.")
     return folds
 
 
-def _cell_folds(entries: Entries, draws: Array, cv: int | None) -> list[Fold]:
+def _cell_folds(entries: Entries, draws: Array, cv: int | None) -> list[CellFold]:
     n = entries.size
     if cv is not None:
         if cv > n:
@@ -68,7 +68,7 @@ def _cell_folds(entries: Entries, draws: Array, cv: int | None) -> list[Fold]:
         n_folds = min(_MOST_FOLDS, int(np.ceil(_ENOUGH_HELD_OUT / (share * n))))
     tests = ((draws >= fold * share) & (draws < (fold + 1) * share) for fold in range(n_folds))
     return [
-        Fold(entries.subset(~test), entries.subset(test))
+        CellFold(entries.subset(~test), entries.subset(test))
         for test in tests
         if test.any() and not test.all()
     ]

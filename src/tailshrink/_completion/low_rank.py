@@ -112,9 +112,9 @@ def residual_sums(entries: Entries, fit: Factors, tau: float) -> Array:
 
 def _noise(entries: Entries, fit: Factors, tau: float) -> float:
     """Return the variance of the noise, as the loss with threshold `tau` feels it."""
-    inliers, energy = residual_sums(entries, fit, tau)
+    inliers, squares = residual_sums(entries, fit, tau)
     freedom = max(inliers - fit.rank * (sum(entries.shape) - fit.rank), entries.size / 4)
-    return float(energy / freedom)
+    return float(squares / freedom)
 
 
 def _bayes_rule(fit: Factors, noise: float, shrinkage: Shrinkage, has_effects: bool) -> RowRule:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._selection.evidence import Sample
-from .._selection.loss import Loss, large_tau
+from .._selection.loss import ValidationLoss, large_tau
 from .._shrinkage.summaries import robust_scale
 from .._solvers.completion import Effects, Entries, Factors, largest_alpha, solve
 from .._tuning.problem import PLAIN, Choice, HeldOut, Shrinkage
 from .._types import Array
 from .effects import effect_ridges, group_sums
-from .folds import Fold, make_folds
+from .folds import CellFold, make_folds
 from .low_rank import RELAXED, RowRule, leaves_only_noise, relaxed, shrunk
 
 _FOLD_TOL, _FOLD_MAX_ITER = 1e-3, 150
@@ -30,7 +30,7 @@ _EXACT = 1e-5  # A held-out error, in scales of the data, that counts as none.
 
 
 @dataclass(frozen=True)
-class _Walk:
+class _FoldWalk:
     """Where one fold stands on a path of alphas."""
 
     train: Entries
@@ -73,7 +73,7 @@ class CompletionProblem:
         return effect_ridges(self.entries, self.spread, self.columns_centred)
 
     @cached_property
-    def folds(self) -> list[Fold]:
+    def folds(self) -> list[CellFold]:
         cv, groups, self.cv = self.cv, self.groups, None  # A generator of splits cannot be pickled.
         return make_folds(self.entries, self.spread, cv, groups, self.split_rows, self.seed)
 
@@ -83,8 +83,8 @@ class CompletionProblem:
         values = np.concatenate([fold.test.values for fold in self.folds])
         return HeldOut(Sample.of_size(values.size), [fold.test.size for fold in self.folds], values)
 
-    def mean_residuals(self, loss: Loss) -> Array:
-        def residuals(fold: Fold) -> Array:
+    def mean_residuals(self, loss: ValidationLoss) -> Array:
+        def residuals(fold: CellFold) -> Array:
             counts, sums, _ = group_sums(fold.train, False, np.zeros(fold.train.shape[0]), reach)
             if not self.columns_centred:
                 return fold.test.values - self.fit_intercept * sums.sum() / counts.sum()
@@ -113,7 +113,7 @@ class CompletionProblem:
         self, fold: int, shrinkage: Shrinkage, alphas: Sequence[float], refit: bool, state: Any
     ) -> tuple[list[dict[str, Array]], Any]:
         part, path = self.folds[fold], []
-        walk = state or _Walk(shrunk(part.train, shrinkage))
+        walk = state or _FoldWalk(shrunk(part.train, shrinkage))
         for alpha in alphas:
             if walk.finished:
                 break
@@ -129,10 +129,10 @@ class CompletionProblem:
                 explained = ahead and leaves_only_noise(walk.train, refitted, shrinkage.loss_tau)
             path.append(residuals)
             finished = explained or self._is_last_step(walk, fit, residuals)
-            walk = _Walk(walk.train, fit, residuals[PLAIN], finished)
+            walk = _FoldWalk(walk.train, fit, residuals[PLAIN], finished)
         return path, walk
 
-    def fit_fold(self, fold: Fold, choice: Choice) -> tuple[Factors, RowRule]:
+    def fit_fold(self, fold: CellFold, choice: Choice) -> tuple[Factors, RowRule]:
         """Return the fit to one fold's training part at the chosen settings."""
         train = shrunk(fold.train, choice.shrinkage)
         fit, rule = self._solve(train, choice.alpha, choice.shrinkage, None, None)
@@ -170,7 +170,7 @@ class CompletionProblem:
         cheap = self.entries.size <= _CHEAP_ENTRIES or not self.is_blended
         return settled or (cheap and fit.rank <= _ALWAYS_RELAXED_RANK)
 
-    def _is_last_step(self, walk: _Walk, fit: Factors, residuals: dict[str, Array]) -> bool:
+    def _is_last_step(self, walk: _FoldWalk, fit: Factors, residuals: dict[str, Array]) -> bool:
         """End a path at an exact fit, or where a high rank costs much and gains little."""
         if any(np.abs(each).mean() < _EXACT * self.spread for each in residuals.values()):
             return True
@@ -185,7 +185,7 @@ class CompletionProblem:
             return False
         return walk.residuals is not None and _gain(walk.residuals, residuals[PLAIN]) <= least_gain
 
-    def residuals(self, fold: Fold, fit: Factors, rule: RowRule) -> Array:
+    def residuals(self, fold: CellFold, fit: Factors, rule: RowRule) -> Array:
         """Return the residuals of `fit` at the fold's held-out cells."""
         test = fold.test
         if fold.given is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from .._selection.folds import is_splitter
 from .._solvers.completion import Entries
 from .._threads import spread
-from .._tuning.engine import Request, tune
+from .._tuning.engine import TuningRequest, tune
 from .._tuning.problem import Choice
 from .._types import Array
 from .folds import shuffled_rows
@@ -38,12 +38,12 @@ def thinned(problem: CompletionProblem) -> tuple[CompletionProblem, Array]:
     return replace(problem, entries=part), columns
 
 
-def tune_on_first_folds(problem: CompletionProblem, request: Request) -> Choice:
+def tune_on_first_folds(problem: CompletionProblem, request: TuningRequest) -> Choice:
     """Tune. In a blend the low-rank fit is one voice of many, so later folds only weigh it."""
     if not problem.is_blended or problem.cv is not None or problem.groups is not None:
         return tune(problem, request)
     first, totals = copy.copy(problem), np.cumsum([fold.test.size for fold in problem.folds])
-    first.folds = problem.folds[: max(2, 1 + np.count_nonzero(totals < _ENOUGH_HELD_OUT))]
+    first.folds = problem.folds[: max(2, 1 + int(np.sum(totals < _ENOUGH_HELD_OUT)))]
     choice = tune(first, request)
     later = problem.folds[len(first.folds) :] if choice.held_out else []
     more = spread(lambda fold: problem.residuals(fold, *problem.fit_fold(fold, choice)), later)

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._selection.evidence import Sample
 from .._selection.levels import CLEAR, LIKELY
-from .._selection.loss import Loss, large_tau
+from .._selection.loss import ValidationLoss, large_tau
 from .._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, passes_check, select
-from .._selection.stacking import Cells, cross_fitted, stack
+from .._selection.stacking import HeldOutErrors, cross_fitted, stack
 from .._types import Array
 from .blend import LOW_RANK, UNEXPLAINED
 from .recentring import shifts_to_mean
@@ -26,7 +26,9 @@ class Weighing(NamedTuple):
     comparison: dict[str, Array]
 
 
-def weigh(names: list[str], cells: Cells, rows: Array, low_rank: Array, n_cols: int) -> Weighing:
+def weigh(
+    names: list[str], cells: HeldOutErrors, rows: Array, low_rank: Array, n_cols: int
+) -> Weighing:
     """Choose among the blend and each candidate alone.
 
     `cells` lie in `rows`, and have an error for each of `names`. `low_rank` holds the errors of
@@ -35,7 +37,7 @@ def weigh(names: list[str], cells: Cells, rows: Array, low_rank: Array, n_cols: 
     errors = {CHOSEN: cross_fitted(cells, n_cols, rows % _PARTS)}
     errors |= dict(zip(names, cells.errors.T, strict=True)) | {LOW_RANK: low_rank}
     sample = Sample(np.ones(rows.size), rows)
-    judge = Loss(large_tau(errors[CHOSEN], None, n_cols * np.log(rows.size + 8)))
+    judge = ValidationLoss(large_tau(errors[CHOSEN], None, n_cols * np.log(rows.size + 8)))
     losses = {name: judge.of(each) for name, each in errors.items()}
     # One candidate cannot suit every kind of cell, so a slight lead is not worth having.
     rivals = {name: each * (1 if name == CHOSEN else MATERIAL) for name, each in losses.items()}
@@ -54,17 +56,17 @@ def weigh(names: list[str], cells: Cells, rows: Array, low_rank: Array, n_cols: 
     return Weighing({} if winner == LOW_RANK else weights, shifts, residuals, compared)
 
 
-def may_help(own: Array, cells: Cells, rows: Array, n_cols: int) -> bool:
+def may_help(own: Array, cells: HeldOutErrors, rows: Array, n_cols: int) -> bool:
     """Say whether the predictors marked in `own` could still be worth having in the blend."""
     if rows.size < _FEWEST_TO_DISMISS:
         return True
-    rest = Cells(cells.errors[:, ~own], cells.cols, cells.kinds)
+    rest = HeldOutErrors(cells.errors[:, ~own], cells.cols, cells.kinds)
     losses = [np.abs(cross_fitted(each, n_cols, rows % 2)) for each in (cells, rest)]
     gain, error = Sample(np.ones(rows.size), rows).gain(*losses)
     return bool(gain + LIKELY * error > _WORTHWHILE)
 
 
-def _shifts(residuals: Array, cells: Cells, n_cols: int) -> Array:
+def _shifts(residuals: Array, cells: HeldOutErrors, n_cols: int) -> Array:
     """The way to the mean is as much shorter as the rest of the row leaves less open."""
     totals = np.bincount(cells.cols, cells.kinds @ UNEXPLAINED, n_cols)
     counts = np.bincount(cells.cols, minlength=n_cols)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._selection.levels import CERTAIN, CLEAR, LIKELY
-from .._selection.loss import Loss, large_tau
+from .._selection.loss import ValidationLoss, large_tau
 from .._selection.selector import MATERIAL, select
 from .._types import Array
 from .correlation import Scatter
@@ -67,7 +67,7 @@ def _best_predictor(search: Search, errors: list[Array]) -> int:
 
     A broken relation shows in just the far-out rows that a tamed likelihood discounts.
     """
-    judge = Loss(large_tau(errors[0], None, np.log(errors[0].size + 8)))
+    judge = ValidationLoss(large_tau(errors[0], None, np.log(errors[0].size + 8)))
     losses = [judge.of(errors[0]), *(MATERIAL * judge.of(each) for each in errors[1:])]
     return select(losses, replace(search.sample, on_log_scale=False), 0)
 

@@ -68,14 +68,12 @@ def coded(frame: pd.DataFrame, levels: list[Levels]) -> Array:
         if each.values.size and (unseen := np.flatnonzero(codes == UNKNOWN)).size:
             warn(
                 f"Column {column.name!r} has values that the fit never saw: "
-                f"{listed(unseen, distinct.tolist())}. They are kept, and inform no fill.",
-                stacklevel=6,
+                f"{listed(unseen, distinct.tolist())}. They are kept, and inform no fill."
             )
         elif each.values.size == 0 and (positions < 0).any():
             warn(
                 f"The gaps in column {column.name!r} are not filled: too few of its values occur "
-                "twice for it to hold categories.",
-                stacklevel=6,
+                "twice for it to hold categories."
             )
     return table
 

@@ -83,7 +83,6 @@ def warn_if_empty(
             f"Nothing is observed in {noun}{'s' * (count > 1)} {names}; "
             "the fill there comes from the intercepts alone.",
             UserWarning,
-            stacklevel=4,
         )
 
 

@@ -155,15 +155,13 @@ def _positions(name: str, known: Array, labels: Array | None, ids: Array) -> Arr
         if lead == 0 and (by_label != positions).any():
             warn(
                 f"{name} could be positions or labels of the fitted frame, and are read as "
-                "positions. Fit to X.to_numpy() to silence this.",
-                stacklevel=4,
+                "positions. Fit to X.to_numpy() to silence this."
             )
     if ids.size and (positions == UNSEEN).all() and _is_text(ids) != _is_text(known):
         warn(
             f"No id in {name} is known: they are like {ids[:1].tolist()[0]!r}, and those of the "
             f"fit are like {known[:1].tolist()[0]!r}.",
             UserWarning,
-            stacklevel=4,
         )
     return positions
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._completion.bounds import BoundsRequest
 from .._completion.fitting import Settings
-from .._tuning.engine import Request
+from .._tuning.engine import TuningRequest
 from .parameters import check_number, check_option, check_penalised_parameters, seed_from
 
 _FORMS = '"auto", None, a pair (low, high), or a mapping from column to pair'
@@ -20,7 +20,7 @@ def checked_settings(model: Any) -> Settings:
     check_option("missingness", model.missingness, ("random", "low"))
     if model.max_abs is not None:
         check_number("max_abs", model.max_abs, infinite=True)
-    request = Request(
+    request = TuningRequest(
         model.alpha, model.shrink, model.tau, np.inf, model.cv_rule, model.n_jobs, model.verbose
     )
     return Settings(

@@ -24,7 +24,7 @@ def time_request(model: Any) -> TimeRequest | None:
         check_number("period", period, auto=True)
     if model.time is None:
         if period not in ("auto", None):
-            warn(f'period={period} has no effect without time="smooth" or "past".', stacklevel=4)
+            warn(f'period={period} has no effect without time="smooth" or "past".')
         return None
     if model.missingness == "low":
         raise ValueError(
@@ -58,10 +58,7 @@ def read_timeline(X: Any, n_rows: int) -> Timeline:
         return timeline
     if index.nlevels == 1 and index.dtype.kind in "iu" and not times.are_dates:
         # Row numbers outlive a sort or a concatenation, so they need not mean time.
-        warn(
-            f"The index of X {fault}. The rows are taken in their order, evenly spaced.",
-            stacklevel=5,
-        )
+        warn(f"The index of X {fault}. The rows are taken in their order, evenly spaced.")
         return Timeline.even(n_rows)
     raise ValueError(
         f"time needs rows in time order, but the index of X {fault}. Sort it with "
@@ -91,8 +88,7 @@ def warn_if_out_of_reach(X: Any, entries: Entries, timeline: Timeline, past: boo
         names = listed(rows, X.index if isinstance(X, pd.DataFrame) else None)
         warn(
             f"Nothing is observed in or {'before' if past else 'beside'} "
-            f"row{'s' * (rows.size > 1)} {names}; the fill there is only a typical value.",
-            stacklevel=4,
+            f"row{'s' * (rows.size > 1)} {names}; the fill there is only a typical value."
         )
 
 

@@ -254,8 +254,7 @@ class RobustCovariance(BaseEstimator):
             warn(
                 f"Nothing is observed{weighed} in column "
                 f"{', '.join(map(repr, names[:10].tolist()))}"
-                f"{' and others' if empty.size > 10 else ''}; mean and variance are set to 0.",
-                stacklevel=3,
+                f"{' and others' if empty.size > 10 else ''}; mean and variance are set to 0."
             )
         self.location_ = result.location
         self.covariance_, self.precision_ = result.covariance, result.precision

@@ -18,7 +18,6 @@ def warn_if_short(solution: Solution[Any], name: str) -> None:
             f"{solution.gap:.3g}, above the {solution.target:.3g} that tol asks for. "
             "Raise max_iter, tol or alpha, or use standardize=True if units differ widely.",
             ConvergenceWarning,
-            stacklevel=3,
         )
 
 
@@ -36,6 +35,5 @@ def warn_of_bad_rows(rows: Array, X: Any, can_set_aside: bool) -> None:
         warn(
             f"{rows.size:,} rows lie far from the others, contradict them, and dominate the fit: "
             f"{listed(rows, X.index if isinstance(X, pd.DataFrame) else None, 10)}. "
-            f"Check whether they are errors.{remedy * can_set_aside}",
-            stacklevel=4,
+            f"Check whether they are errors.{remedy * can_set_aside}"
         )

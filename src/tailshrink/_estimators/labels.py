@@ -25,8 +25,7 @@ def warn_if_misaligned(X: Any, **others: Any) -> None:
             warn(
                 f"{name} has the same row labels as the data beside it, in another order. Rows "
                 f"are paired by position. To pair them by label, pass {name}.loc[X.index]; if "
-                f"the positions are right, pass {name}.to_numpy().",
-                stacklevel=4,
+                f"the positions are right, pass {name}.to_numpy()."
             )
 
 
@@ -43,8 +42,7 @@ def warn_if_columns_moved(estimator: Any, X: Any) -> None:
         warn(
             "X has the columns of the fit in another order, and they are read by position. Put "
             f"them in the order {known[:5].tolist()}{'...' * (known.size > 5)}, or pass "
-            "X.to_numpy() if the positions are right.",
-            stacklevel=4,
+            "X.to_numpy() if the positions are right."
         )
 
 
@@ -57,10 +55,7 @@ def by_feature(name: str, values: Any, X: Any) -> Any:
         if not values.index.equals(pd.RangeIndex(len(values))):
             return values.loc[columns]
     elif values.index.inferred_type == "string" and not values.index.equals(columns):
-        warn(
-            f"The labels of {name} are not the columns of X, so it is read by position.",
-            stacklevel=4,
-        )
+        warn(f"The labels of {name} are not the columns of X, so it is read by position.")
     return values
 
 

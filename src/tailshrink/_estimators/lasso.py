@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._regression.models import Model, grouped_model, sparse_model
+from .._regression.models import RegressionModel, grouped_model, sparse_model
 from .._rows.checks import checked_weights, require_finite, unmasked
 from .._rows.door import beside
 from .._solvers.lasso import ElasticNet
@@ -243,7 +243,7 @@ class RobustLasso(PenalisedRegression):
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=FLOATS, ensure_all_finite=False)
         return X, checked_response(y)
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> RegressionModel:
         weights = by_feature("penalty_weights", self.penalty_weights, X)
         nets = [
             checked_penalty(x_row[0], each, self.positive, weights) for each in self._l1_ratios()

@@ -50,7 +50,7 @@ def summary_table(
     ):
         if is_affected.any():
             names = listed(np.flatnonzero(is_affected), terms)
-            warn(f"These terms {problem}: {names}.", stacklevel=3)
+            warn(f"These terms {problem}: {names}.")
     # Cornish and Fisher's expansion lengthens the side of the skew. It would shorten the other,
     # but the skewness is too rough for that.
     down, up = np.maximum(-skew, 0) / 3, np.maximum(skew, 0) / 3

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._regression.models import Model, multi_task_model
+from .._regression.models import RegressionModel, multi_task_model
 from .._rows.checks import unmasked
 from .._types import Array, Shape
 from .inputs import FLOATS, checked_response
@@ -181,7 +181,7 @@ class RobustMultiTaskRegression(PenalisedRegression):
         X, y = validate_data(self, X, y, dtype=FLOATS, ensure_all_finite=False, multi_output=True)
         return X, checked_response(y)
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> RegressionModel:
         check_option("penalty", self.penalty, ("auto", *_PENALTIES))
         names: tuple[str, ...] = (self.penalty,)
         if self.penalty == "auto":

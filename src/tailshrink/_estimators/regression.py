@@ -5,12 +5,12 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from .._regression.job import fit_regression
-from .._regression.models import Model
+from .._regression.models import RegressionModel
 from .._regression.outcome import RegressionSettings
 from .._rows.checks import unmasked
 from .._rows.door import beside
 from .._solvers.result import Goal
-from .._tuning.engine import Request
+from .._tuning.engine import TuningRequest
 from .._types import Array, Shape
 from .fitted import warn_if_short, warn_of_bad_rows
 from .inputs import rows_to_fit
@@ -20,7 +20,7 @@ from .parameters import check_option, seed_from
 
 
 class PenalisedRegression(RegressorMixin, BaseEstimator):
-    """Subclasses check the shapes of X and y, and say which `Model` to fit."""
+    """Subclasses check the shapes of X and y, and say which `RegressionModel` to fit."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         """Return data in memory as arrays."""
         raise NotImplementedError
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> RegressionModel:
         raise NotImplementedError
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:
@@ -90,7 +90,7 @@ class PenalisedRegression(RegressorMixin, BaseEstimator):
         if len(y_row) > 1 or not (many or y_row in ((), (1,))):
             raise ValueError(f"y has rows of shape {y_row}, which {name} cannot fit.")
         settings = RegressionSettings(
-            Request.of(self),
+            TuningRequest.of(self),
             self.fit_intercept,
             self.standardize,
             Goal(self.tol, self.max_iter),

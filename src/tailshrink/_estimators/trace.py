@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._regression.models import Model, trace_model
+from .._regression.models import RegressionModel, trace_model
 from .._rows.checks import require_finite, unmasked
 from .._types import Array, Shape
 from .inputs import FLOATS, checked_response
@@ -127,7 +127,7 @@ class RobustTraceRegression(PenalisedRegression):
         check_consistent_length(X, y)
         return X, y
 
-    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> Model:
+    def _model(self, x_row: Shape, y_row: Shape, X: Any) -> RegressionModel:
         return trace_model((x_row[0], x_row[1]), prsm=self.solver == "prsm")
 
     def _publish(self, coef: Array, intercept: Array, x_row: Shape, y_row: Shape) -> None:

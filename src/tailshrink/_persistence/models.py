@@ -3,7 +3,6 @@
 import copy
 import os
 import tokenize
-import warnings
 import zipfile
 import zlib
 from typing import IO, Any
@@ -18,7 +17,7 @@ from .._completion.model import Model
 from .._io.atomic import atomic_write
 from .._memory import TooLargeError
 from .._types import Array
-from .._warnings import collected_warnings
+from .._warnings import collected_warnings, warn
 from . import layout
 from .archive import ArchiveReader, ModelFileError, write_archive
 from .migrations import MIGRATIONS
@@ -188,11 +187,10 @@ def _encode_state(value: Any, name: str, arrays: dict[str, Array]) -> Any:
 
 def _warn_of(left_out: dict[str, str]) -> None:
     for name, description in left_out.items():
-        warnings.warn(
+        warn(
             f"The parameter {name} was {description}, which a saved model cannot hold. The loaded "
             f"model predicts the same, but has {name} at its default: set it before refitting.",
             UserWarning,
-            stacklevel=4,
         )
 
 

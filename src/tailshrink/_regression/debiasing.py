@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._selection.evidence import Sample
-from .._selection.loss import Loss
+from .._selection.loss import ValidationLoss
 from .._shrinkage.summaries import median, robust_scale
 from .._solvers.designs import DenseDesign
 from .._solvers.lasso import ElasticNet, LassoSolver
@@ -59,7 +59,7 @@ def debiased(
     level = median(y, weights) * centred
     unit = robust_scale(y - level, weights) or 1.0
     target = np.clip((y - level) / unit, -1e100, 1e100)
-    problem = _Problem(A, target, sample, centred)
+    problem = _Debiasing(A, target, sample, centred)
     pilot = np.clip(pilot / unit, -1e100, 1e100)
     found = problem.estimates(*problem.fit(pilot, robust), centre / scale)
     table = np.full((4, 1 + X.shape[1]), np.nan)
@@ -69,7 +69,7 @@ def debiased(
     return Estimates(*table[:, 0 if centred else 1 :])
 
 
-class _Fit(NamedTuple):
+class _SupportFit(NamedTuple):
     terms: Array
     coef: Array  # Of all the features.
     intercept: float
@@ -78,7 +78,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass
-class _Problem:
+class _Debiasing:
     A: Array
     y: Array
     sample: Sample
@@ -88,19 +88,19 @@ class _Problem:
         self.weights, self.root = self.sample.weights, np.sqrt(self.sample.weights)[:, None]
         self.is_wide = len(self.A) < _ROWS_A_TERM * (self.A.shape[1] + 1)
 
-    def fit(self, pilot: Array, robust: bool) -> tuple[_Fit, float]:
+    def fit(self, pilot: Array, robust: bool) -> tuple[_SupportFit, float]:
         """Return the fit to report, and a threshold that only wild residuals exceed."""
         if not robust:
             return self._huber(pilot, np.inf), np.inf
         firm = self._firm(self._firm(pilot).residuals)
-        judge = Loss.for_mean(firm.residuals, self.weights, np.log(len(pilot)))
+        judge = ValidationLoss.for_mean(firm.residuals, self.weights, np.log(len(pilot)))
         cap = max(judge.cap, firm.tau)
         # Skew moves Huber's fit by a constant at least, which only an intercept can take up.
         if self.centred and not self._is_biased(firm, judge):
             return firm, cap
         return self._huber(firm.residuals, cap), cap
 
-    def estimates(self, fit: _Fit, cap: float, origin: Array) -> Array:
+    def estimates(self, fit: _SupportFit, cap: float, origin: Array) -> Array:
         """Return the rows of `Estimates`. The intercept is the mean at ``-origin``."""
         weights, clusters, residuals = self.weights, self.sample.clusters, fit.residuals
         assert clusters is not None
@@ -113,7 +113,7 @@ class _Problem:
         if self.centred:
             basis = np.column_stack([basis, root / np.linalg.norm(root)])
         # The intercept is the mean residual, whatever threshold suits the slopes.
-        shift = Loss(cap).locations(residuals, weights)[0] if np.isfinite(cap) else 0.0
+        shift = ValidationLoss(cap).locations(residuals, weights)[0] if np.isfinite(cap) else 0.0
         of_mean = weights / weights.sum()
         contrasts = np.column_stack([-contrasts @ origin, contrasts])
         moves, rests_on_one = jackknife(contrasts, scores, basis, clusters)
@@ -138,12 +138,12 @@ class _Problem:
         table[:, np.r_[origin[is_lost].any(), is_lost]] = np.nan
         return table
 
-    def _firm(self, residuals: Array) -> _Fit:
+    def _firm(self, residuals: Array) -> _SupportFit:
         centre = median(residuals, self.weights) * self.centred
         scale = robust_scale(residuals - centre, self.weights)
         return self._huber(residuals - centre, _HUBER * max(scale, NEGLIGIBLE))
 
-    def _huber(self, residuals: Array, tau: float) -> _Fit:
+    def _huber(self, residuals: Array, tau: float) -> _SupportFit:
         """Fit with no penalty, given the residuals of an earlier fit."""
         terms, coef = np.arange(self.A.shape[1]), np.zeros(self.A.shape[1])
         if self.is_wide and terms.size:
@@ -162,9 +162,9 @@ class _Problem:
         solver = LassoSolver(loss, ElasticNet(np.ones(columns.shape[1])))
         fit = solver.solve(0.0, Goal(1e-8, 1000)).coef
         coef[terms], intercept = to_coef @ fit.coef[: values.size], float(fit.intercept[0])
-        return _Fit(terms, coef, intercept, self.y - self.A @ coef - intercept, tau)
+        return _SupportFit(terms, coef, intercept, self.y - self.A @ coef - intercept, tau)
 
-    def _is_biased(self, firm: _Fit, judge: Loss) -> bool:
+    def _is_biased(self, firm: _SupportFit, judge: ValidationLoss) -> bool:
         if np.isinf(judge.tau) or not self.A.size:  # No noise, or no slopes.
             return False
         # Ignoring clusters raises more false alarms, and those only cost width.

@@ -23,7 +23,7 @@ _building = threading.Lock()  # Folds ask for the same copy from several threads
 
 
 @dataclass(frozen=True)
-class Layout:
+class DesignRules:
     """How one kind of regression treats its design."""
 
     by_columns: bool = False  # The memory order that its solver reads fastest.
@@ -35,7 +35,7 @@ class Features:
     """A dense (n, p) array or a compressed-column matrix, which is never changed."""
 
     def __init__(
-        self, X: Any, counts: Array | None, layout: Layout, centred: bool, standardize: bool
+        self, X: Any, counts: Array | None, layout: DesignRules, centred: bool, standardize: bool
     ) -> None:
         self.X, self.counts, self.layout = X, counts, layout
         self.centred, self.standardize = centred, standardize

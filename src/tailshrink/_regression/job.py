@@ -12,7 +12,7 @@ from .._rows.checks import checked_weights, unmasked
 from .._rows.sampling import portable_cv
 from .._selection.folds import is_splitter
 from .._threads import borrowed_threads
-from .models import Model
+from .models import RegressionModel
 from .outcome import Regression, RegressionSettings
 from .tall.fitting import TallFit
 from .tall.units import Survey
@@ -24,7 +24,7 @@ _ROWS_A_CELL = 5  # With fewer, the rows are smaller than the moments of their f
 _WORTH_SAMPLING = 2  # Times the sample, for rows that could be tuned on as they are.
 
 
-def fit_regression(rows: Rows, model: Model, settings: RegressionSettings) -> Regression:
+def fit_regression(rows: Rows, model: RegressionModel, settings: RegressionSettings) -> Regression:
     """Choose whatever is "auto", and fit."""
     rows = rows.mapped(partial(_prepared, model))
     settings = replace(settings, cv=portable_cv(settings.cv))
@@ -55,7 +55,7 @@ def _gains_from_sample(settings: RegressionSettings, size: int, block: Block) ->
     return is_free and len(block.y) > _WORTH_SAMPLING * size
 
 
-def _prepared(model: Model, block: Block) -> Block:
+def _prepared(model: RegressionModel, block: Block) -> Block:
     X = block.X
     if X.ndim > 2:
         X = X.reshape(len(X), int(np.prod(X.shape[1:])))
@@ -65,5 +65,5 @@ def _prepared(model: Model, block: Block) -> Block:
     return replace(block, X=X, y=y, weights=weights).without_residue()
 
 
-def _whole(model: Model, settings: RegressionSettings, rows: Rows) -> Regression:
+def _whole(model: RegressionModel, settings: RegressionSettings, rows: Rows) -> Regression:
     return rows.survey(partial(fit_whole, model, settings))

@@ -11,7 +11,7 @@ from .._solvers.lasso import ElasticNet, GroupPenalty, GroupSolver, LassoSolver
 from .._solvers.nuclear import NuclearNorm, NuclearSolver, RowNorms, RowNormSolver
 from .._solvers.result import Fit, Goal, Solution
 from .._types import Array
-from .features import Layout
+from .features import DesignRules
 
 
 class Solver(Protocol):
@@ -27,8 +27,8 @@ class Solver(Protocol):
 
 
 @dataclass(frozen=True)
-class Model:
-    layout: Layout
+class RegressionModel:
+    layout: DesignRules
     make_solver: Callable[[Any], Solver]  # Takes a loss.
     log_choices: float  # The log of how many directions compete to explain one target.
     n_targets: int = 1
@@ -37,34 +37,40 @@ class Model:
     l1_ratio: float | None = None
     penalty: str | None = None  # Its name, where the user has a choice.
     net: ElasticNet | None = None  # The penalty, if `NarrowPath` can validate it.
-    rivals: tuple["Model", ...] = ()  # Other penalties, for validation to choose among.
+    rivals: tuple["RegressionModel", ...] = ()  # Other penalties, for validation to choose among.
 
     def tail_count(self, n_rows: float) -> float:
         return self.n_targets * float(np.log(n_rows + 1) + self.log_choices)
 
 
-def sparse_model(penalty: ElasticNet) -> Model:
+def sparse_model(penalty: ElasticNet) -> RegressionModel:
     make_solver = partial(LassoSolver, penalty=penalty)
-    layout, log_choices = Layout(by_columns=True), np.log(penalty.weights.size)
+    layout, log_choices = DesignRules(by_columns=True), np.log(penalty.weights.size)
     ratio = float(penalty.l1_ratio)
-    return Model(layout, make_solver, log_choices, least_tau=1e-4, l1_ratio=ratio, net=penalty)
+    return RegressionModel(
+        layout, make_solver, log_choices, least_tau=1e-4, l1_ratio=ratio, net=penalty
+    )
 
 
-def grouped_model(penalty: ElasticNet, labels: Array) -> Model:
+def grouped_model(penalty: ElasticNet, labels: Array) -> RegressionModel:
     model = sparse_model(penalty)
     if penalty.l1_ratio == 0 or labels.max() + 1 == labels.size:  # The groups change nothing.
         return model
     make_solver = partial(GroupSolver, penalty=GroupPenalty(penalty, labels))
-    return replace(model, make_solver=make_solver, least_tau=Model.least_tau, net=None)
+    return replace(model, make_solver=make_solver, least_tau=RegressionModel.least_tau, net=None)
 
 
-def trace_model(shape: tuple[int, int], prsm: bool) -> Model:
+def trace_model(shape: tuple[int, int], prsm: bool) -> RegressionModel:
     make_solver = partial(NuclearSolver, penalty=NuclearNorm(shape), prsm=prsm)
-    return Model(Layout(shared_scale=True), make_solver, sum(shape), matrix_shape=shape)
+    return RegressionModel(
+        DesignRules(shared_scale=True), make_solver, sum(shape), matrix_shape=shape
+    )
 
 
-def multi_task_model(shape: tuple[int, int], prsm: bool, penalty: str = "nuclear") -> Model:
+def multi_task_model(
+    shape: tuple[int, int], prsm: bool, penalty: str = "nuclear"
+) -> RegressionModel:
     solver, norm = (RowNormSolver, RowNorms) if penalty == "group" else (NuclearSolver, NuclearNorm)
     make_solver = partial(solver, penalty=norm(shape), prsm=prsm)
-    layout = Layout(whole_rows=True)
-    return Model(layout, make_solver, np.log(shape[0]), shape[1], shape, penalty=penalty)
+    layout = DesignRules(whole_rows=True)
+    return RegressionModel(layout, make_solver, np.log(shape[0]), shape[1], shape, penalty=penalty)

@@ -5,11 +5,11 @@ from typing import Any
 
 from .._selection.selector import in_unit
 from .._solvers.result import Fit, Goal, Solution
-from .._tuning.engine import Request
+from .._tuning.engine import TuningRequest
 from .._tuning.problem import Choice
 from .._types import Array
 from .features import Features
-from .models import Model
+from .models import RegressionModel
 from .response import Response
 
 
@@ -17,7 +17,7 @@ from .response import Response
 class RegressionSettings:
     """The estimator's parameters."""
 
-    request: Request
+    request: TuningRequest
     fit_intercept: bool
     standardize: bool
     goal: Goal
@@ -36,7 +36,7 @@ class RegressionSettings:
 class Regression:
     coef: Array  # Features first.
     intercept: Array
-    model: Model  # The one that won, if there were rivals.
+    model: RegressionModel  # The one that won, if there were rivals.
     choice: Choice
     solution: Solution[Fit]  # In standardised units.
     shrunk: dict[str, Array]
@@ -47,7 +47,7 @@ class Regression:
         cls,
         features: Features,
         target: Response,
-        model: Model,
+        model: RegressionModel,
         choice: Choice,
         solution: Solution[Fit],
         shrunk: dict[str, Array],

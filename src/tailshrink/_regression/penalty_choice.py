@@ -5,8 +5,8 @@ import copy
 import numpy as np
 
 from .._selection.levels import LIKELY
-from .._selection.loss import Loss
-from .._tuning.engine import Request, tune
+from .._selection.loss import ValidationLoss
+from .._tuning.engine import TuningRequest, tune
 from .._tuning.judge import Judge
 from .._tuning.problem import Choice
 from .._warnings import collected_warnings, warn
@@ -14,7 +14,7 @@ from .problem import RegressionProblem
 
 
 def tune_with_rivals(
-    problem: RegressionProblem, request: Request
+    problem: RegressionProblem, request: TuningRequest
 ) -> tuple[RegressionProblem, Choice]:
     """Tune the problem's model and its rivals; return the winner's problem and its choice."""
     held_out = problem.held_out() if problem.model.rivals else None
@@ -29,14 +29,14 @@ def tune_with_rivals(
         remarks.append(caught)
     best = 0
     if choices[0].held_out:
-        gentlest = Loss.for_mean(problem.response, problem.counts, problem.tail_count)
+        gentlest = ValidationLoss.for_mean(problem.response, problem.counts, problem.tail_count)
         # The largest threshold that any of them needed is fair to the mean.
         tau = min(max(map(_tau_for_mean, choices)), gentlest.tau)
         recentres = problem.fit_intercept and request.tau == "auto"
-        judge = Judge(Loss(tau, gentlest.cap), held_out.sample, recentres)
+        judge = Judge(ValidationLoss(tau, gentlest.cap), held_out.sample, recentres)
         best = judge.position((np.concatenate(each.held_out) for each in choices), LIKELY)
     for remark in remarks[best]:
-        warn(str(remark), type(remark), stacklevel=4)
+        warn(str(remark), type(remark))
     return problems[best], choices[best]
 
 

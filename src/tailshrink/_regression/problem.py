@@ -11,7 +11,7 @@ from scipy import sparse
 from .._profile import profile_of
 from .._selection.evidence import Sample
 from .._selection.folds import Fold, default_folds, is_splitter, keeping_groups, splitter_folds
-from .._selection.loss import Loss, flattened
+from .._selection.loss import ValidationLoss, flattened
 from .._shrinkage.summaries import robust_scale
 from .._solvers.lasso import is_narrow
 from .._solvers.losses import RowLoss
@@ -22,7 +22,7 @@ from .._types import Array
 from .association import covariance_scores
 from .bad_rows import dominating_rows
 from .features import Features
-from .models import Model
+from .models import RegressionModel
 from .narrow_folds import STEPS_AT_ONCE, NarrowFolds
 from .response import Response
 
@@ -36,7 +36,7 @@ _TARGETS_CHECKED = 3
 
 @dataclass
 class RegressionProblem:
-    model: Model
+    model: RegressionModel
     features: Features
     target: Response
     cv: Any = None
@@ -90,9 +90,12 @@ class RegressionProblem:
         hides_tails = self.model.l1_ratio is not None and not self.needs_no_penalty
         return HeldOut(sample, sizes, self.response[rows], steps, hides_tails)
 
-    def mean_residuals(self, loss: Loss) -> Array:
+    def mean_residuals(self, loss: ValidationLoss) -> Array:
         def residuals(fold: Fold) -> Array:
-            level = Loss(loss.tau).locations(self.response, fold.train * 1.0) * self.fit_intercept
+            level = (
+                ValidationLoss(loss.tau).locations(self.response, fold.train * 1.0)
+                * self.fit_intercept
+            )
             return self.response[fold.test > 0] - level.reshape(self.response.shape[1:])
 
         return np.concatenate([residuals(fold) for fold in self.folds])

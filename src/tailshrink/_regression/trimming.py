@@ -23,7 +23,7 @@ _MOST_STEPS = 20
 _COPIES = 5
 
 
-class _Fit(NamedTuple):
+class _TrimmedFit(NamedTuple):
     terms: Array
     distances: Array  # Of every row's residuals: squared, in units of the fitted rows'.
     cost: float
@@ -46,15 +46,15 @@ def erroneous_rows(X: Any, y: Array, counts: Array | None, centred: bool) -> Arr
     Y = _scaled(y[rows].reshape(rows.size, -1), centred)
     # An order by content makes the sample, and the breaking of ties, the same for any order given.
     order = np.lexsort((np.square(A).sum(axis=1), Y.sum(axis=1)))
-    everything = _Rows(A[order], Y[order], centred)
+    everything = _Trimming(A[order], Y[order], centred)
     size = min(rows.size, max(_SEARCHED_ROWS, 2 * _ROWS_A_TERM * A.shape[1]))
     sample = np.random.default_rng(0).permutation(rows.size)[:size]
-    searched = _Rows(everything.A[sample], everything.Y[sample], centred)
+    searched = _Trimming(everything.A[sample], everything.Y[sample], centred)
     _, kept = min(map(searched.concentrated, searched.starts()), key=lambda each: each[0])
     return np.sort(rows[np.delete(order, everything.readmitted(sample[kept]))])
 
 
-class _Rows:
+class _Trimming:
     def __init__(self, A: Array, Y: Array, centred: bool) -> None:
         self.A, self.Y, self.centred = A, Y, centred
         self.majority = int(np.ceil(KEPT * len(A)))
@@ -101,7 +101,7 @@ class _Rows:
                 break
         return kept
 
-    def _fit(self, kept: Array) -> _Fit:
+    def _fit(self, kept: Array) -> _TrimmedFit:
         (n, p), n_targets = self.A.shape, self.Y.shape[1]
         terms, price = np.arange(p), 0.0
         if n < _ROWS_A_TERM * (p + 1):
@@ -117,7 +117,7 @@ class _Rows:
         scatter = (1 - doubt) * scatter + np.diag(doubt * scatter.diagonal() + NEGLIGIBLE**2)
         root = np.linalg.cholesky(scatter)
         distances = np.square(np.linalg.solve(root, residuals.T)).sum(axis=0)
-        return _Fit(terms, distances, 2 * kept.size * np.log(root.diagonal()).sum() + price)
+        return _TrimmedFit(terms, distances, 2 * kept.size * np.log(root.diagonal()).sum() + price)
 
     def _leverages(self, terms: Array, kept: Array) -> Array:
         design = self._design(terms, kept)

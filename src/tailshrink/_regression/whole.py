@@ -12,7 +12,7 @@ from .._shrinkage.listing import merged_tables
 from .._threads import borrowed_threads
 from .._types import Array
 from .features import Features
-from .models import Model
+from .models import RegressionModel
 from .outcome import Regression, RegressionSettings
 from .penalty_choice import tune_with_rivals
 from .problem import RegressionProblem
@@ -21,7 +21,7 @@ from .shrunk import set_aside_table, shrunk_responses
 from .trimming import erroneous_rows
 
 
-def fit_whole(model: Model, settings: RegressionSettings, block: Block) -> Regression:
+def fit_whole(model: RegressionModel, settings: RegressionSettings, block: Block) -> Regression:
     """Tune and fit on `block`."""
     X, y, verbose = block.X, block.y, settings.request.verbose
     counts, units = (

@@ -24,7 +24,7 @@ Labels = Sequence[Any] | Array | None
 
 
 @dataclass(frozen=True)
-class Regression:
+class RegressionInput:
     """Covariates (dense, sparse or one matrix a row) and one or several responses."""
 
     X: Any
@@ -33,7 +33,7 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TableData:
     """A dense table in which NaN is missing."""
 
     values: Array
@@ -41,7 +41,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Entries:
+class EntryData:
     """The observed entries of a matrix, by position."""
 
     rows: Array
@@ -49,7 +49,7 @@ class Entries:
     values: Array
 
 
-Data = Regression | Cells | Entries
+Data = RegressionInput | TableData | EntryData
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,11 @@ def as_data(model: Any, arguments: tuple[Any, ...]) -> Data:
         return as_regression(model, *arguments[:3])
     if isinstance(model, RobustMatrixCompletion) and _are_triplets(arguments):
         rows, cols = (encode(id_array("ids", ids))[1] for ids in arguments[:2])
-        return Entries(rows, cols, as_floats(arguments[2]))
+        return EntryData(rows, cols, as_floats(arguments[2]))
     if sparse.issparse(arguments[0]):
         stored = arguments[0].tocoo()
         seen = ~np.isnan(stored.data)
-        return Entries(stored.row[seen], stored.col[seen], as_floats(stored.data[seen]))
+        return EntryData(stored.row[seen], stored.col[seen], as_floats(stored.data[seen]))
     has_times = getattr(model, "time", None) and isinstance(arguments[0], pd.DataFrame)
     index = arguments[0].index if has_times else None
     if isinstance(model, RobustMatrixCompletion) and (levels := levels_of(model)):
@@ -95,8 +95,8 @@ def as_data(model: Any, arguments: tuple[Any, ...]) -> Data:
             values = read_matrix(model, arguments[0], levels, reset=False)[1]
         assert values is not None
         values[:, [each.column for each in levels]] = np.nan  # The charts are of numbers.
-        return Cells(values, index)
-    return Cells(as_floats(arguments[0]), index)
+        return TableData(values, index)
+    return TableData(as_floats(arguments[0]), index)
 
 
 def _are_triplets(arguments: tuple[Any, ...]) -> bool:
@@ -104,7 +104,7 @@ def _are_triplets(arguments: tuple[Any, ...]) -> bool:
     return len(arguments) >= 3 and arguments[1] is not None
 
 
-def as_regression(model: Any, X: Any, y: Any = None, weights: Any = None) -> Regression:
+def as_regression(model: Any, X: Any, y: Any = None, weights: Any = None) -> RegressionInput:
     """Convert the data of a regression, and check that they fit `model`."""
     if X is None or y is None:
         raise TypeError("Pass both the X and the y that the model was fitted on.")
@@ -116,7 +116,7 @@ def as_regression(model: Any, X: Any, y: Any = None, weights: Any = None) -> Reg
         raise ValueError(f"X of shape {X.shape} and y of shape {y.shape} do not match the model.")
     if weights is not None:
         weights = np.broadcast_to(as_floats(weights), len(y))
-    return Regression(X, y, weights)
+    return RegressionInput(X, y, weights)
 
 
 def as_floats(values: Any) -> Array:

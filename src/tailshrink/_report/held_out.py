@@ -22,7 +22,7 @@ from .._selection.folds import is_splitter
 from .._shrinkage.summaries import median
 from .._types import Array
 from .._warnings import collected_warnings
-from .data import Cells, Data, Entries, Regression
+from .data import Data, EntryData, RegressionInput, TableData
 
 _PARTS = 5
 _FEWEST_UNITS = 10
@@ -72,7 +72,7 @@ class _Part:
 
 def compare(model: Any, data: Data) -> Comparison:
     """Refit copies of `model` with and without shrinkage, and score them on hidden data."""
-    by_row = isinstance(data, Regression) or isinstance(model, RobustCovariance)
+    by_row = isinstance(data, RegressionInput) or isinstance(model, RobustCovariance)
     units, n_units = _units(data, by_row)
     unit = "row" if by_row else "cell"
     if n_units < _FEWEST_UNITS:
@@ -85,7 +85,7 @@ def compare(model: Any, data: Data) -> Comparison:
     misses = np.concatenate([sizes for sizes, _ in parts], axis=1)
     weights = np.concatenate([weights for _, weights in parts])
     errors, lead = _summary(misses, weights)
-    is_scaled = isinstance(data, Cells) or misses.shape[2] > 1
+    is_scaled = isinstance(data, TableData) or misses.shape[2] > 1
     converged = not any(isinstance(each, ConvergenceWarning) for each in caught)
     return Comparison(
         errors, lead, weights.size, units.size, unit, is_last_part, is_scaled, converged
@@ -94,11 +94,11 @@ def compare(model: Any, data: Data) -> Comparison:
 
 def _units(data: Data, by_row: bool) -> tuple[Array, int]:
     """Number the rows or observations by the unit that they are hidden in; count the units."""
-    if isinstance(data, Entries):  # Repeats of a cell are hidden together.
+    if isinstance(data, EntryData):  # Repeats of a cell are hidden together.
         keys = data.rows.astype(np.int64) * (int(data.cols.max()) + 1) + data.cols
         cells, units = np.unique(keys, return_inverse=True)
         return units, cells.size
-    if isinstance(data, Regression):
+    if isinstance(data, RegressionInput):
         n = len(data.y)
     else:
         n = len(data.values) if by_row else int(np.count_nonzero(~np.isnan(data.values)))
@@ -115,14 +115,14 @@ def _hidden_masks(n: int, is_last_part: bool) -> Iterator[Array]:
 
 
 def _part(data: Data, by_row: bool, hidden: Array) -> _Part:
-    if isinstance(data, Regression):
+    if isinstance(data, RegressionInput):
         return _regression_part(data, hidden)
-    if isinstance(data, Entries):
+    if isinstance(data, EntryData):
         return _entries_part(data, hidden)
     return _covariance_part(data, hidden) if by_row else _table_part(data, hidden)
 
 
-def _regression_part(data: Regression, hidden: Array) -> _Part:
+def _regression_part(data: RegressionInput, hidden: Array) -> _Part:
     train, test = np.flatnonzero(~hidden), np.flatnonzero(hidden)
     weights = np.ones(hidden.size) if data.weights is None else data.weights
     Y = data.y.reshape(hidden.size, -1)
@@ -135,7 +135,7 @@ def _regression_part(data: Regression, hidden: Array) -> _Part:
     return _Part(Y[test], predict, centre, scale if Y.shape[1] > 1 else 1.0, weights[test])
 
 
-def _entries_part(data: Entries, hidden: Array) -> _Part:
+def _entries_part(data: EntryData, hidden: Array) -> _Part:
     def predict(model: Any) -> Array:
         model.fit_entries(data.rows[~hidden], data.cols[~hidden], data.values[~hidden])
         return model.predict_entries(data.rows[hidden], data.cols[hidden])[:, None]
@@ -143,7 +143,7 @@ def _entries_part(data: Entries, hidden: Array) -> _Part:
     return _Part(data.values[hidden, None], predict, median(data.values[~hidden]))
 
 
-def _table_part(data: Cells, hidden: Array) -> _Part:
+def _table_part(data: TableData, hidden: Array) -> _Part:
     rows, cols = (positions[hidden] for positions in np.nonzero(~np.isnan(data.values)))
     training = data.values.copy()
     training[rows, cols] = np.nan
@@ -156,7 +156,7 @@ def _table_part(data: Cells, hidden: Array) -> _Part:
     return _Part(data.values[rows, cols, None], predict, centre[cols, None], scale[cols, None])
 
 
-def _covariance_part(data: Cells, hidden: Array) -> _Part:
+def _covariance_part(data: TableData, hidden: Array) -> _Part:
     training, test = data.values[~hidden], data.values[hidden]
     test = test[:: -(-len(test) // _MOST_COVARIANCE_ROWS)]
 
@@ -173,15 +173,15 @@ def surprises(deviations: Array, precision: Array) -> Array:
     coupling = precision / np.outer(root, root)
     np.fill_diagonal(coupling, 1 + 1e-10)  # Keeps a singular estimate's blocks invertible.
     missing = np.isnan(deviations)
-    pulls = np.where(missing, 0.0, deviations * root) @ coupling
+    scores = np.where(missing, 0.0, deviations * root) @ coupling
     for row in np.flatnonzero(missing.any(axis=1)):
         # The precision of the observed cells alone is a Schur complement.
         gaps, seen = missing[row], ~missing[row]
         across = coupling[np.ix_(gaps, seen)]
         solved = np.linalg.solve(coupling[np.ix_(gaps, gaps)], across)
         diagonal = np.maximum(1 - np.einsum("ij,ij->j", across, solved), 1e-10)
-        pulls[row, seen] = (pulls[row, seen] - pulls[row, gaps] @ solved) / diagonal
-    return np.where(missing, np.nan, pulls / root)
+        scores[row, seen] = (scores[row, seen] - scores[row, gaps] @ solved) / diagonal
+    return np.where(missing, np.nan, scores / root)
 
 
 def _medians_and_scales(table: Array) -> tuple[Array, Array]:

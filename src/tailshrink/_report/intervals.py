@@ -8,15 +8,15 @@ import pandas as pd
 
 from .._types import Array
 from .axes import BLUE, INK, LONGEST_LABEL, drawable, finish, label_rows
-from .data import Names, Regression, name_at
+from .data import Names, RegressionInput, name_at
 from .model_charts import column_scales
-from .sections import Section, Table
+from .sections import Section, TextTable
 from .text import number
 
 _MOST_DRAWN, _MOST_LISTED = 15, 50
 
 
-def interval_section(summary: pd.DataFrame, data: Regression, names: Names) -> Section:
+def interval_section(summary: pd.DataFrame, data: RegressionInput, names: Names) -> Section:
     """Show the features of a 95% `RobustLasso.summary`, the most significant first."""
     slopes = summary[-data.X.shape[1] :]
     order = np.argsort(slopes["p_value"].to_numpy(), kind="stable")[:_MOST_LISTED]
@@ -35,7 +35,7 @@ def interval_section(summary: pd.DataFrame, data: Regression, names: Names) -> S
         "De-biased estimates with 95% intervals, each taken alone, the most significant first. "
         "The table has them in the data's own units."
     )
-    table = Table(["Feature", "Estimate", "Low", "High", "p-value"], rows)
+    table = TextTable(["Feature", "Estimate", "Low", "High", "p-value"], rows)
     return Section("Intervals", caption, partial(_draw, effects=effects, labels=labels), table)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from .axes import BLUE, GREY, INK, finish, label_rows
-from .sections import Section, Table
+from .sections import Section, TextTable
 from .text import number
 
 _MOST_DRAWN = 14
@@ -48,7 +48,7 @@ def methods_section(comparison: dict[str, Array]) -> Section:
         caption = f"The result is a blend, led by {', '.join(shares)}."
     ratios = [f"× {error:.2f}" if error < 100 else f"× {number(error)}" for error in errors]
     notes = [f"{weights[i]:.0%}" if i in winners else "" for i in range(order.size)]
-    table = Table(
+    table = TextTable(
         ["Method", "Share of the result", "Relative error"],
         [list(row) for row in zip(names, notes, ratios, strict=True)],
     )

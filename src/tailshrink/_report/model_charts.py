@@ -8,7 +8,7 @@ from scipy import sparse
 from .._shrinkage.summaries import median, robust_scale
 from .._types import Array
 from .axes import BLUE, INK, LONGEST_LABEL, ORANGE, drawable, finish, label_rows, log_axis, say
-from .data import Labels, Names, Regression, name_at
+from .data import Labels, Names, RegressionInput, name_at
 from .text import one_line
 
 _MOST_BARS = 15
@@ -16,7 +16,7 @@ MOST_HEAT_COLUMNS = 32
 _MOST_SPECTRUM_BARS = 40
 
 
-def effects_of(model: Any, data: Regression) -> Array:
+def effects_of(model: Any, data: RegressionInput) -> Array:
     """Return the coefficients per robust scale of each feature and, if several, of each target."""
     used = np.flatnonzero(np.atleast_2d(model.coef_).any(axis=0))
     scales = np.zeros(data.X.shape[1])
@@ -49,7 +49,7 @@ def strongest(effects: Array, most: int) -> Array:
     return order[effects[order] != 0]
 
 
-def draw_coefficients(ax: Any, model: Any, data: Regression | None, names: Names) -> None:
+def draw_coefficients(ax: Any, model: Any, data: RegressionInput | None, names: Names) -> None:
     """Draw a vector as bars and a matrix as a heat map; with `data`, in comparable units."""
     coef = model.coef_
     if not coef.any():

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .data import Cells, Data, Entries
+from .data import Data, EntryData, TableData
 from .held_out import Comparison, NoComparison
 from .text import count, number
 
@@ -38,10 +38,10 @@ class Tile:
 def subtitle(model: Any, data: Data) -> str:
     """Name the job and the size of the data."""
     kind = type(model).__name__
-    if isinstance(data, Entries):
+    if isinstance(data, EntryData):
         n_rows, n_columns = len(model.row_factors_), len(model.col_factors_)
         size = f"{count(data.values.size, 'observation')} of a {n_rows:,} × {n_columns:,} matrix"
-    elif isinstance(data, Cells):
+    elif isinstance(data, TableData):
         (n_rows, n_columns), gaps = data.values.shape, int(np.isnan(data.values).sum())
         size = f"{count(n_rows, 'row')} and {count(n_columns, 'column')}"
         size += f", with {count(gaps, 'cell')} missing" if gaps else ""
@@ -104,10 +104,10 @@ def _origin(parameter: Any, results: dict[str, Any] | None = None) -> str:
 
 def _shrunk(model: Any, data: Data) -> Tile:
     n_shrunk, whole_rows = model.shrunk_["row"].size, (model.shrunk_["col"] < 0).any()
-    if isinstance(data, Entries):
+    if isinstance(data, EntryData):
         total = count(data.values.size, "observation")
     else:
-        values = data.values if isinstance(data, Cells) else data.y
+        values = data.values if isinstance(data, TableData) else data.y
         n_seen = int(np.count_nonzero(~np.isnan(values)))
         total = count(len(values), "row") if whole_rows else count(n_seen, "value")
     return Tile("Shrunk", f"{n_shrunk:,}", f"of {total}")

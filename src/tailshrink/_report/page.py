@@ -10,13 +10,13 @@ from typing import Any
 
 from .. import __version__
 from .._io.atomic import atomic_write
-from .data import Labels, Names, Regression, as_data, check_fitted, names_for
+from .data import Labels, Names, RegressionInput, as_data, check_fitted, names_for
 from .extras import require_plot_extra
 from .held_out import Comparison, NoComparison, compare
 from .intervals import interval_section
 from .methods import methods_section
 from .overview import subtitle, tiles
-from .sections import Table, sections
+from .sections import TextTable, sections
 from .series import series_sections
 from .text import one_line
 
@@ -44,7 +44,7 @@ def write_report(
     column_names: Labels = None,
     target_names: Labels = None,
     opening: Iterable[str] = (),
-    listings: Iterable[tuple[str, Table]] = (),
+    listings: Iterable[tuple[str, TextTable]] = (),
     notes: Iterable[str] = (),
     intervals: Any = None,
 ) -> None:
@@ -65,7 +65,7 @@ def write_report(
     except NoComparison as reason:
         comparison = reason
     cards = sections(model, arrays, names, comparison)
-    if intervals is not None and isinstance(arrays, Regression):
+    if intervals is not None and isinstance(arrays, RegressionInput):
         cards.insert(1, interval_section(intervals, arrays, names))  # After the coefficients.
     cards[:0] = series_sections(model, data[0], names)
     if model.comparison_["error"].size:

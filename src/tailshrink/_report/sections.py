@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._diagnostics import diagnose
 from . import data_charts, model_charts, tuning_chart
-from .data import Cells, Data, Entries, Labels, Names, Regression, name_at
+from .data import Data, EntryData, Labels, Names, RegressionInput, TableData, name_at
 from .held_out import Comparison, NoComparison
 from .text import count, number, one_line
 
@@ -20,7 +20,7 @@ _CLEAR_LEAD = 2.0  # In standard errors.
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text, whose first `n_labels` columns are names and the others figures."""
 
     headings: list[str]
@@ -35,7 +35,7 @@ class Section:
     heading: str
     caption: str
     draw: Callable[[Any], None] | None = None
-    table: Table | None = None
+    table: TextTable | None = None
 
 
 def sections(
@@ -44,7 +44,7 @@ def sections(
     """Return the cards in reading order."""
     is_covariance = hasattr(model, "covariance_")
     return [
-        *([_coefficients(model, data, names)] if isinstance(data, Regression) else []),
+        *([_coefficients(model, data, names)] if isinstance(data, RegressionInput) else []),
         *([_correlations(model, names)] if is_covariance else []),
         _held_out(model, comparison),
         _shrunk(model, names),
@@ -77,7 +77,7 @@ def _held_out(model: Any, result: Comparison | NoComparison) -> Section:
     rows = [
         [e.name, *(number(size, 4) for size in (e.median, e.mae, e.rmse))] for e in result.errors
     ]
-    table = Table(["Error", "Median absolute", "Mean absolute", "Root mean squared"], rows)
+    table = TextTable(["Error", "Median absolute", "Mean absolute", "Root mean squared"], rows)
     draw = partial(data_charts.draw_held_out, comparison=result)
     return Section(heading, " ".join(sentences), draw, table)
 
@@ -112,7 +112,7 @@ def _shrunk(model: Any, names: Names) -> Section:
     caption = f"Each was pulled towards {around}, keeping only part of its distance from it."
     caption += " Figures are the norms of whole rows, after scaling." if is_norm else ""
     headings = [*["Row", "Column"][:n_labels], size, "Pulled to", "Share kept"]
-    table = Table(headings, rows, n_labels)
+    table = TextTable(headings, rows, n_labels)
     draw = partial(data_charts.draw_shrunk, model=model, names=names)
     return Section(heading, caption + also, draw, table)
 
@@ -142,7 +142,7 @@ def _tuning(results: tuning_chart.Results) -> Section:
     return Section("Tuning", caption, partial(tuning_chart.draw_tuning, results=results))
 
 
-def _coefficients(model: Any, data: Regression, names: Names) -> Section:
+def _coefficients(model: Any, data: RegressionInput, names: Names) -> Section:
     coef = model.coef_
     if not coef.any():
         return Section("Coefficients", "Every coefficient is zero: the model predicts a constant.")
@@ -168,7 +168,7 @@ def _coefficients(model: Any, data: Regression, names: Names) -> Section:
         "The strongest effects: how far a prediction moves when one feature rises by its robust "
         "scale. The table has the coefficients in the data's own units."
     )
-    return Section("Coefficients", caption, draw, Table(headings, rows, n_labels))
+    return Section("Coefficients", caption, draw, TextTable(headings, rows, n_labels))
 
 
 def _spectrum(model: Any) -> Section:
@@ -220,16 +220,16 @@ def _tails(data: Data, names: Names) -> Section:
         ]
         for i in shown[:_MOST_TABLE_ROWS]
     ]
-    figures = Table(["Column", "Tails", "Kurtosis", "Tail index"], rows, 2)
+    figures = TextTable(["Column", "Tails", "Kurtosis", "Tail index"], rows, 2)
     draw = partial(data_charts.draw_kurtosis, columns=columns, names=labels)
     return Section("Tails", caption, draw, figures)
 
 
 def _variables(data: Data, names: Names) -> tuple[list[Any], Labels]:
     """Return the blocks of columns whose tails matter, and the names of all their columns."""
-    if isinstance(data, Entries):
+    if isinstance(data, EntryData):
         return [data.values[:, None]], ["observed values"]
-    if isinstance(data, Cells):
+    if isinstance(data, TableData):
         return [data.values], names.columns
     Y = data.y.reshape(len(data.y), -1)
     labels = [name_at(names.targets, position, "target") for position in range(Y.shape[1])]
@@ -262,7 +262,7 @@ def _settings(model: Any) -> Section:
             rows.append([name, "", _setting(getattr(model, attribute))])
     units = "robustly standardised units" if model.standardize else "the data's own units"
     caption = f"Of tailshrink.{type(model).__name__}. Thresholds and penalties are in {units}."
-    return Section("Settings", caption, table=Table(["Name", "Asked for", "Result"], rows, 3))
+    return Section("Settings", caption, table=TextTable(["Name", "Asked for", "Result"], rows, 3))
 
 
 def _setting(value: Any) -> str:

@@ -79,7 +79,9 @@ def default_covariance(case: Case) -> float:
     return _spectral(RobustCovariance().fit(X).covariance_, truth)
 
 
-def _penalised(model: models.Model, X: Array, y: Array, alpha: float, tol: float) -> Array:
+def _penalised(
+    model: models.RegressionModel, X: Array, y: Array, alpha: float, tol: float
+) -> Array:
     loss = RowLoss(DenseDesign(X), y, None, inf, fit_intercept=False)
     return model.make_solver(loss).solve(alpha, Goal(tol, 10_000)).coef.coef
 

@@ -12,14 +12,14 @@ from .evidence import Sample
 
 
 @dataclass(frozen=True)
-class Loss:
+class ValidationLoss:
     """Huber's loss at `tau`, flat beyond `cap` so that a wild value costs every fit the same."""
 
     tau: float
     cap: float = np.inf
 
     @classmethod
-    def for_mean(cls, values: Array, weights: Array | None, tail_count: float) -> "Loss":
+    def for_mean(cls, values: Array, weights: Array | None, tail_count: float) -> "ValidationLoss":
         """Return the loss whose best predictor, for deviations like these, is all but the mean.
 
         About `tail_count` of those that are not wild lie beyond its threshold.

@@ -35,8 +35,7 @@ def passes_check(chosen: Array, trivial: Array, sample: Sample, fallback: str) -
         return True
     warn(
         f"On held-out data the tuned fit did worse than {fallback}, which is used instead. "
-        "See comparison_, and look for errors among the largest values.",
-        stacklevel=2,
+        "See comparison_, and look for errors among the largest values."
     )
     return False
 

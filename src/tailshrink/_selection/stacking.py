@@ -15,15 +15,15 @@ _NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
-class Cells:
+class HeldOutErrors:
     """Held-out cells, with each predictor's error there."""
 
     errors: Array  # (n_cells, n_predictors)
     cols: Array
     kinds: Array  # (n_cells, n_kinds): how far each cell is of each kind; a row sums to 1.
 
-    def taken(self, which: Array) -> "Cells":
-        return Cells(self.errors[which], self.cols[which], self.kinds[which])
+    def taken(self, which: Array) -> "HeldOutErrors":
+        return HeldOutErrors(self.errors[which], self.cols[which], self.kinds[which])
 
     def at(self, table: Array) -> Array:
         """Return each cell's value of something that has one for each column and kind."""
@@ -34,7 +34,7 @@ class Cells:
         return np.einsum("ik,iq,kiq->i", self.errors, self.kinds, weights[:, self.cols])
 
 
-def stack(cells: Cells, n_cols: int) -> Array:
+def stack(cells: HeldOutErrors, n_cols: int) -> Array:
     """Return weights, (n_predictors, n_cols, n_kinds), that are non-negative and sum to 1.
 
     The first predictor serves a kind of cell that was never held out. One that earns next to
@@ -62,7 +62,7 @@ def stack(cells: Cells, n_cols: int) -> Array:
     return weights / weights.sum(axis=0)
 
 
-def cross_fitted(cells: Cells, n_cols: int, parts: Array) -> Array:
+def cross_fitted(cells: HeldOutErrors, n_cols: int, parts: Array) -> Array:
     """Return the blend's error at each cell, with weights learnt on the cells of other `parts`."""
     blended = cells.errors.mean(axis=1)
     for part in np.unique(parts) if np.ptp(parts) else ():
@@ -71,7 +71,7 @@ def cross_fitted(cells: Cells, n_cols: int, parts: Array) -> Array:
     return blended
 
 
-def _grams(cells: Cells, shares: Array, n_cols: int) -> Array:
+def _grams(cells: HeldOutErrors, shares: Array, n_cols: int) -> Array:
     size, order = cells.errors.shape[1], np.argsort(cells.cols, kind="stable")
     counts = np.bincount(cells.cols, minlength=n_cols)
     scaled = np.split((cells.errors * np.sqrt(shares)[:, None])[order], np.cumsum(counts)[:-1])

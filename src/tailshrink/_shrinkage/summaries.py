@@ -70,22 +70,22 @@ def huber_location(values: Array, weights: Array, tau: float, start: float) -> f
     """Return the shift at which the clipped deviations of `values` have weighted mean 0."""
     low, high, shift, reach = -np.inf, np.inf, start, tau
     for _ in range(200):
-        pull = inliers = size = 0.0
+        score = inliers = size = 0.0
         for i in range(values.size):
             deviation = values[i] - shift
             clipped = clip(deviation, tau)
-            pull += weights[i] * clipped
+            score += weights[i] * clipped
             size += weights[i] * abs(clipped)
             inliers += weights[i] * (1.0 if abs(deviation) <= tau else 0.0)
-        if abs(pull) <= 1e-13 * size:
+        if abs(score) <= 1e-13 * size:
             break
-        if pull > 0:
+        if score > 0:
             low = shift
         else:
             high = shift
         # Newton's step is exact once the set of inliers settles; the bracket guards the rest.
         reach *= 4
-        step = pull / inliers if inliers > 0 else np.sign(pull) * reach
+        step = score / inliers if inliers > 0 else np.sign(score) * reach
         proposal = shift + step
         if proposal == shift:
             break

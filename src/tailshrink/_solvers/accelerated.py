@@ -46,8 +46,8 @@ class Steps(Protocol[P]):
 
     decay: float  # The curvature estimate falls by at most this factor a step.
 
-    def take(self, anchor: Array, pull: Array, now: Progress[P]) -> P:
-        """Minimise ``curvature * norm(x - anchor)**2 / 2 - pull @ x + penalty(x)``."""
+    def take(self, anchor: Array, score: Array, now: Progress[P]) -> P:
+        """Minimise ``curvature * norm(x - anchor)**2 / 2 - score @ x + penalty(x)``."""
 
     def squared_norm(self, move: Array) -> float: ...
 
@@ -57,7 +57,7 @@ class Steps(Protocol[P]):
 
 def accelerate(loss: Loss, steps: Steps[P], now: Progress[P], max_iter: int) -> int:
     """Step until done, or `max_iter` times; return the number of steps."""
-    coef_move = pull_move = np.zeros(loss.shape)
+    coef_move = score_move = np.zeros(loss.shape)
     decay = steps.decay
     run = 0  # Steps since momentum was last dropped.
     for iteration in range(max_iter):
@@ -65,20 +65,20 @@ def accelerate(loss: Loss, steps: Steps[P], now: Progress[P], max_iter: int) -> 
             return iteration
         momentum = max(run - 1, 0) / (run + 2)
         anchor = now.point.coef + momentum * coef_move
-        pull = now.evaluation.pull + momentum * pull_move
-        point = steps.take(anchor, pull, now)
+        score = now.evaluation.score + momentum * score_move
+        point = steps.take(anchor, score, now)
         evaluation = loss.evaluate(point.coef, point.span)
         move = point.coef - anchor
         length = steps.squared_norm(move)
         if length <= 1e-30 * steps.squared_norm(anchor) and not momentum:
             return iteration + 1  # Only rounding error is left.
-        met = float(np.vdot(pull - evaluation.pull, move)) / length if length > 0 else 0.0
+        met = float(np.vdot(score - evaluation.score, move)) / length if length > 0 else 0.0
         if met > 1.6 * now.curvature:
             # With momentum the estimate rests on a guessed gradient, and may be far too high.
             now.curvature, run = min(met, 2 * now.curvature) if momentum else met, 0
             decay = _CAUTIOUS_DECAY
             continue
-        coef_move, pull_move = point.coef - now.point.coef, evaluation.pull - now.evaluation.pull
+        coef_move, score_move = point.coef - now.point.coef, evaluation.score - now.evaluation.score
         run = run + 1 if np.vdot(move, coef_move) > 0 else 1
         now.point, now.evaluation = point, evaluation
         now.curvature = max(met, decay * now.curvature, 1e-100)
@@ -105,11 +105,11 @@ class ReshrinkSteps(Generic[P]):
     ) -> None:
         self._gram, self._minimise, self._is_done = gram, minimise, is_done
 
-    def take(self, anchor: Array, pull: Array, now: Progress[P]) -> P:
+    def take(self, anchor: Array, score: Array, now: Progress[P]) -> P:
         scale = 1 / now.curvature
-        cross = self._gram.times(anchor) + scale * pull
-        energy = float(np.vdot(anchor, cross + scale * pull)) + scale**2 * now.evaluation.energy
-        model = MomentLoss(self._gram, cross, max(energy, 0.0), self._gram.mean, np.zeros(1))
+        cross = self._gram.times(anchor) + scale * score
+        squares = float(np.vdot(anchor, cross + scale * score)) + scale**2 * now.evaluation.squares
+        model = MomentLoss(self._gram, cross, max(squares, 0.0), self._gram.mean, np.zeros(1))
         return self._minimise(model, scale, now.point)
 
     def squared_norm(self, move: Array) -> float:
@@ -121,4 +121,4 @@ class ReshrinkSteps(Generic[P]):
 
 def inlier_share(loss: Loss, at: Evaluation) -> float:
     """Guess, from an evaluation at zero, the curvature that `ReshrinkSteps` will meet."""
-    return min(1.0, at.energy / (2 * loss.at_zero)) if loss.at_zero > 0 else 1.0
+    return min(1.0, at.squares / (2 * loss.at_zero)) if loss.at_zero > 0 else 1.0

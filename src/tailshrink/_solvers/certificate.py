@@ -25,13 +25,13 @@ LEAST_CURVATURE = 1e-8
 
 @register_jitable
 def duality_gap(
-    energy: float, excess: float, alignment: float, penalty: float, share: float
+    squares: float, excess: float, alignment: float, penalty: float, share: float
 ) -> float:
     """Return primal minus dual objective, in a form that subtracts no large numbers.
 
     Parameters
     ----------
-    energy : float
+    squares : float
         Weighted sum of ``psi**2``.
     excess : float
         Weighted sum of ``tau * (min(abs(r), far) - tau)`` over residuals beyond tau.
@@ -43,7 +43,7 @@ def duality_gap(
         The factor, at most 1, that makes ``psi`` feasible.
     """
     slack = 1.0 - share
-    return max(0.0, slack * excess + 0.5 * slack**2 * energy + penalty - share * alignment)
+    return max(0.0, slack * excess + 0.5 * slack**2 * squares + penalty - share * alignment)
 
 
 def huber_loss(residuals: Array, tau: float) -> Array:

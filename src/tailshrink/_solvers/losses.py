@@ -24,8 +24,8 @@ from .gram import Gram
 class Evaluation:
     """A loss at one point: all that a step and the duality gap need."""
 
-    pull: Array  # The negative gradient.
-    energy: float
+    score: Array  # The negative gradient.
+    squares: float
     excess: float
     intercept: Array
 
@@ -55,21 +55,21 @@ class MomentLoss:
 
     curvature: Gram
     cross: Array
-    energy: float  # The mean square of the response, summed over targets.
+    squares: float  # The mean square of the response, summed over targets.
     x_mean: Array
     y_mean: Array
     tau = n_rows = np.inf
 
     def __post_init__(self) -> None:
-        self.shape, self.at_zero = self.cross.shape, 0.5 * self.energy
+        self.shape, self.at_zero = self.cross.shape, 0.5 * self.squares
 
     def evaluate(self, coef: Array, span: Array | None = None) -> Evaluation:
         if span is None:
-            pull = self.cross - self.curvature.times(coef)
+            score = self.cross - self.curvature.times(coef)
         else:
-            pull = self.cross - self.curvature.times(coef @ span) @ span.T
-        energy = self.energy - float(np.vdot(coef, self.cross) + np.vdot(coef, pull))
-        return Evaluation(pull, max(energy, 0.0), 0.0, self.y_mean - self.x_mean @ coef)
+            score = self.cross - self.curvature.times(coef @ span) @ span.T
+        squares = self.squares - float(np.vdot(coef, self.cross) + np.vdot(coef, score))
+        return Evaluation(score, max(squares, 0.0), 0.0, self.y_mean - self.x_mean @ coef)
 
     def gram(self) -> Gram:
         return self.curvature
@@ -121,8 +121,8 @@ class RowLoss:
         if coef.ndim == 1 and isinstance(design, DenseDesign) and not design.by_columns:
             return self._evaluate_in_one_pass(design, coef)
         fit = design.forward(coef) if span is None else span @ design.forward(coef @ span)
-        energy, excess = self.turn_into_scores(fit)
-        return Evaluation(design.adjoint(fit), energy, excess, self.intercept)
+        squares, excess = self.turn_into_scores(fit)
+        return Evaluation(design.adjoint(fit), squares, excess, self.intercept)
 
     def turn_into_scores(self, fit: Array) -> tuple[float, float]:
         """Overwrite `fit` with weighted clipped residuals, at the best intercept for it."""
@@ -159,20 +159,20 @@ class RowLoss:
 
         def part(start: int, stop: int) -> tuple[Array, Array]:
             sums = np.empty((3, stop - start)), np.zeros((2, coef.size))
-            products.fit_and_pull(table, rows[start:stop], coef, *settings, *sums)
+            products.fit_and_score(table, rows[start:stop], coef, *settings, *sums)
             return sums
 
         parts = split(part, rows.size, 2 * rows.size * coef.size)
         scores, guessed, inliers = per_row = np.zeros((3, self.weights.size))
         per_row[:, rows] = np.hstack([each[0] for each in parts])
-        pull, inlier_pull = np.sum([each[1] for each in parts], axis=0)
-        energy, excess = self.turn_into_scores(scores)
+        score, inlier_score = np.sum([each[1] for each in parts], axis=0)
+        squares, excess = self.turn_into_scores(scores)
         if shift := self.intercept[0] - guess:
             # The shift moved every inlier's score alike; what is left are rows that crossed tau.
             crossed = scores - guessed + shift * inliers
             crossed[np.abs(crossed) <= 1e-14 * (np.abs(guessed) + abs(shift) * inliers)] = 0
-            pull += design.adjoint(crossed) - shift * inlier_pull
-        return Evaluation(pull, energy, excess, self.intercept)
+            score += design.adjoint(crossed) - shift * inlier_score
+        return Evaluation(score, squares, excess, self.intercept)
 
     @cached_property
     def _stopping_scales(self) -> tuple[float, float]:
@@ -199,30 +199,30 @@ def _scores(
     far: float,
     fit_intercept: bool,
 ) -> tuple[float, float]:
-    energy = excess = 0.0
+    squares = excess = 0.0
     for k in range(len(fits)):
         target, row = targets[k], fits[k]
         for i in range(row.size):
             row[i] = target[i] - row[i]
         if fit_intercept:
             intercept[k] = huber_location(row, weights, tau, intercept[k])
-        more_energy, more_excess = clip_into(row, intercept[k], weights, tau, far, row)
-        energy += more_energy
+        more_squares, more_excess = clip_into(row, intercept[k], weights, tau, far, row)
+        squares += more_squares
         excess += more_excess
-    return energy, excess
+    return squares, excess
 
 
 @kernel
 def clip_into(
     residuals: Array, shift: float, weights: Array, tau: float, far: float, out: Array
 ) -> tuple[float, float]:
-    """Write the weighted, clipped ``residuals - shift`` to `out`; return energy and excess."""
-    energy = excess = 0.0
+    """Write the weighted, clipped ``residuals - shift`` to `out`; return squares and excess."""
+    squares = excess = 0.0
     for i in range(out.size):
         residual = residuals[i] - shift
         clipped = clip(residual, tau)
-        energy += weights[i] * clipped * clipped
+        squares += weights[i] * clipped * clipped
         excess += weights[i] * abs(clipped) * (abs(clip(residual, far)) - abs(clipped))
     for i in range(out.size):
         out[i] = weights[i] * clip(residuals[i] - shift, tau)
-    return energy, excess
+    return squares, excess

@@ -54,7 +54,7 @@ def add_rows(table: Array, rows: Array, factors: Array, out: Array) -> None:
 
 
 @kernel
-def fit_and_pull(
+def fit_and_score(
     table: Array,
     rows: Array,
     coef: Array,

@@ -12,7 +12,7 @@ import numpy as np
 from .._profile import profile_of
 from .._progress import report
 from .._selection.levels import CLEAR, LIKELY
-from .._selection.loss import Loss, flattened, large_tau
+from .._selection.loss import ValidationLoss, flattened, large_tau
 from .._selection.selector import (
     no_comparison,
 )
@@ -32,7 +32,7 @@ _MIXTURES = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
-class Request:
+class TuningRequest:
     """The user's parameters; "auto" marks what is to be chosen."""
 
     alpha: float | str = "auto"
@@ -44,13 +44,13 @@ class Request:
     verbose: int = 0
 
     @classmethod
-    def of(cls, estimator: object) -> "Request":
+    def of(cls, estimator: object) -> "TuningRequest":
         """Read the parameters of an estimator, which need not have them all."""
         names = [each.name for each in fields(cls) if hasattr(estimator, each.name)]
         return cls(**{name: getattr(estimator, name) for name in names})
 
 
-def tune(problem: Problem, request: Request) -> Choice:
+def tune(problem: Problem, request: TuningRequest) -> Choice:
     """Settle every "auto" in `request`. Folds are built only if something needs validating."""
     if request.shrink == "none":
         request = replace(request, tau=np.inf, tau_x=np.inf)
@@ -59,7 +59,7 @@ def tune(problem: Problem, request: Request) -> Choice:
 
 
 class _Tuner:
-    def __init__(self, problem: Problem, request: Request) -> None:
+    def __init__(self, problem: Problem, request: TuningRequest) -> None:
         self.problem, self.request = problem, request
         self.alpha, self.tau, tau_x = (
             None if isinstance(value, str) else float(value)
@@ -79,7 +79,9 @@ class _Tuner:
         kind_known = request.shrink != "auto" or self.tau == np.inf
         if kind_known and None not in (self.alpha, self.tau) and len(self.design_taus) == 1:
             return self._unvalidated(self._gentle())
-        self.gentlest = Loss.for_mean(problem.response, problem.counts, problem.tail_count)
+        self.gentlest = ValidationLoss.for_mean(
+            problem.response, problem.counts, problem.tail_count
+        )
         held_out = problem.held_out()
         if held_out is None or np.isinf(self.gentlest.tau):
             return self._unvalidated(self._gentle())

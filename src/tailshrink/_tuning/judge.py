@@ -7,7 +7,7 @@ import numpy as np
 
 from .._selection.evidence import Sample
 from .._selection.levels import LIKELY
-from .._selection.loss import Loss, large_tau
+from .._selection.loss import ValidationLoss, large_tau
 from .._selection.selector import (
     CHOSEN,
     LEAST_SQUARES,
@@ -26,7 +26,7 @@ _WIDEST = 16.0  # In thresholds of the response, which a fit's residuals should 
 
 @dataclass(frozen=True)
 class Judge:
-    loss: Loss
+    loss: ValidationLoss
     sample: Sample
     recentres: bool  # Judge the slopes alone, because the intercept will be refitted.
 
@@ -35,7 +35,7 @@ class Judge:
         cls,
         sharpest: Candidate,
         held_out: HeldOut,
-        gentlest: Loss,
+        gentlest: ValidationLoss,
         least_tau: float,
         recentres: bool,
     ) -> "Judge":

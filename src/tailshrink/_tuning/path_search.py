@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from .._selection.evidence import Sample
 from .._selection.levels import CERTAIN, LIKELY
-from .._selection.loss import Loss
+from .._selection.loss import ValidationLoss
 from .._selection.selector import select
 from .._threads import spread
 from .._types import Array
@@ -55,7 +55,7 @@ class PathSearch:
     n_folds: int
     alpha: float | None  # None to tune it.
     sample: Sample
-    loss: Loss  # The gentlest by which a path is scored.
+    loss: ValidationLoss  # The gentlest by which a path is scored.
     n_jobs: int | None
     whole_paths: bool  # Start every path at its largest alpha.
     steps_at_once: int = 1
@@ -113,7 +113,7 @@ class PathSearch:
         is_enough = PRUNED in leaders and self.problem.needs_no_penalty
         return [leaders[PLAIN]] if is_enough else list(leaders.values())
 
-    def _loss_for(self, shrinkage: Shrinkage) -> Loss:
+    def _loss_for(self, shrinkage: Shrinkage) -> ValidationLoss:
         return replace(self.loss, tau=min(shrinkage.loss_tau, self.loss.tau))
 
     def _first_step(self, shrinkage: Shrinkage, alphas: list[float]) -> int:
@@ -124,7 +124,9 @@ class PathSearch:
         above = sum(alpha > self._best_alphas[min(larger)] for alpha in alphas)
         return max(above - _STEPS_BACK, 0)
 
-    def _descend(self, walk: "_Walk", step: int, loss: Loss, leaders: dict[str, Candidate]) -> None:
+    def _descend(
+        self, walk: "_Walk", step: int, loss: ValidationLoss, leaders: dict[str, Candidate]
+    ) -> None:
         """Follow the path from `step` until it is past its best, updating each refit's leader."""
         since_best, previous, stride = 0, np.inf, 1
         while refits := walk.residuals_at(step):
@@ -154,7 +156,7 @@ class PathSearch:
         return alphas + [0.0] * self.problem.needs_no_penalty if largest > 0 else [1.0]
 
     def _score(
-        self, shrinkage: Shrinkage, alpha: float, refit: str, residuals: Array, loss: Loss
+        self, shrinkage: Shrinkage, alpha: float, refit: str, residuals: Array, loss: ValidationLoss
     ) -> Candidate:
         losses, mean, error = scored(residuals, loss, self.sample)
         return Candidate(Trial(shrinkage, alpha, refit, mean, error), residuals, losses)

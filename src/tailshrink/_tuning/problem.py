@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._selection.evidence import Sample
-from .._selection.loss import Loss
+from .._selection.loss import ValidationLoss
 from .._types import Array
 
 PLAIN = "none"  # The name, among refits, of the penalised minimiser itself.
@@ -75,7 +75,7 @@ class Problem(Protocol):
     def held_out(self) -> HeldOut | None:
         """Return what the folds hold out, or None if the data are too few."""
 
-    def mean_residuals(self, loss: Loss) -> Array:
+    def mean_residuals(self, loss: ValidationLoss) -> Array:
         """Return the held-out residuals of the best constant under `loss`."""
 
     def feature_scores(self, tau_x: float, values: Array) -> Array:

@@ -4,11 +4,11 @@ import numpy as np
 
 from .._jit import clip, kernel
 from .._selection.evidence import Sample
-from .._selection.loss import Loss
+from .._selection.loss import ValidationLoss
 from .._types import Array
 
 
-def scored(residuals: Array, loss: Loss, sample: Sample) -> tuple[Array, float, float]:
+def scored(residuals: Array, loss: ValidationLoss, sample: Sample) -> tuple[Array, float, float]:
     """Return `loss.of(residuals)`, its mean, and an error bar for that."""
     flat, losses = np.ascontiguousarray(residuals, np.float64).ravel(), np.empty(len(residuals))
     weights, of_squares = sample.weights, sample.of_squares

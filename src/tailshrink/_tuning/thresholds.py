@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from .._selection.evidence import Sample
 from .._selection.levels import CLEAR
-from .._selection.loss import Loss, large_tau
+from .._selection.loss import ValidationLoss, large_tau
 from .._shrinkage.operators import row_norms
 from .._shrinkage.summaries import median
 from .._types import Array
@@ -89,7 +89,7 @@ def bias_tests(
     fitted: Array,
     sample: Sample,
     tau: float,
-    judge: Loss,
+    judge: ValidationLoss,
     feature_scores: Callable[[Array], Array],
 ) -> BiasTests:
     """Test whether the slopes at `tau` are those of the mean.
@@ -101,7 +101,7 @@ def bias_tests(
     observation into a z-score for each feature.
     """
     columns, weights = residuals.reshape(len(residuals), -1), sample.weights
-    columns = Loss(tau, judge.cap).centred(columns, sample)
+    columns = ValidationLoss(tau, judge.cap).centred(columns, sample)
     ranks = _centred_ranks(fitted.reshape(columns.shape), weights)
 
     def mean(values: Array) -> Array:
@@ -160,6 +160,6 @@ def mean_shift(residuals: Array, weights: Array | None, tau: float) -> float:
     in over the standard error after the evidence of skew has become clear.
     """
     sample = Sample(np.ones(residuals.size) if weights is None else weights)
-    shift = float(Loss(tau).locations(residuals, sample.weights)[0])
+    shift = float(ValidationLoss(tau).locations(residuals, sample.weights)[0])
     error = sample.mean_and_error(np.clip(residuals - shift, -tau, tau))[1]
     return shift * float(np.clip(abs(shift) / error - CLEAR, 0, 1)) if error > 0 else shift

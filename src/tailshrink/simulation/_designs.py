@@ -166,7 +166,7 @@ def make_covariance(
         Numbers of rows and of columns.
     distribution : {"t3", "independent_t3", "gaussian"}, default="t3"
         Multivariate t with 3 degrees of freedom (whole rows are wild), independent entries of
-        that law (single cells are), or Gaussian. All are scaled to the stated covariance.
+        that distribution (single cells are), or Gaussian. All are scaled to the stated covariance.
     random_state : int, SeedSequence, Generator or RandomState, optional
         None draws fresh numbers on every call.
 

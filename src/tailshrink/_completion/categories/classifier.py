@@ -9,7 +9,7 @@ from ..._selection.levels import LIKELY
 from ..._selection.selector import select
 from ..._types import Array
 from .discriminant import Discriminant, class_means
-from .features import Features
+from .features import CategoryFeatures
 from .levels import Levels
 from .voting import VotingForest
 
@@ -31,7 +31,7 @@ class Classifier:
 
     @classmethod
     def fit(
-        cls, features: Features, allowed: Array, codes: Array, levels: Levels, seed: int
+        cls, features: CategoryFeatures, allowed: Array, codes: Array, levels: Levels, seed: int
     ) -> tuple["Classifier", Array]:
         """Learn `codes` from the `allowed` columns of `features`, whose rows are shuffled.
 
@@ -68,12 +68,14 @@ class Classifier:
     def discriminant(self) -> Discriminant:
         return Discriminant(**self.moments)
 
-    def refitted(self, features: Features, codes: Array) -> Discriminant:
+    def refitted(self, features: CategoryFeatures, codes: Array) -> Discriminant:
         """Return the discriminant of other rows, such as a bootstrap's."""
         filled, unexplained = self.discriminant.completed(_chosen(features, self.inputs)[1], codes)
         return Discriminant.fit(filled, codes, self.discriminant.counts.size, unexplained)
 
-    def probabilities(self, features: Features, refitted: Discriminant | None = None) -> Array:
+    def probabilities(
+        self, features: CategoryFeatures, refitted: Discriminant | None = None
+    ) -> Array:
         """Return a row for each of `features`, tilted as a `refitted` discriminant differs."""
         (values, gappy), counts = _chosen(features, self.inputs), self.discriminant.counts
         linear, frequencies = self.discriminant.probabilities(gappy), counts / counts.sum()
@@ -96,7 +98,7 @@ def _best_mixture(errors: list[Array]) -> Array:
     return mixtures[select(list(losses), Sample.of_size(len(errors[0])), LIKELY)]
 
 
-def _chosen(features: Features, inputs: Array) -> tuple[Array, Array]:
+def _chosen(features: CategoryFeatures, inputs: Array) -> tuple[Array, Array]:
     """Return these columns filled, and with the gaps of the leading ones, which is cheaper."""
     values, gaps = features.values[:, inputs], features.gaps[:, inputs]
     gaps[:, _LEADING:] = False

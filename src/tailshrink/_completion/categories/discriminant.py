@@ -45,13 +45,13 @@ class Discriminant:
         slopes = precision @ self.means.T
         logits = known @ slopes + np.log(self.counts + 1e-3) - np.sum(self.means.T * slopes, 0) / 2
         # Each class gets back what the zeros in the gaps have cost it.
-        n_gaps, pulls = gaps.sum(axis=1), known @ precision
+        n_gaps, scores = gaps.sum(axis=1), known @ precision
         for count in np.unique(n_gaps[n_gaps > 0]):
             alike = np.flatnonzero(n_gaps == count)
             n_blocks = 1 + alike.size * count * (count + self.counts.size) // _BLOCK_CELLS
             for rows in np.array_split(alike, n_blocks):
                 cols = np.nonzero(gaps[rows])[1].reshape(-1, count)
-                misfits = pulls[rows[:, None], cols, None] - slopes[cols]
+                misfits = scores[rows[:, None], cols, None] - slopes[cols]
                 moves = np.linalg.solve(precision[cols[:, :, None], cols[:, None]], misfits)
                 logits[rows] += np.einsum("ijk,ijk->ik", misfits, moves) / 2
         return special.softmax(logits, axis=1)

@@ -15,14 +15,14 @@ _MOST_CONDITIONED, _MOST_INDICATORS = 100, 1000
 _FARTHEST = 6.0  # In standard deviations, after unskewing.
 
 
-class Features(NamedTuple):
+class CategoryFeatures(NamedTuple):
     values: Array
     gaps: Array  # Marks the values that are only a first fill.
 
     @classmethod
     def of(
         cls, table: Array, tamed: "TamedNumbers | None", levels: "Indicators | None" = None
-    ) -> "Features":
+    ) -> "CategoryFeatures":
         gappy = np.hstack([each.of(table) if each else table[:, :0] for each in (tamed, levels)])
         values, gaps = np.nan_to_num(gappy), np.isnan(gappy)
         if tamed is not None and tamed.student is not None:

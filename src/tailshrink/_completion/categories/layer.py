@@ -10,7 +10,7 @@ from ..._threads import spread
 from ..._types import Array
 from .classifier import Classifier
 from .discriminant import Discriminant
-from .features import Features, Indicators, TamedNumbers
+from .features import CategoryFeatures, Indicators, TamedNumbers
 from .levels import Levels
 from .lookup import Lookup
 from .scores import level_scores
@@ -36,14 +36,17 @@ class Categories:
         sample = table[_sample(table, levels, np.random.default_rng(seed))]
         numeric = np.setdiff1d(np.arange(table.shape[1]), [each.column for each in levels])
         tamed, indicators = TamedNumbers.fit(sample, numeric), Indicators.fit(sample, levels)
-        features, numbers = Features.of(sample, tamed, indicators), Features.of(table, tamed).values
+        features, numbers = (
+            CategoryFeatures.of(sample, tamed, indicators),
+            CategoryFeatures.of(table, tamed).values,
+        )
         sources = np.r_[np.full(numbers.shape[1], -1), indicators.columns]
 
         def learn(each: Levels) -> tuple[Classifier | None, dict[str, Any] | None]:
             rows, codes = each.classes(sample)
             if rows.size == 0:
                 return None, None
-            own = Features(*(part[rows] for part in features))
+            own = CategoryFeatures(*(part[rows] for part in features))
             others = np.flatnonzero(sources != each.column)
             classifier, chances = Classifier.fit(own, others, codes, each, seed)
             lookup = Lookup.fit(table, each, levels, sample[rows], chances)
@@ -95,7 +98,7 @@ class Categories:
             refitted = None
             if rows.size:
                 picks = rng.integers(rows.size, size=min(rows.size, _MOST_ROWS))
-                features = Features.of(filled[rows[picks]], self.tamed, self.indicators)
+                features = CategoryFeatures.of(filled[rows[picks]], self.tamed, self.indicators)
                 refitted = classifier.refitted(features, codes[picks])
             for rows, chances in self._chances(filled, each, classifier, refitted):
                 filled[rows, each.column] = _inverse(chances, rng.random((rows.size, 1)))
@@ -117,7 +120,7 @@ class Categories:
         lookup = self.lookups[self.columns.index(levels.column)]
         for first in range(0, gaps.size, _BLOCK):
             rows = gaps[first : first + _BLOCK]
-            features = Features.of(table[rows], self.tamed, self.indicators)
+            features = CategoryFeatures.of(table[rows], self.tamed, self.indicators)
             chances = classifier.probabilities(features, refitted)
             yield rows, Lookup(**lookup).updated(table[rows], chances) if lookup else chances
 

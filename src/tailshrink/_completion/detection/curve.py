@@ -13,7 +13,7 @@ _SHARPEST, _SOFTEST = 0.02, 2.0  # In units of a column's spread.
 _LONGEST_STEP = 0.2  # In the logarithm of the softness.
 
 
-class Curve(NamedTuple):
+class DetectionCurve(NamedTuple):
     thresholds: Array
     softness: float
     variances: Array | float = 1.0  # Of the thresholds.
@@ -53,18 +53,20 @@ class Probit:
     def log_likelihood(self) -> float:
         return float(special.log_ndtr(self.margins).sum())
 
-    def own_step(self, centres: Array, precisions: Array) -> Curve:
+    def own_step(self, centres: Array, precisions: Array) -> DetectionCurve:
         """Move each threshold, under a Gaussian prior."""
         slopes = self.slopes + precisions * (centres - self.model.thresholds)
         moves, softness = self._step(slopes, self.information + precisions, self.coupling)
-        return Curve(self.model.thresholds + moves, softness, 1 / (self.information + precisions))
+        return DetectionCurve(
+            self.model.thresholds + moves, softness, 1 / (self.information + precisions)
+        )
 
-    def common_step(self, scales: Array) -> Curve:
+    def common_step(self, scales: Array) -> DetectionCurve:
         """Move all thresholds by one amount in the data's units."""
         rates = np.median(scales) / scales
         sums = self.slopes @ rates, self.information @ rates**2 + 1e-2, self.coupling @ rates
         move, softness = self._step(*sums)
-        return Curve(self.model.thresholds + move * rates, softness)
+        return DetectionCurve(self.model.thresholds + move * rates, softness)
 
     def _step(self, slopes: Array, information: Array, coupling: Array) -> tuple[Array, float]:
         before = self.model.softness

@@ -1,6 +1,6 @@
 """The ways to fill a table that compete with its low-rank fit. A new one is a line in `METHODS`."""
 
-from .base import Method, Rows
+from .base import Method, PrefilledRows
 from .covariance import Covariance
 from .neighbours import Neighbours
 from .trees import Trees
@@ -13,4 +13,4 @@ METHODS: dict[str, type[Method]] = {
     "trees": Trees,
 }
 
-__all__ = ["METHODS", "Method", "Rows"]
+__all__ = ["METHODS", "Method", "PrefilledRows"]

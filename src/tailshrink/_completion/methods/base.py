@@ -8,7 +8,7 @@ from ..conditional import Student
 
 
 @dataclass(frozen=True)
-class Rows:
+class PrefilledRows:
     """Rows in robust units about each column's median, and a first fill of them."""
 
     table: Array  # NaN in the gaps.
@@ -23,11 +23,11 @@ class Method(Protocol):
     IS_COSTLY: ClassVar[bool]  # If so, it is dropped once a fold shows that it adds little.
 
     @classmethod
-    def fit(cls, rows: Rows, start: Self | None) -> Self | None:
+    def fit(cls, rows: PrefilledRows, start: Self | None) -> Self | None:
         """Learn from `rows`, going on from a fit to most of them if there is one.
 
         Returns None where the method would cost too much or add nothing.
         """
 
-    def fills(self, rows: Rows) -> list[Array]:
+    def fills(self, rows: PrefilledRows) -> list[Array]:
         """Return a table for each of `NAMES`. Only the cells that `rows` lacks are read."""

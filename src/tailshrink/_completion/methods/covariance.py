@@ -9,7 +9,7 @@ from ..._selection.loss import large_tau
 from ..._types import Array
 from ..conditional import FURTHER_STEPS, Student
 from ..screening import MARGIN, blanked
-from .base import Rows
+from .base import PrefilledRows
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Covariance:
     limits: Array  # A cell beyond these needs company.
 
     @classmethod
-    def fit(cls, rows: Rows, start: Self | None) -> Self:
+    def fit(cls, rows: PrefilledRows, start: Self | None) -> Self:
         student = replace(rows.robust, cutoff=np.inf) if start is None else start.student
         limits = np.full(rows.table.shape[1], np.inf)
         if np.isfinite(rows.robust.cutoff):
@@ -33,5 +33,5 @@ class Covariance:
             )
         return cls(student.improved(blanked(rows.table, limits), FURTHER_STEPS), limits)
 
-    def fills(self, rows: Rows) -> list[Array]:
+    def fills(self, rows: PrefilledRows) -> list[Array]:
         return [self.student.condition(blanked(rows.table, self.limits)).cleaned]

@@ -9,7 +9,7 @@ from ..._jit import kernel
 from ..._threads import spread
 from ..._types import Array
 from ..conditional import FURTHER_STEPS, Student
-from .base import Rows
+from .base import PrefilledRows
 
 _WORK_PER_BLOCK = 2e7
 _SAME = 1e-8  # A squared distance that is only rounding error.
@@ -28,7 +28,7 @@ class Neighbours:
     local: Student | None  # Of a row less the mean of its neighbours.
 
     @classmethod
-    def fit(cls, rows: Rows, start: Self | None) -> Self:
+    def fit(cls, rows: PrefilledRows, start: Self | None) -> Self:
         table = rows.table[: _LIBRARY_CELLS // rows.table.shape[1]]
         library = rows.cleaned[: len(table)].astype(np.float32)
         means = local_means(library, ~np.isnan(table), library, _N_NEIGHBOURS)
@@ -36,7 +36,7 @@ class Neighbours:
         local = local or Student.guess(library - means, rows.robust.cutoff, rows.robust.degrees)
         return cls(library, local.improved(table - means, FURTHER_STEPS))
 
-    def fills(self, rows: Rows) -> list[Array]:
+    def fills(self, rows: PrefilledRows) -> list[Array]:
         means = local_means(rows.cleaned, ~np.isnan(rows.table), self.library, _N_NEIGHBOURS)
         if self.local is None:
             return [means, means]

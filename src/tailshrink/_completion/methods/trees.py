@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import Array
 from ..conditional import NORMAL, STEPS, Student
 from ..hashing import column_keys
-from .base import Rows
+from .base import PrefilledRows
 from .forests import Forests
 from .unskewing import Unskewing
 
@@ -35,7 +35,7 @@ class Trees:
     correction: Forests
 
     @classmethod
-    def fit(cls, rows: Rows, start: Self | None) -> Self | None:
+    def fit(cls, rows: PrefilledRows, start: Self | None) -> Self | None:
         n_cols = rows.table.shape[1]
         if n_cols > _MOST_COLUMNS:
             return None
@@ -61,7 +61,7 @@ class Trees:
         correction = Forests.grown(errors, keys + 2000, _LEAF_OF_A_CORRECTION)
         return cls(unskewing, linear, first, second, correction)
 
-    def fills(self, rows: Rows) -> list[Array]:
+    def fills(self, rows: PrefilledRows) -> list[Array]:
         gaps = np.isnan(rows.table)
         guessed = self.linear.condition(self.unskewing.forward(rows.table)).cleaned
         filled = self.first.filled(guessed, gaps)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from ..conditional import STEPS, Student
-from .base import Rows
+from .base import PrefilledRows
 from .unskewing import Unskewing
 
 
@@ -20,11 +20,11 @@ class LogCovariance:
     student: Student
 
     @classmethod
-    def fit(cls, rows: Rows, start: Self | None) -> Self:
+    def fit(cls, rows: PrefilledRows, start: Self | None) -> Self:
         unskewing = Unskewing.of(rows.table)
         student = Student.guess(unskewing.forward(rows.cleaned), np.inf, rows.robust.degrees)
         return cls(unskewing, student.improved(unskewing.forward(rows.table), STEPS))
 
-    def fills(self, rows: Rows) -> list[Array]:
+    def fills(self, rows: PrefilledRows) -> list[Array]:
         found = self.student.condition(self.unskewing.forward(rows.table))
         return [self.unskewing.mean_back(found.cleaned, found.spreads)]

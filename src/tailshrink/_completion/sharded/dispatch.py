@@ -57,6 +57,6 @@ def _group_sums(
     else:
         own = entries.by_shard(other_effects)
         parts = entries.each(lambda part, effects: group_sums(part, False, effects, limit), own)
-    counts, sums, energies = zip(*parts, strict=True)
+    counts, sums, mean_squares = zip(*parts, strict=True)
     join: Any = np.concatenate if by_row else sum
-    return join(counts), join(sums), sum(energies)
+    return join(counts), join(sums), sum(mean_squares)

@@ -23,7 +23,7 @@ from ..fitting import (
     Settings,
     refuse_overflow,
 )
-from ..folds import Fold
+from ..folds import CellFold
 from ..problem import CompletionProblem
 from ..scaling import Scaling
 from ..screening import TYPICAL_SIZES, size_limit, wild_entries, without
@@ -33,7 +33,7 @@ _MOST_HELD_OUT = 200_000
 _USUAL_SHARE_HELD_OUT = 0.1
 
 
-class _Problem(CompletionProblem):
+class _ShardedProblem(CompletionProblem):
     """`entries` are shards. The held-out ones are few, and live on the driver."""
 
     entries: Any
@@ -47,7 +47,7 @@ class _Problem(CompletionProblem):
         return robust_scale(self.response, self.counts)
 
     @cached_property
-    def folds(self) -> list[Fold]:
+    def folds(self) -> list[CellFold]:
         entries, n_folds = self.entries, self.cv or 1
         share = 1 / self.cv if self.cv else _USUAL_SHARE_HELD_OUT
         share = min(share, _MOST_HELD_OUT / (n_folds * entries.size))
@@ -55,7 +55,7 @@ class _Problem(CompletionProblem):
         for fold in range(n_folds):
             is_held_out = partial(_is_held_out, self.seed, fold * share, (fold + 1) * share)
             train = entries.changed(partial(_others, is_held_out), firsts)
-            folds.append(Fold(train, entries.fetched(is_held_out, firsts)))
+            folds.append(CellFold(train, entries.fetched(is_held_out, firsts)))
         return [fold for fold in folds if fold.test.size and fold.train.size]
 
     def data_sizes(self, tau_x: float) -> Array:
@@ -94,7 +94,7 @@ class ShardedFit(CompletionFit):
             local = self.entries.each(lambda part: wild_entries(part, limits))
             self.wild = self.entries.positions(local)
             tame = self.entries.changed(without, local) if self.wild.size else tame
-        self.problem = _Problem(
+        self.problem = _ShardedProblem(
             entries=tame,
             fit_intercept=settings.fit_intercept,
             columns_centred=False,

@@ -14,7 +14,7 @@ from ..._rows.sketches import Quantiles
 from ..._solvers.completion import Entries, Factors
 from ..._solvers.completion.lanes import padded_zeros
 from ..._solvers.completion.objective import Scales
-from ..._solvers.completion.observations import Point, Pull
+from ..._solvers.completion.observations import FactorPoint, Score
 from ..._solvers.completion.passes import SortedEntries, SortedResiduals
 from ..._types import Array
 
@@ -142,41 +142,43 @@ class ShardedEntries:
         """Bring the entries at these few ascending positions to the driver."""
         return self.fetched(lambda _, own: own, self.local_positions(positions))
 
-    def pull(self, point: Point, tau: float, far: float, keep: bool = False) -> Pull:
-        tasks = self._at(point, partial(_pull, tau, far, keep))
+    def score(self, point: FactorPoint, tau: float, far: float, keep: bool = False) -> Score:
+        tasks = self._at(point, partial(_score, tau, far, keep))
         residuals = None
         if keep:
             tasks = list(kept(*tasks))
             pieces = list(zip(self.shards, tasks, strict=True))
-            residuals = _Residuals(Partitions(pieces, _residuals))
+            residuals = _ShardedResiduals(Partitions(pieces, _residuals))
             tasks = [task[0] for task in tasks]
-        pulls = compute(tasks)
-        sums = np.sum([pull[:5] for pull in pulls], axis=0).tolist()
-        left, right = _stacked([pull.left for pull in pulls]), _added([p.right for p in pulls])
-        return Pull._make([*sums, left, right, residuals])
+        scores = compute(tasks)
+        sums = np.sum([score[:5] for score in scores], axis=0).tolist()
+        left, right = _stacked([score.left for score in scores]), _added([p.right for p in scores])
+        return Score._make([*sums, left, right, residuals])
 
-    def curvatures(self, point: Point, tau: float) -> tuple[Array, Array]:
+    def curvatures(self, point: FactorPoint, tau: float) -> tuple[Array, Array]:
         tasks = self._at(point, partial(SortedEntries.curvatures, tau=tau))
         left, right = zip(*compute(tasks), strict=True)
         return _stacked(left), _added(right)
 
-    def minus(self, point: Point) -> "ShardedEntries":
+    def minus(self, point: FactorPoint) -> "ShardedEntries":
         tasks = self._at(point, lambda shard, own: _shard(shard.minus(own)))
         rest = ShardedEntries(self.shape, self.edges, tasks)
         rest.sizes = self.sizes
         return rest
 
-    def _at(self, point: Point, function: Callable[[SortedEntries, Point], Any]) -> list[Any]:
+    def _at(
+        self, point: FactorPoint, function: Callable[[SortedEntries, FactorPoint], Any]
+    ) -> list[Any]:
         right, level = point.right, point.level
 
         def job(shard: SortedEntries, left: Array) -> Any:
-            return function(shard, Point(_stacked([left]), _stacked([right]), level))
+            return function(shard, FactorPoint(_stacked([left]), _stacked([right]), level))
 
         return self._sorted.tasks(job, self.by_shard(point.left))
 
 
 @dataclass(frozen=True)
-class _Residuals:
+class _ShardedResiduals:
     parts: Partitions
 
     def times(self, block: Array) -> Array:
@@ -186,12 +188,12 @@ class _Residuals:
         return _added(compute(self.parts.tasks(lambda own: own.gram_times(_stacked([block])))))
 
 
-def _pull(tau: float, far: float, keep: bool, shard: SortedEntries, point: Point) -> Any:
-    pull: Any = shard.pull(point, tau, far, keep)
-    return (pull._replace(residuals=None), pull.residuals.psi) if keep else pull
+def _score(tau: float, far: float, keep: bool, shard: SortedEntries, point: FactorPoint) -> Any:
+    score: Any = shard.score(point, tau, far, keep)
+    return (score._replace(residuals=None), score.residuals.psi) if keep else score
 
 
-def _residuals(shard: Shard, pulled: tuple[Pull, Array]) -> SortedResiduals:
+def _residuals(shard: Shard, pulled: tuple[Score, Array]) -> SortedResiduals:
     return SortedResiduals(_sorted(shard), pulled[1])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._types import Array
 from ..conditional import NORMAL, Student
 from .series import column_means, interpolated, lagged, moving_mean, nearest_observed, ratio
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _MOST_COLUMNS, _ROWS_A_COLUMN, _WORK = 150, 3, 3e7
 _STEPS, _NEAR, _PRIOR_ROWS = 3, 5, 0.1
@@ -25,7 +25,7 @@ class Anchored:
     memories: Array
 
     @classmethod
-    def fit(cls, series: Array, grid: Grid) -> "Anchored | None":
+    def fit(cls, series: Array, grid: TimeGrid) -> "Anchored | None":
         """Return None where there is no other column, or too many."""
         n, p = series.shape
         if not 2 <= p <= min(_MOST_COLUMNS, n / _ROWS_A_COLUMN):
@@ -43,7 +43,7 @@ class Anchored:
         memories = ratio(column_means(errors * before), column_means(before**2))
         return cls(student, memories.clip(0.0, 0.999))
 
-    def fill(self, series: Array, grid: Grid, past: bool) -> Array:
+    def fill(self, series: Array, grid: TimeGrid, past: bool) -> Array:
         """Add to the regression the errors' conditional mean, as an autoregression of order 1."""
         filled, errors = _regressed(self.student, series)
         rows, cols = np.nonzero(np.isnan(series))

@@ -10,7 +10,7 @@ from ..._types import Array
 from ..conditional import NORMAL, Student
 from .series import interpolated, lagged
 from .smoother_kernel import solve_gaps
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _FAINT = 1e-6  # A prior precision that keeps a long gap in an explosive series finite.
 _MOST_STORED = 20_000_000  # Numbers in a factor. Longer tables are solved in overlapping parts.
@@ -44,7 +44,7 @@ class Autoregression:
         return shocks
 
     def condition(
-        self, series: Array, grid: Grid, past: bool, rng: np.random.Generator | None = None
+        self, series: Array, grid: TimeGrid, past: bool, rng: np.random.Generator | None = None
     ) -> Conditional:
         """Fill the gaps from all rows, or from the `past`. With `rng`, draw them too."""
         # Each stretch is led in by unobserved rows, which have a prior and no shock.
@@ -68,7 +68,7 @@ class Autoregression:
             padded[kept], noise[kept] = part[0][inner], part[1][inner]
         return Conditional(padded[own], noise[own])
 
-    def _lone_shocks(self, series: Array, grid: Grid, past: bool) -> Array:
+    def _lone_shocks(self, series: Array, grid: TimeGrid, past: bool) -> Array:
         """Return the part of each shock that the rest of its row does not bear out."""
         shocks = self.shocks(interpolated(series, grid, past), grid.spacings)
         known = ~np.isnan(series + lagged(series, grid, 1)) & (grid.ages >= len(self.lags))[:, None]

@@ -15,7 +15,7 @@ from .references import References
 from .scales import Powers
 from .series import column_means, interpolated, lagged, lowest
 from .tensor import completed, folding
-from .timeline import Grid
+from .timeline import TimeGrid
 from .trend import choose_trends, trends
 
 LINEAR, LAST_VALUE, TREND = "interpolation", "last_value", "trend"
@@ -50,7 +50,7 @@ class Lesson(NamedTuple):
 
     series: Array
     first: Array  # A rough fill.
-    grid: Grid
+    grid: TimeGrid
     references: References
     seed: int
 
@@ -94,7 +94,7 @@ class Smoother:
         assert fit is not None
         return fit
 
-    def fill(self, series: Array, first: Array, grid: Grid, past: bool) -> Array:
+    def fill(self, series: Array, first: Array, grid: TimeGrid, past: bool) -> Array:
         """Return `series` with its gaps filled; `first` is a rough fill."""
         series, filled = _bent(self.powers, series, first, grid, past)
         for _ in range(_PASSES if self.references and not past else 1):
@@ -102,14 +102,14 @@ class Smoother:
             filled = baseline + self.condition(series - baseline, grid, past).filled
         return self.powers.back(filled)
 
-    def baseline(self, series: Array, first: Array, grid: Grid) -> Array | float:
+    def baseline(self, series: Array, first: Array, grid: TimeGrid) -> Array | float:
         """Return what the autoregressions move about, on their scale."""
         if self.references is None:
             return 0.0
         return self.references.baseline(*_bent(self.powers, series, first, grid, False), grid)
 
     def condition(
-        self, series: Array, grid: Grid, past: bool, rng: np.random.Generator | None = None
+        self, series: Array, grid: TimeGrid, past: bool, rng: np.random.Generator | None = None
     ) -> Conditional:
         filled, noise = np.empty((2, *series.shape))
         for own, model in zip(self.groups, self.models, strict=True):
@@ -119,7 +119,7 @@ class Smoother:
 
 
 def _bent(
-    powers: Powers, series: Array, first: Array, grid: Grid, past: bool
+    powers: Powers, series: Array, first: Array, grid: TimeGrid, past: bool
 ) -> tuple[Array, Array]:
     """A logarithm would make an outlier of a rough fill that is below all that was observed."""
     floors = np.nan_to_num(lowest(series, grid, past), posinf=-np.inf)
@@ -132,7 +132,7 @@ def estimated(
     groups: list[Array],
     series: Array,
     drawn: Array | None,
-    grid: Grid,
+    grid: TimeGrid,
     counts: Array | float = 1.0,
 ) -> list[Autoregression]:
     """Return an autoregression for each group of columns; see `estimate`."""
@@ -157,7 +157,7 @@ class TimeCandidates:
 
     @classmethod
     def fit(
-        cls, series: Array, grid: Grid, references: References, seed: int
+        cls, series: Array, grid: TimeGrid, references: References, seed: int
     ) -> tuple["TimeCandidates", dict[str, Array]]:
         """Return them, and what each makes of `series`."""
         linear, powers = (Powers.of(series, grid, bend) for bend in (False, True))
@@ -176,7 +176,7 @@ class TimeCandidates:
         names = [*dict.fromkeys([*fills, TREND, *[ANCHORED] * bool(anchored), *starts])]
         return fit, fit.fills(names, series, grid, fills)
 
-    def refitted(self, names: Collection[str], series: Array, grid: Grid, seed: int) -> Self:
+    def refitted(self, names: Collection[str], series: Array, grid: TimeGrid, seed: int) -> Self:
         """Keep the smoothers named, and let them learn from the cells that were held out too."""
         starts = {name: each for name, each in self.smoothers.items() if name in names}
         first = self.rough_fill(series, grid, starts)
@@ -186,7 +186,7 @@ class TimeCandidates:
         )
 
     def fills(
-        self, names: list[str], series: Array, grid: Grid, known: dict[str, Array] | None = None
+        self, names: list[str], series: Array, grid: TimeGrid, known: dict[str, Array] | None = None
     ) -> dict[str, Array]:
         """Return `series` as each of `names` fills it; `known` holds its first fills."""
         past, first = self.references.past, known or self._first_fills(series, grid, names)
@@ -203,12 +203,12 @@ class TimeCandidates:
 
         return dict(zip(names, spread(fill, names), strict=True))
 
-    def rough_fill(self, series: Array, grid: Grid, names: Collection[str]) -> Array:
+    def rough_fill(self, series: Array, grid: TimeGrid, names: Collection[str]) -> Array:
         """Return the fill that the smoothers named start from."""
         return [*self._first_fills(series, grid, names).values()][-1]
 
     def _first_fills(
-        self, series: Array, grid: Grid, names: Collection[str] = (SEASONAL,)
+        self, series: Array, grid: TimeGrid, names: Collection[str] = (SEASONAL,)
     ) -> dict[str, Array]:
         """Return the fills that need no fit, as far as `names` do. Each starts from the last."""
         references, series = self.references, self.linear.forward(series)

@@ -8,7 +8,7 @@ from ..._types import Array
 from ..conditional import NORMAL, Student
 from .autoregression import Autoregression, work
 from .series import column_means, interpolated, lagged, ratio
-from .timeline import Grid
+from .timeline import TimeGrid
 
 # A column's own lags; those and the other columns'; one set of lags for all columns and the
 # others', which keeps linear relations exact; a random walk in continuous time.
@@ -28,7 +28,7 @@ class Design(NamedTuple):
     order: int
 
 
-def design(series: Array, grid: Grid, past: bool) -> Design:
+def design(series: Array, grid: TimeGrid, past: bool) -> Design:
     """Choose the order by Hannan and Quinn's criterion, within what the gaps make affordable."""
     filled, gaps = interpolated(series, grid, False), np.isnan(series)
     n, p = series.shape
@@ -52,7 +52,12 @@ def design(series: Array, grid: Grid, past: bool) -> Design:
 
 
 def estimate(
-    form: str, order: int, series: Array, drawn: Array | None, grid: Grid, counts: Array | float = 1
+    form: str,
+    order: int,
+    series: Array,
+    drawn: Array | None,
+    grid: TimeGrid,
+    counts: Array | float = 1,
 ) -> Autoregression:
     """Fit to `drawn`, which is `series` with its gaps drawn, or else to what `series` shows.
 
@@ -98,7 +103,7 @@ def estimate(
     return Autoregression(lags, drift, covariance, variances, form == WALK, form == OWN and p > 1)
 
 
-def _usable(series: Array, grid: Grid, order: int) -> Array:
+def _usable(series: Array, grid: TimeGrid, order: int) -> Array:
     """Mark the cells that follow an observed one, or all observed cells where few do."""
     seen = ~np.isnan(series) & (grid.ages >= order)[:, None]
     paired = seen & ~np.isnan(lagged(series, grid, 1))

@@ -9,9 +9,9 @@ import numpy as np
 from ..._profile import profile_table
 from ..._selection.evidence import Sample
 from ..._selection.levels import CLEAR, LIKELY
-from ..._selection.loss import Loss, large_tau
+from ..._selection.loss import ValidationLoss, large_tau
 from ..._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, no_comparison, select
-from ..._selection.stacking import Cells, cross_fitted, stack
+from ..._selection.stacking import HeldOutErrors, cross_fitted, stack
 from ..._types import Array
 from ..intervals import calibrate
 from .candidates import TimeCandidates
@@ -23,7 +23,7 @@ from .scales import Powers, Spikes
 from .series import column_means
 from .situation import N_KINDS, Situation
 from .spreads import Spreads
-from .timeline import Clock, Grid, Timeline
+from .timeline import Clock, TimeGrid, Timeline
 
 _ENOUGH_CELLS, _ENOUGH_A_COLUMN, _MOST_FOLDS = 800, 60, 6
 _BLOCK, _PARTS = 8, 4  # Errors within so many slots are not independent.
@@ -51,7 +51,7 @@ class TimeFit(NamedTuple):
     comparison: dict[str, Array]
 
 
-class _HeldOut(NamedTuple):
+class _HiddenCells(NamedTuple):
     """Hidden cells, and each candidate's error there."""
 
     slots: Array
@@ -60,7 +60,7 @@ class _HeldOut(NamedTuple):
     situation: Situation
 
     @classmethod
-    def joined(cls, parts: list["_HeldOut"]) -> "_HeldOut":
+    def joined(cls, parts: list["_HiddenCells"]) -> "_HiddenCells":
         slots, values, errors, situations = zip(*parts, strict=True)
         return cls(
             np.concatenate(slots),
@@ -108,7 +108,9 @@ class _TimeLearner:
         told = sound & (
             self.rng.random(cols.size) * situation.distances.clip(max=_MOST_THINNED) < 2
         )
-        cells = Cells(np.column_stack(list(errors.values())) + _ROUNDING, cols, situation.kinds())
+        cells = HeldOutErrors(
+            np.column_stack(list(errors.values())) + _ROUNDING, cols, situation.kinds()
+        )
         from_mean = (values - column_means(self.tame)[cols])[told]
         weights, residuals, compared = _weigh(
             list(errors), cells.taken(told), slots[told], from_mean, n_cols
@@ -128,7 +130,7 @@ class _TimeLearner:
         rest = spreads, calibration, self.references.period, self.is_panel, leading
         return TimeFit(TimeModel(self.preparation, candidates, weights, *rest), compared)
 
-    def _validated(self, fit_static: StaticFit) -> tuple[TimeCandidates, _HeldOut]:
+    def _validated(self, fit_static: StaticFit) -> tuple[TimeCandidates, _HiddenCells]:
         """Hide cells until there are enough. To save time, they share two static fits."""
         enough = max(_ENOUGH_CELLS, _ENOUGH_A_COLUMN * min(self.series.shape[1], 40))
         folds: list[Array] = []
@@ -140,9 +142,9 @@ class _TimeLearner:
             for hidden in group:
                 candidates, held_out = self._trial(hidden, static_fill(self._without(hidden)))
                 parts.append(held_out)
-        return candidates, _HeldOut.joined(parts)
+        return candidates, _HiddenCells.joined(parts)
 
-    def _trial(self, hidden: Array, static: Array) -> tuple[TimeCandidates, _HeldOut]:
+    def _trial(self, hidden: Array, static: Array) -> tuple[TimeCandidates, _HiddenCells]:
         cells, grid = np.nonzero(hidden), self.grid
         rest = self.preparation.tamed(np.where(hidden, np.nan, self.series), grid)
         candidates, tables = TimeCandidates.fit(rest, grid, self.references, self.request.seed)
@@ -150,7 +152,7 @@ class _TimeLearner:
         static = self.preparation.series(static, grid)[cells]
         fills = proposals(candidates, tables, static, rest, grid, cells, situation)
         errors = {name: self.series[cells] - each for name, each in fills.items()}
-        return candidates, _HeldOut(cells[0], self.series[cells], errors, situation)
+        return candidates, _HiddenCells(cells[0], self.series[cells], errors, situation)
 
     def _without(self, hidden: Array) -> Array:
         table, columns = self.table.copy(), self.preparation.columns
@@ -159,7 +161,7 @@ class _TimeLearner:
 
 
 def _prepared(
-    series: Array, grid: Grid, request: TimeRequest, clock: Clock, columns: Array, units: Array
+    series: Array, grid: TimeGrid, request: TimeRequest, clock: Clock, columns: Array, units: Array
 ) -> tuple[Preparation, int]:
     """Spikes would sway the choice of scale and season, so a first look leaves them all out."""
     profile = profile_table(series)
@@ -176,7 +178,7 @@ def _prepared(
     return Preparation(clock, columns, units, centres, limits, powers, spikes), period
 
 
-def _period_of_spikes(series: Array, grid: Grid) -> int:
+def _period_of_spikes(series: Array, grid: TimeGrid) -> int:
     """Return a period that shows only in the spikes, if it accounts for most of them."""
     period = find_period(series, grid)
     before, after = (
@@ -189,7 +191,7 @@ def _period_of_spikes(series: Array, grid: Grid) -> int:
 
 
 def _weigh(
-    names: list[str], cells: Cells, slots: Array, from_mean: Array, n_cols: int
+    names: list[str], cells: HeldOutErrors, slots: Array, from_mean: Array, n_cols: int
 ) -> tuple[dict[str, Array], Array, dict[str, Array]]:
     """Return the weights of the fills in use, the errors that they leave, and the comparison."""
     if slots.size == 0:
@@ -198,7 +200,9 @@ def _weigh(
     errors = {CHOSEN: cross_fitted(cells, n_cols, blocks % _PARTS)}
     errors |= dict(zip(names, cells.errors.T, strict=True))
     sample = Sample(np.ones(slots.size), blocks)
-    judge = Loss(large_tau(errors[CHOSEN], None, n_cols * np.log(slots.size + 8)) or np.inf)
+    judge = ValidationLoss(
+        large_tau(errors[CHOSEN], None, n_cols * np.log(slots.size + 8)) or np.inf
+    )
     losses = {name: judge.of(each) for name, each in errors.items()}
     # One candidate cannot suit every kind of gap, so a slight lead is not worth having.
     rivals = [each * (1 if name == CHOSEN else MATERIAL) for name, each in losses.items()]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._types import Array
 from .series import nearest_observed, ratio
-from .timeline import Grid, Timeline
+from .timeline import TimeGrid, Timeline
 
 _MOST_CELLS, _FEWEST_ROWS, _MOST_ROWS, _STRETCHES = 250_000, 1000, 20_000, 4
 _LIKE_ITS_OWN, _OF_EACH_SHAPE = 0.12, 0.008  # Shares of the observed cells.
@@ -29,7 +29,7 @@ def learning_rows(timeline: Timeline, n_cols: int, rng: np.random.Generator) -> 
     return np.unique(rows)
 
 
-def hidden_cells(series: Array, grid: Grid, period: int, rng: np.random.Generator) -> Array:
+def hidden_cells(series: Array, grid: TimeGrid, period: int, rng: np.random.Generator) -> Array:
     """Mark observed cells to hide: the table's gaps moved in time, and a few of every shape."""
     seen = ~np.isnan(series)
     gaps = ~seen & grid.is_row[:, None] & seen.any(axis=0)
@@ -71,7 +71,7 @@ def _events(gaps: Array) -> Array:
     return events
 
 
-def _beside_the_ends(series: Array, grid: Grid, rng: np.random.Generator) -> Array:
+def _beside_the_ends(series: Array, grid: TimeGrid, rng: np.random.Generator) -> Array:
     """Make series start later, end sooner or be absent, in columns where some already do."""
     before, after = nearest_observed(series, grid)
     first, last = (np.unique(each) for each in grid.unit_ends)

@@ -17,7 +17,7 @@ from .scales import Powers, Spikes
 from .series import lowest
 from .situation import Situation
 from .spreads import Spreads
-from .timeline import Clock, Grid, Timeline
+from .timeline import Clock, TimeGrid, Timeline
 
 STATIC = "same_row"
 
@@ -42,10 +42,10 @@ class Preparation:
     powers: Powers  # The scale on which spikes are judged.
     spikes: Spikes | None
 
-    def series(self, table: Array, grid: Grid) -> Array:
+    def series(self, table: Array, grid: TimeGrid) -> Array:
         return grid.laid_out(table[:, self.columns] / self.units)
 
-    def tamed(self, series: Array, grid: Grid) -> Array:
+    def tamed(self, series: Array, grid: TimeGrid) -> Array:
         """Return `series` with NaN for the values that are set aside."""
         series = np.where(np.abs(series - self.centres) <= self.limits, series, np.nan)
         if self.spikes is None:
@@ -121,7 +121,7 @@ def proposals(
     tables: dict[str, Array],
     static: Array,
     series: Array,
-    grid: Grid,
+    grid: TimeGrid,
     cells: tuple[Array, ...],
     situation: Situation,
 ) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from scipy import fft
 
 from ..._types import Array
 from .series import column_means, moving_mean, ratio
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _LONGEST, _FEWEST_SEASONS, _MOST_COLUMNS, _MULTIPLES = 3000, 2.5, 32, 4
 _LEAST_CHANCE = 2.8
@@ -13,7 +13,7 @@ _ECHO = 1.5
 _AS_GOOD = 0.7  # A divisor of the best lag is the season if it has this share of its correlation.
 
 
-def find_period(series: Array, grid: Grid) -> int:
+def find_period(series: Array, grid: TimeGrid) -> int:
     """Return the lag at which the series most clearly repeat, or 0 if there is none.
 
     Each octave of lags is judged without the slower movements, which would hide its peaks.

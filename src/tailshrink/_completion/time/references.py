@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Array
 from .series import column_means, interpolated, lagged, moving_mean, ratio
 from .tensor import blocks, folding
-from .timeline import Grid
+from .timeline import TimeGrid
 
 # Seasons away: the next, those near, the same weekday if a season is a day, and all in reach.
 _SEASONS = ((1,), (2, 3), (7, 14, 21), (4, 5, 6, 8, 9, 10, 11, 12, 13))
@@ -30,7 +30,7 @@ class References:
     def exist(self) -> bool:
         return bool(self.period or self.panel)
 
-    def fitted(self, series: Array, filled: Array, grid: Grid) -> tuple["References", Array]:
+    def fitted(self, series: Array, filled: Array, grid: TimeGrid) -> tuple["References", Array]:
         """Regress what the last row leaves open on the guides. Return the baseline too."""
         level, guides = self._level(filled, grid), np.array([*self._guides(series, filled, grid)])
         target = series - level
@@ -61,12 +61,12 @@ class References:
         baseline = level + np.einsum("gtj,jg->tj", guides, weights)
         return References(self.period, self.panel, self.past, weights), baseline
 
-    def baseline(self, series: Array, filled: Array, grid: Grid) -> Array:
+    def baseline(self, series: Array, filled: Array, grid: TimeGrid) -> Array:
         """Return the baseline, given a first fill of `series`."""
         guides = zip(self._guides(series, filled, grid), self.weights.T, strict=True)
         return self._level(filled, grid) + sum(guide * weight for guide, weight in guides)
 
-    def first_fill(self, series: Array, grid: Grid) -> Array:
+    def first_fill(self, series: Array, grid: TimeGrid) -> Array:
         """Interpolate about the plainest guide."""
         filled = interpolated(series, grid, self.past)
         for _ in range(2):
@@ -74,20 +74,20 @@ class References:
             filled = guide + interpolated(series - guide, grid, self.past)
         return filled
 
-    def _level(self, filled: Array, grid: Grid) -> Array:
+    def _level(self, filled: Array, grid: TimeGrid) -> Array:
         if not self.panel:
             return np.zeros(1)
         first, last = grid.unit_ends
         sums = np.vstack([np.zeros(filled.shape[1]), np.cumsum(filled, axis=0)])
         return (sums[last + 1] - sums[first]) / (last + 1 - first)[:, None]
 
-    def _guides(self, series: Array, filled: Array, grid: Grid) -> Iterator[Array]:
+    def _guides(self, series: Array, filled: Array, grid: TimeGrid) -> Iterator[Array]:
         if self.period:
             yield from self._seasons(series, filled, grid)
         if self.panel:
             yield from _other_units(filled - self._level(filled, grid), ~np.isnan(series), grid)
 
-    def _seasons(self, series: Array, filled: Array, grid: Grid) -> Iterator[Array]:
+    def _seasons(self, series: Array, filled: Array, grid: TimeGrid) -> Iterator[Array]:
         period = self.period
         # The window looks ahead, but not as far as the cell that it guides a season later.
         swings = series - moving_mean(filled, grid, period, False)
@@ -111,7 +111,7 @@ class References:
             yield from _like_peers(filled - level, usual, folding(grid, period))
 
 
-def _other_units(swings: Array, seen: Array, grid: Grid) -> Iterator[Array]:
+def _other_units(swings: Array, seen: Array, grid: TimeGrid) -> Iterator[Array]:
     """Yield the path of the other units' mean change, and what similar units add to it."""
     units = np.cumsum(np.diff(grid.units, prepend=-1) != 0) - 1
     dates, changes = grid.dates, swings - lagged(swings, grid, 1)

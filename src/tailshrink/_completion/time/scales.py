@@ -7,7 +7,7 @@ from scipy.ndimage import rank_filter
 
 from ..._types import Array
 from .series import column_means, lagged
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _WINDOW, _RANK = 25, 16  # The local size of a change is the ninth largest of 25.
 _SPIKE = 4.5  # In such sizes: about six standard deviations of a change.
@@ -25,7 +25,7 @@ class Powers:
     scales: Array
 
     @classmethod
-    def of(cls, series: Array, grid: Grid, bend: bool) -> "Powers":
+    def of(cls, series: Array, grid: TimeGrid, bend: bool) -> "Powers":
         """Choose by the likelihood of the changes, as Box and Cox do."""
         p, lowest = series.shape[1], np.fmin.reduce(series, initial=np.inf)
         floors = np.fmin.reduce(np.where(series > 0, series, np.inf), initial=np.inf)
@@ -75,7 +75,7 @@ class Spikes:
     past: bool
 
     @classmethod
-    def of(cls, series: Array, grid: Grid, period: int, past: bool) -> "Spikes":
+    def of(cls, series: Array, grid: TimeGrid, period: int, past: bool) -> "Spikes":
         sizes = np.full(series.shape[1], np.inf)
         for j, column in enumerate(series.T):
             seen = np.flatnonzero(~np.isnan(column))
@@ -85,7 +85,7 @@ class Spikes:
                 sizes[j] = np.quantile(changes[changes > 0], 0.7, method="lower")
         return cls(sizes, period, past)
 
-    def removed(self, series: Array, grid: Grid) -> Array:
+    def removed(self, series: Array, grid: TimeGrid) -> Array:
         """Return `series` with NaN for the spikes that nothing bears out."""
         tame, columns = series.copy(), np.flatnonzero(np.isfinite(self.sizes))
         others = np.count_nonzero(~np.isnan(series), axis=1) - 1
@@ -109,7 +109,7 @@ class Spikes:
             columns = np.unique(cols[~real])
         return tame
 
-    def _leaps(self, values: Array, slots: Array, grid: Grid, size: float) -> Array:
+    def _leaps(self, values: Array, slots: Array, grid: TimeGrid, size: float) -> Array:
         """Return how far each value is from the median of its neighbours, in local sizes."""
         units, at = grid.units[slots], np.arange(values.size)
         first, stop = (np.searchsorted(units, units, side) for side in ("left", "right"))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from .timeline import Grid
+from .timeline import TimeGrid
 
 
-def nearest_observed(series: Array, grid: Grid) -> tuple[Array, Array]:
+def nearest_observed(series: Array, grid: TimeGrid) -> tuple[Array, Array]:
     """Return the slot of each cell's last and next observation in its unit, or -1."""
     slots, seen = np.arange(grid.size, dtype=np.int32)[:, None], ~np.isnan(series)
     before = np.maximum.accumulate(np.where(seen, slots, -1))
@@ -19,7 +19,7 @@ def nearest_observed(series: Array, grid: Grid) -> tuple[Array, Array]:
     return np.where(before < first[:, None], -1, before), np.where(after > last[:, None], -1, after)
 
 
-def interpolated(series: Array, grid: Grid, past: bool) -> Array:
+def interpolated(series: Array, grid: TimeGrid, past: bool) -> Array:
     """Fill by straight lines, level at the ends, or with the last value; 0 if there is none."""
     before, after = nearest_observed(series, grid)
     rows, cols = np.nonzero(np.isnan(series))
@@ -32,14 +32,14 @@ def interpolated(series: Array, grid: Grid, past: bool) -> Array:
     return filled
 
 
-def lagged(series: Array, grid: Grid, lag: int) -> Array:
+def lagged(series: Array, grid: TimeGrid, lag: int) -> Array:
     """Return the values `lag` slots earlier in the same stretch, or NaN. A lead is negative."""
     moved = np.roll(series, lag, axis=0)
     moved[grid.ages < lag if lag > 0 else grid.remaining < -lag] = np.nan
     return moved
 
 
-def moving_mean(series: Array, grid: Grid, width: int, past: bool) -> Array:
+def moving_mean(series: Array, grid: TimeGrid, width: int, past: bool) -> Array:
     """Average what is known in a window of each stretch; NaN if nothing is."""
     slots, seen = np.arange(grid.size), ~np.isnan(series)
     ahead = np.minimum(0 if past else width // 2, grid.remaining)
@@ -52,7 +52,7 @@ def moving_mean(series: Array, grid: Grid, width: int, past: bool) -> Array:
     return ratio(sums[stop] - sums[first], counts[stop] - counts[first], np.nan)
 
 
-def lowest(series: Array, grid: Grid, past: bool) -> Array:
+def lowest(series: Array, grid: TimeGrid, past: bool) -> Array:
     """Return, for each cell, its column's least value, or its own unit's so far; inf for none."""
     series = np.where(np.isnan(series), np.inf, series)
     if past:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Array
 from .series import interpolated, moving_mean, nearest_observed, ratio
-from .timeline import Grid
+from .timeline import TimeGrid
 
 # In steps, as the variance of a random walk counts them: a lone gap is at a half.
 _DISTANCES = np.array([0.5, 2.0, 12.0, 100.0])
@@ -23,7 +23,7 @@ class Situation(NamedTuple):
     activity: Array  # The mean size of its series' changes nearby; NaN if none is seen.
 
     @classmethod
-    def of(cls, series: Array, grid: Grid, past: bool, rows: Array, cols: Array) -> "Situation":
+    def of(cls, series: Array, grid: TimeGrid, past: bool, rows: Array, cols: Array) -> "Situation":
         (before, after), closeness = nearest_observed(series, grid), np.zeros(rows.size)
         for side in (before[rows, cols], after[rows, cols])[: 1 if past else 2]:
             closeness += (side >= 0) / np.maximum(np.abs(grid.ticks[side] - grid.ticks[rows]), 0.1)

@@ -42,10 +42,10 @@ def solve_gaps(
         size += new
         for a in range(1, size + 1):
             index[a] = places[stop - a] + t * p
-            row, coupling, loading, pull = spare[a], couplings[index[a]], loadings[index[a]], 0.0
+            row, coupling, loading, score = spare[a], couplings[index[a]], loadings[index[a]], 0.0
             for j in range(p):
-                pull += loading[j] * shocks[t, j]
-            row[0] = weights[t] * pull
+                score += loading[j] * shocks[t, j]
+            row[0] = weights[t] * score
             for b in range(a):
                 row[b + 1] = weights[t] * coupling[index[b + 1]]
             if a <= new:

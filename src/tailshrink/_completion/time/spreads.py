@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from .series import column_means, lagged, ratio
 from .situation import Situation
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _N_LAGS = 11  # 1, 2, 4 and so on.
 _PRIOR_CELLS, _SCORING_STEPS, _CAP = 30.0, 12, 6.0
@@ -24,7 +24,7 @@ class Spreads:
     slopes: Array
 
     @classmethod
-    def unfitted(cls, series: Array, grid: Grid) -> "Spreads":
+    def unfitted(cls, series: Array, grid: TimeGrid) -> "Spreads":
         changes = [np.abs(series - lagged(series, grid, 2**k)) for k in range(_N_LAGS - 1)]
         # The last lag stands for a series of which nothing is known.
         changes.append(1.4 * np.abs(series - column_means(series)))
@@ -70,8 +70,8 @@ class Spreads:
             return np.column_stack([totals(each * excess) for each in terms.T])
 
         for _ in range(_SCORING_STEPS):
-            pull = scores().sum(axis=0) - prior @ (common - _PRIOR_SLOPES) / 3
-            common += np.linalg.solve(grams.sum(axis=0) + prior / 3, pull)
+            score = scores().sum(axis=0) - prior @ (common - _PRIOR_SLOPES) / 3
+            common += np.linalg.solve(grams.sum(axis=0) + prior / 3, score)
             own += np.linalg.solve(grams + prior, (scores() - own @ prior)[..., None])[..., 0]
         return replace(self, typical=typical, slopes=common + own)
 

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from ..._types import Array
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _MOST_MEMBERS, _LONGEST_SIDE = 64, 160  # Larger arrays are cut into blocks.
 _REWEIGHTINGS, _STEPS = 8, 8
@@ -18,7 +18,7 @@ _NOISE = 0.5  # Directions with less than this share of the median variance coun
 _MOST_PLACES_A_SLOT = 4
 
 
-def folding(grid: Grid, period: int) -> tuple[Array, Array] | None:
+def folding(grid: TimeGrid, period: int) -> tuple[Array, Array] | None:
     """Return each slot's season and phase, or with no `period` its unit and date.
 
     None if there are too few members, or they overlap too little to guide one another.

@@ -46,7 +46,7 @@ class Timeline(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """Evenly spaced slots, one unit after another. A date that the table skips is an empty slot."""
 
     slots: Array  # Of the table's rows.
@@ -129,7 +129,7 @@ class Clock:
         days = day // 7 * self.open_days.sum() + np.cumsum(self.open_days)[day % 7]
         return days * self.open_steps.sum() + np.cumsum(self.open_steps)[within] + (ticks - whole)
 
-    def grid(self, timeline: Timeline) -> Grid:
+    def grid(self, timeline: Timeline) -> TimeGrid:
         order, is_alike = timeline.order(), timeline.kind == self.kind
         # Times of another kind than those of the fit cannot be counted in its steps.
         timeline = timeline if is_alike else Timeline.of_units(timeline.units)
@@ -142,7 +142,7 @@ class Clock:
         every = np.arange(slots[-1] + 1)
         ages = every - np.repeat(np.maximum.accumulate(slots * starts), jumps)
         times, ticks = (np.interp(every, slots, each) for each in (times, ticks))
-        return Grid(slots[np.argsort(order)], np.repeat(units, jumps), times, ticks, ages)
+        return TimeGrid(slots[np.argsort(order)], np.repeat(units, jumps), times, ticks, ages)
 
 
 def _usual_step(spacings: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Array
 from ..categories import Categories, Levels
 from .series import lagged, nearest_observed
-from .timeline import Grid
+from .timeline import TimeGrid
 
 _MOST_CLASSES, _LONGEST = 200, 1000
 _DOUBT = 1e-3
@@ -24,7 +24,12 @@ class TimedCategories(Categories):
 
     @classmethod
     def of(
-        cls, categories: Categories, transitions: list[Array], table: Array, grid: Grid, past: bool
+        cls,
+        categories: Categories,
+        transitions: list[Array],
+        table: Array,
+        grid: TimeGrid,
+        past: bool,
     ) -> "TimedCategories":
         pairs = zip(categories.levels, transitions, strict=True)
         odds = {each.column: _odds(own, table, each, grid, past) for each, own in pairs if own.size}
@@ -40,7 +45,7 @@ class TimedCategories(Categories):
             yield rows, chances
 
 
-def fit_transitions(table: Array, levels: Levels, grid: Grid) -> Array:
+def fit_transitions(table: Array, levels: Levels, grid: TimeGrid) -> Array:
     """Return each class's share, then the chances of the next class after each; or nothing."""
     size = levels.n_classes
     if not 0 < size <= _MOST_CLASSES:
@@ -57,7 +62,7 @@ def fit_transitions(table: Array, levels: Levels, grid: Grid) -> Array:
     return chances / chances.sum(axis=1, keepdims=True)
 
 
-def _odds(transitions: Array, table: Array, levels: Levels, grid: Grid, past: bool) -> Array:
+def _odds(transitions: Array, table: Array, levels: Levels, grid: TimeGrid, past: bool) -> Array:
     """Return what each class's chance is multiplied by, for each row that lacks the column."""
     slots = grid.slots[np.isnan(table[:, levels.column])]
     factors = np.ones((slots.size, levels.n_classes))
@@ -72,7 +77,7 @@ def _odds(transitions: Array, table: Array, levels: Levels, grid: Grid, past: bo
     return factors
 
 
-def _codes(table: Array, levels: Levels, grid: Grid) -> Array:
+def _codes(table: Array, levels: Levels, grid: TimeGrid) -> Array:
     codes, (rows, classes) = np.full((grid.size, 1), np.nan), levels.classes(table)
     codes[grid.slots[rows], 0] = classes
     return codes

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from ..._types import Array
 from .series import column_means, interpolated, ratio
-from .timeline import Grid
+from .timeline import TimeGrid
 
 # The order of the differences that are penalised, and the steps that a value's influence lasts.
 _SPLINES = [
@@ -24,7 +24,7 @@ _SPLINES = [
 _MEMORIES = [1.0, 2.0, 4.0, 10.0, 30.0, 300.0]
 
 
-def choose_trends(series: Array, grid: Grid, past: bool, rng: np.random.Generator) -> Array:
+def choose_trends(series: Array, grid: TimeGrid, past: bool, rng: np.random.Generator) -> Array:
     """Return the setting that best predicts a fifth of each column from the rest."""
     hidden = rng.random(grid.size) < 0.2
     given, p = np.where(hidden[:, None], np.nan, series), series.shape[1]
@@ -35,7 +35,7 @@ def choose_trends(series: Array, grid: Grid, past: bool, rng: np.random.Generato
     return np.argmin(errors, axis=0)
 
 
-def trends(series: Array, grid: Grid, past: bool, options: Array) -> Array:
+def trends(series: Array, grid: TimeGrid, past: bool, options: Array) -> Array:
     """Return each column's trend at its setting."""
     seen, values, out = ~np.isnan(series), np.nan_to_num(series), np.empty(series.shape)
     for option in np.unique(options):
@@ -51,7 +51,7 @@ def trends(series: Array, grid: Grid, past: bool, options: Array) -> Array:
     return out
 
 
-def _penalty(grid: Grid, order: int, reach: float) -> Array:
+def _penalty(grid: TimeGrid, order: int, reach: float) -> Array:
     """Return the bands of the sum of squared divided differences."""
     steps, n = np.maximum(grid.spacings, 0.02), grid.size
     terms, widths = [-1 / steps, 1 / steps], steps
@@ -66,7 +66,7 @@ def _penalty(grid: Grid, order: int, reach: float) -> Array:
     return bands[:n]
 
 
-def _decayed_means(values: Array, seen: Array, grid: Grid, memory: float) -> Array:
+def _decayed_means(values: Array, seen: Array, grid: TimeGrid, memory: float) -> Array:
     decay, slots = np.exp(-1 / memory), np.arange(grid.size)
     totals = lfilter([1.0], [1.0, -decay], np.hstack([values, seen]), axis=0)
     # What the stretch before left behind is taken out again.

@@ -14,7 +14,7 @@ from ..._solvers.losses import Evaluation, MomentLoss
 from ..._solvers.result import Fit, Goal, Solution
 from ..._tuning.problem import PLAIN, Choice
 from ..._types import Array
-from ..models import Model
+from ..models import RegressionModel
 from .loss import PartitionedLoss, PassEvaluation
 
 _MOST_PASSES = 200
@@ -25,7 +25,7 @@ _PATIENCE = 5
 
 
 @dataclass(frozen=True)
-class _Solved:
+class _ModelMinimum:
     """The minimiser of one model, with the solver that holds it."""
 
     solver: Any
@@ -40,7 +40,9 @@ class _Solved:
 class Descent:
     """Steps at one alpha, until the duality gap is closed."""
 
-    def __init__(self, loss: PartitionedLoss, model: Model, goal: Goal, verbose: int) -> None:
+    def __init__(
+        self, loss: PartitionedLoss, model: RegressionModel, goal: Goal, verbose: int
+    ) -> None:
         self.loss, self.model, self.verbose = loss, model, verbose
         self.target, self.most = goal.tol * loss.at_zero, min(goal.max_iter, _MOST_PASSES)
         self.alpha, self._reported = 0.0, 0
@@ -58,7 +60,7 @@ class Descent:
         fit = replace(fit, intercept=evaluation.intercept)
         return Solution(fit, now.gap, self.target, self.loss.n_passes), evaluation
 
-    def _descend(self, start: _Solved) -> Progress[_Solved]:
+    def _descend(self, start: _ModelMinimum) -> Progress[_ModelMinimum]:
         loss, stalls = self.loss, 0
         now = Progress(start, loss.evaluate(start.coef), 1.0)
         while not self._is_done(now) and loss.n_passes < self.most and stalls < _PATIENCE:
@@ -77,21 +79,21 @@ class Descent:
                 now.curvature = 1.0
         return now
 
-    def _minimise(self, quadratic: Any, scale: float, start: _Solved | None) -> _Solved:
+    def _minimise(self, quadratic: Any, scale: float, start: _ModelMinimum | None) -> _ModelMinimum:
         solver: Any = self.model.make_solver(quadratic)
         if start is not None and not isinstance(solver, LassoSolver):  # Its Newton steps are exact.
             solver.start_from(start.solver)
         # A model costs no pass, so it is solved far beyond the accuracy asked of the whole.
         tol = _FINER * self.target * scale / (quadratic.at_zero or 1.0)
         goal = Goal(float(np.clip(tol, 1e-15, 1e-7)), _MODEL_STEPS)
-        return _Solved(solver, solver.solve(self.alpha * scale, goal).coef)
+        return _ModelMinimum(solver, solver.solve(self.alpha * scale, goal).coef)
 
-    def _is_done(self, now: Progress[_Solved]) -> bool:
+    def _is_done(self, now: Progress[_ModelMinimum]) -> bool:
         at, solver = cast(PassEvaluation, now.evaluation), now.point.solver
         diagonal = self.loss.gram().matrix.diagonal().copy()
         if isinstance(solver, LassoSolver):
             levels = solver.penalty.at(self.alpha)
-            gap = lasso_gap(at.pull, solver.coef, diagonal, levels, at.energy, at.excess)
+            gap = lasso_gap(at.score, solver.coef, diagonal, levels, at.squares, at.excess)
         else:
             gap = solver.penalty.gap(solver.point, at, self.alpha, diagonal.mean() or 1.0, np.inf)
         now.gap = float(gap + at.slack)
@@ -102,23 +104,23 @@ class Descent:
         return now.gap <= self.target
 
 
-class _TargetSteps(ReshrinkSteps[_Solved]):
+class _TargetSteps(ReshrinkSteps[_ModelMinimum]):
     """A noisy target has fewer inliers, and so less curvature. One step length would crawl."""
 
     def __init__(self, gram: Gram, minimise: Any, is_done: Any, curvatures: Array) -> None:
         super().__init__(gram, minimise, is_done)
         self._curvatures = curvatures
 
-    def take(self, anchor: Array, pull: Array, now: Progress[_Solved]) -> _Solved:
+    def take(self, anchor: Array, score: Array, now: Progress[_ModelMinimum]) -> _ModelMinimum:
         if isinstance(now.point.solver, LassoSolver):
-            return super().take(anchor, pull, now)
+            return super().take(anchor, score, now)
         scale = 1 / now.curvature
-        # Least squares cannot explain more energy than there is.
-        explained = float(np.vdot(pull, self._gram.least_squares(pull) / self._curvatures))
-        energy = scale**2 * max(now.evaluation.energy / self._curvatures.min(), 2 * explained)
+        # Least squares cannot explain more variance than there is.
+        explained = float(np.vdot(score, self._gram.least_squares(score) / self._curvatures))
+        squares = scale**2 * max(now.evaluation.squares / self._curvatures.min(), 2 * explained)
         # With the excess in it, the model's gap is as demanding as the one that must close.
         excess = scale * now.evaluation.excess
-        at_anchor = Evaluation(scale * pull, energy, excess, now.evaluation.intercept)
+        at_anchor = Evaluation(scale * score, squares, excess, now.evaluation.intercept)
         model = _ByTarget(self._gram, self._curvatures, anchor, at_anchor)
         return self._minimise(cast(MomentLoss, model), scale, now.point)
 
@@ -134,13 +136,13 @@ class _ByTarget:
     def __init__(self, gram: Gram, weights: Array, anchor: Array, at_anchor: Evaluation) -> None:
         self._gram, self._weights, self._anchor, self._at = gram, weights, anchor, at_anchor
         self.shape = anchor.shape
-        self.at_zero = self.evaluate(np.zeros(anchor.shape)).energy / 2
+        self.at_zero = self.evaluate(np.zeros(anchor.shape)).squares / 2
 
     def evaluate(self, coef: Array, span: Array | None = None) -> Evaluation:
         step = coef - self._anchor
-        pull = self._at.pull - self._gram.times(step) * self._weights
-        energy = self._at.energy - float(np.vdot(step, self._at.pull + pull))
-        return replace(self._at, pull=pull, energy=max(energy, 0.0))
+        score = self._at.score - self._gram.times(step) * self._weights
+        squares = self._at.squares - float(np.vdot(step, self._at.score + score))
+        return replace(self._at, score=score, squares=max(squares, 0.0))
 
     def gram(self) -> Gram:
         return self._gram

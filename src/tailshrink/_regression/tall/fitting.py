@@ -11,12 +11,12 @@ from ..._progress import report
 from ..._rows import Block, Rows, cv_on_sample, fair_positions
 from ..._selection.evidence import Sample
 from ..._selection.folds import is_splitter
-from ..._selection.loss import Loss
+from ..._selection.loss import ValidationLoss
 from ..._shrinkage.listing import Hardest
 from ..._solvers.result import Fit, Solution
 from ..._tuning.path_search import PathSearch, trial_table
 from ..._tuning.problem import PLAIN, Choice, Problem
-from ..models import Model
+from ..models import RegressionModel
 from ..outcome import Regression, RegressionSettings
 from .descent import Descent
 from .loss import PartitionedLoss
@@ -33,7 +33,7 @@ _ABOVE_NOISE = 5.0
 
 class TallFit:
     def __init__(
-        self, rows: Rows, survey: Survey, model: Model, settings: RegressionSettings
+        self, rows: Rows, survey: Survey, model: RegressionModel, settings: RegressionSettings
     ) -> None:
         self.rows, self.model, self.settings, self.request = rows, model, settings, settings.request
         self.units = Units.of(
@@ -91,7 +91,7 @@ class TallFit:
             n_folds,
             None,
             Sample.of_size(n_folds),
-            Loss(np.inf),
+            ValidationLoss(np.inf),
             self.request.n_jobs,
             simplest,
         )

@@ -34,13 +34,13 @@ class PassEvaluation(Evaluation):
 class _Scores(Sums):
     """Weighted sums, by target, over all rows and over the inner ones, well inside tau."""
 
-    pull: Array
-    inner_pull: Array  # The sum of the inner rows of the design.
+    score: Array
+    inner_score: Array  # The sum of the inner rows of the design.
     total: Array  # Of the clipped residuals.
     inner_total: Array
     inner_mass: Array
     soft_mass: Array  # Of min(1, tau / |residual|), which unlike `inner_mass` is never 0.
-    energy: float
+    squares: float
     excess: float
     tamed: Array  # The sum, and the sum of squares, of the residuals clipped at `mean_tau`.
 
@@ -75,13 +75,13 @@ class PartitionedLoss:
         mass = np.maximum(sums.inner_mass, 0.1 * sums.soft_mass)
         shift = sums.total / mass * units.centred
         if units.centred:
-            self._slopes = sums.inner_pull / mass
+            self._slopes = sums.inner_score / mass
             self._offset = guess + shift + (self._slopes * flat(coef)).sum(axis=0)
         feasible = (np.abs(shift) <= _MARGIN * tau) & (sums.inner_mass == mass)
-        energy = sums.energy - shift @ (2 * sums.inner_total - shift * sums.inner_mass)
+        squares = sums.squares - shift @ (2 * sums.inner_total - shift * sums.inner_mass)
         return PassEvaluation(
-            (sums.pull - sums.inner_pull * shift).reshape(self.shape) / n,
-            max(float(energy), 0.0) / n,
+            (sums.score - sums.inner_score * shift).reshape(self.shape) / n,
+            max(float(squares), 0.0) / n,
             sums.excess / n + tau * float(np.abs(shift).sum()),
             guess + shift,
             float(shift @ shift) / 2 if (feasible | (shift == 0)).all() else np.inf,
@@ -114,8 +114,8 @@ class PartitionedLoss:
     def _mean_shifts(self, sums: _Scores, moved: Array) -> Array:
         if np.isinf(self.pilot.choice.mean_tau):
             return np.zeros(moved.size)
-        means, squares = sums.tamed / self.n_rows
-        spreads = np.sqrt(np.maximum(squares - means**2, 0))
+        means, squared = sums.tamed / self.n_rows
+        spreads = np.sqrt(np.maximum(squared - means**2, 0))
         # Two points with the mean and variance of the clipped residuals stand in for them.
         pairs = np.column_stack([means - moved - spreads, means - moved + spreads])
         return np.array([mean_shift(pair, np.full(2, self.n_rows / 2), np.inf) for pair in pairs])

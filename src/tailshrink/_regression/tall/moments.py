@@ -21,7 +21,7 @@ from ..._solvers.losses import MomentLoss
 from ..._solvers.result import Fit, Goal
 from ..._tuning.problem import PLAIN, Shrinkage
 from ..._types import Array
-from ..models import Model
+from ..models import RegressionModel
 from .units import Units, flat
 
 _CAP_IN_TAUS = 20.0  # On a residual in the loss at the pilot, which is the same for every alpha.
@@ -31,16 +31,16 @@ _BATCH_ENTRIES = 1 << 19
 
 @dataclass(frozen=True)
 class Quadratic(Sums):
-    """``value - <pull, step> + <step, gram @ step> / 2``; a step's last row is the intercept's."""
+    """``value - <score, step> + <step, gram @ step> / 2``; a step's last row is the intercept's."""
 
     gram: Array
-    pull: Array
+    score: Array
     value: float
     mass: float
     inliers: Array  # The mass within tau, for each target.
 
     def at(self, step: Array) -> float:
-        return self.value - float(np.vdot(step, self.pull - self.gram @ step / 2))
+        return self.value - float(np.vdot(step, self.score - self.gram @ step / 2))
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class MomentPass:
     def __call__(self, block: Block, start: int) -> FoldSums:
         """Sum one partition, whose first row is row `start` of all."""
         width, n_targets = len(self.anchor.coef) + 1, self.anchor.intercept.size
-        gram, pull = np.zeros((width, width)), np.zeros((width, n_targets))
-        folds = [Quadratic(gram, pull, 0.0, 0.0, np.zeros(n_targets))] * self.n_folds
+        gram, score = np.zeros((width, width)), np.zeros((width, n_targets))
+        folds = [Quadratic(gram, score, 0.0, 0.0, np.zeros(n_targets))] * self.n_folds
         height = self.n_folds * max(_BATCH_ENTRIES // width, 2 * width)
         for first in range(0, len(block.X), height):
             parts = self._batch(block.taken(slice(first, first + height)), start + first)
@@ -88,14 +88,14 @@ class MomentPass:
         """Expand the loss of these rows. `X` is overwritten."""
         sizes, tau = np.abs(residuals), self.shrinkage.loss_tau
         scores = np.clip(residuals, -tau, tau) * counts[:, None]
-        pull = np.vstack([X.T @ scores, scores.sum(axis=0)])
+        score = np.vstack([X.T @ scores, scores.sum(axis=0)])
         curvatures = np.where(sizes <= tau, 1.0, self.outlier_curvature * kept_share(sizes, tau))
         roots = np.sqrt(counts * curvatures.mean(axis=1))
         X *= roots[:, None]
         edge = roots @ X
         gram = np.block([[X.T @ X, edge[:, None]], [edge, roots @ roots]])
         value = counts @ huber_loss(np.minimum(sizes, _CAP_IN_TAUS * tau), tau).sum(axis=1)
-        return Quadratic(gram, pull, float(value), float(counts.sum()), counts @ (sizes <= tau))
+        return Quadratic(gram, score, float(value), float(counts.sum()), counts @ (sizes <= tau))
 
 
 class Expansion:
@@ -105,12 +105,12 @@ class Expansion:
         self.shape, self.fit_intercept = pilot.coef.shape, fit_intercept
         self.anchor = _stacked(pilot)
         total = sum(folds[1:], folds[0])
-        # The curvature is that of the inliers. Targets share it, so their pulls make up for that.
+        # The curvature is that of the inliers. Targets share it, so their scores make up for that.
         inliers = np.maximum(total.inliers, 0.1 * total.gram[-1, -1])
         scale, per_target = inliers.mean() / total.gram[-1, -1], inliers.mean() / inliers
         self.target_curvatures = 1 / per_target
         self.folds = [
-            replace(fold, gram=fold.gram * scale, pull=fold.pull * per_target)
+            replace(fold, gram=fold.gram * scale, score=fold.score * per_target)
             for fold in folds
             if fold.mass > 0
         ]
@@ -120,24 +120,24 @@ class Expansion:
         first, *others = (fold for k, fold in enumerate(self.folds) if k != without)
         total = sum(others, first)
         gram = total.gram / total.mass
-        cross = gram @ self.anchor + total.pull / total.mass
-        energy = 2 * total.at(-self.anchor) / total.mass
+        cross = gram @ self.anchor + total.score / total.mass
+        squares = 2 * total.at(-self.anchor) / total.mass
         weight = gram[-1, -1]
         x_mean, y_mean = (row / weight * self.fit_intercept for row in (gram[-1, :-1], cross[-1]))
         matrix = centred(gram[:-1, :-1].copy(), x_mean, weight)
         cross = cross[:-1] - weight * np.outer(x_mean, y_mean)
-        # An expansion may dip below zero, but has at least the energy that one feature explains.
+        # An expansion may dip below zero, but has at least the variance that one feature explains.
         varies = matrix.diagonal() > 0
         least = (np.square(cross[varies]).sum(axis=1) / matrix.diagonal()[varies]).max(initial=0.0)
-        energy = max(energy - weight * float(y_mean @ y_mean), float(least))
-        return MomentLoss(Gram(matrix, x_mean), cross.reshape(self.shape), energy, x_mean, y_mean)
+        squares = max(squares - weight * float(y_mean @ y_mean), float(least))
+        return MomentLoss(Gram(matrix, x_mean), cross.reshape(self.shape), squares, x_mean, y_mean)
 
-    def noise_level(self, model: Model) -> float:
-        """Return the alpha that noise alone would reach, from how the folds' pulls differ."""
-        loss, pulls = self.loss(), [fold.pull[:-1] / fold.mass for fold in self.folds]
-        noises = ((a - b).reshape(self.shape) for a, b in pairwise(pulls))
+    def noise_level(self, model: RegressionModel) -> float:
+        """Return the alpha that noise alone would reach, from how the folds' scores differ."""
+        loss, fold_scores = self.loss(), [fold.score[:-1] / fold.mass for fold in self.folds]
+        noises = ((a - b).reshape(self.shape) for a, b in pairwise(fold_scores))
         levels = [model.make_solver(replace(loss, cross=each)).largest_alpha() for each in noises]
-        return float(np.mean(levels) / np.sqrt(2 * len(pulls)))
+        return float(np.mean(levels) / np.sqrt(2 * len(fold_scores)))
 
     def held_out_loss(self, fold: int, fit: Fit) -> float:
         """Return the mean loss of one response of `fold`."""
@@ -149,7 +149,7 @@ class Expansion:
 class FoldPaths:
     """What `PathSearch` asks of a problem. A fold is one row, whose residual has its loss."""
 
-    model: Model
+    model: RegressionModel
     expansion: Expansion
     top: float
     needs_no_penalty = True

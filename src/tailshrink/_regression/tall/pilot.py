@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._rows import Block
-from ..._selection.loss import Loss
+from ..._selection.loss import ValidationLoss
 from ..._solvers.losses import RowLoss
 from ..._solvers.result import Fit, Goal
 from ..._threads import borrowed_threads
 from ..._tuning.problem import Choice, Shrinkage
 from ..._types import Array
-from ..models import Model
+from ..models import RegressionModel
 from ..outcome import RegressionSettings
 from ..penalty_choice import tune_with_rivals
 from ..problem import RegressionProblem
@@ -24,7 +24,7 @@ _GOAL = Goal(tol=1e-5, max_iter=2000)
 class Pilot:
     """Where the fit to all the rows starts."""
 
-    model: Model  # The winner, if there were rivals.
+    model: RegressionModel  # The winner, if there were rivals.
     choice: Choice  # With thresholds for all the rows, but the sample's alpha.
     growth: float  # The root of how many times more rows there are than in the sample.
     fit: Fit  # Zero unless residuals are shrunk.
@@ -33,7 +33,9 @@ class Pilot:
     dominating_rows: Array  # Of the sample.
 
 
-def run_pilot(model: Model, units: Units, settings: RegressionSettings, sample: Block) -> Pilot:
+def run_pilot(
+    model: RegressionModel, units: Units, settings: RegressionSettings, sample: Block
+) -> Pilot:
     """Choose the shrinkage on `sample`, and fit it."""
     request, dominating = settings.request, np.zeros(0, np.intp)
     mass = units.counts(sample).sum()
@@ -48,7 +50,9 @@ def run_pilot(model: Model, units: Units, settings: RegressionSettings, sample: 
         problem, choice = tune_with_rivals(problem, request)
         shrinkage = choice.shrinkage
         if request.tau == "auto" and request.shrink != "none":
-            gentlest = Loss.for_mean(problem.response, problem.counts, problem.tail_count).tau
+            gentlest = ValidationLoss.for_mean(
+                problem.response, problem.counts, problem.tail_count
+            ).tau
             shrinkage = _grown(shrinkage, gentlest, growth, units.largest_response)
         choice = replace(choice, shrinkage=shrinkage, mean_tau=choice.mean_tau * growth)
         shape = (features.X.shape[1], *target.values.shape[1:])

@@ -14,7 +14,7 @@ from ..._shrinkage.summaries import median
 from ..._solvers.designs import Design
 from ..._tuning.problem import Shrinkage
 from ..._types import Array
-from ..features import Features, Layout
+from ..features import DesignRules, Features
 from ..response import Response
 from ..shrunk import shrunk_responses
 
@@ -60,7 +60,7 @@ class Survey(Sums):
 class Units:
     """The centres and scales of all the data, to apply to any block of it."""
 
-    layout: Layout
+    layout: DesignRules
     centred: bool
     standardize: bool
     summary: ColumnSummary
@@ -73,7 +73,7 @@ class Units:
 
     @classmethod
     def of(
-        cls, rows: Rows, survey: Survey, layout: Layout, centred: bool, standardize: bool
+        cls, rows: Rows, survey: Survey, layout: DesignRules, centred: bool, standardize: bool
     ) -> "Units":
         if survey.mass == 0:
             raise ValueError("sample_weight is zero for every row; at least one must be positive.")

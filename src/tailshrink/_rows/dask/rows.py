@@ -86,7 +86,7 @@ class OnWorker:
         job = on_worker(partial(_with_warnings, function), self.task)
         result, caught = self.partitions.compute(job)
         for warning in caught:
-            warn(str(warning), type(warning), stacklevel=5)
+            warn(str(warning), type(warning))
         return result
 
     def then(self, function: Callable[[Any], Any]) -> Held:

@@ -15,7 +15,7 @@ from ..._types import Array
 from ..result import Solution
 from .algebra import svd, with_low_rank
 from .box import Box
-from .cells import Cells
+from .cells import CellGroups
 from .certify import certify
 from .entries import Entries
 from .factors import Factors
@@ -88,7 +88,7 @@ class _Splitting:
         low_rank_step: LowRankStep,
     ) -> None:
         self._entries, self._objective, self._box = entries, objective, box
-        self._cells, self._low_rank_step = Cells(entries), low_rank_step
+        self._cells, self._low_rank_step = CellGroups(entries), low_rank_step
         self._effects = Factors.constant(entries.shape)
         self._halves = fit.left * fit.singular_values, fit.right
         self._theta = self._halves[0] @ self._halves[1].T

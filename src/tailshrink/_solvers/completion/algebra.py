@@ -11,7 +11,7 @@ from ..._threads import split
 from ..._types import Array
 from .factors import Effects, Factors
 from .lanes import padded_zeros
-from .observations import Point
+from .observations import FactorPoint
 
 
 def product(tall: Array, small: Array) -> Array:
@@ -63,7 +63,7 @@ def padded(block: Array, dtype: Any) -> Array:
     return out
 
 
-def as_point(fit: Factors, left: Array, right: Array, effects: bool, dtype: Any) -> Point:
+def as_point(fit: Factors, left: Array, right: Array, effects: bool, dtype: Any) -> FactorPoint:
     """Return ``left @ right.T`` plus the level and effects of `fit`, which take two columns."""
     rank = left.shape[1]
     lefts, rights = (padded_zeros(len(side), rank + 2 * effects, dtype) for side in (left, right))
@@ -71,7 +71,7 @@ def as_point(fit: Factors, left: Array, right: Array, effects: bool, dtype: Any)
     if effects:
         lefts[:, rank], rights[:, rank] = fit.row_effects, 1.0
         lefts[:, rank + 1], rights[:, rank + 1] = 1.0, fit.col_effects
-    return Point(lefts, rights, fit.level)
+    return FactorPoint(lefts, rights, fit.level)
 
 
 def with_low_rank(fit: Factors, left: Array, right: Array) -> Factors:
@@ -127,8 +127,8 @@ def _trade_with_columns(
         means = right.mean(axis=0)
         spread = inner(right, right) - len(right) * np.outer(means, means)
         sizes, axes = np.linalg.eigh(spread)
-        pull = alpha * left.sum(axis=0) - ridge * (effect - effect.mean()) @ right
+        score = alpha * left.sum(axis=0) - ridge * (effect - effect.mean()) @ right
         sizes = np.maximum(sizes, 1e-12 * np.einsum("ij,ij->", right, right))
-        shift = axes @ (pull @ axes / (ridge * sizes + alpha * len(left)))
+        shift = axes @ (score @ axes / (ridge * sizes + alpha * len(left)))
         left, effect = left - shift, effect + right @ shift
     return replace(fit, col_effects=effect - effect.mean(), level=level + effect.mean()), left

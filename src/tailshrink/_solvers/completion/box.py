@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Array
 from .algebra import product, with_low_rank
-from .cells import Cells
+from .cells import CellGroups
 from .factors import Factors
 from .objective import Objective
 
@@ -74,7 +74,7 @@ class Box:
         margin = np.minimum((high - low) / 2, objective.scales.typical or np.inf)
         return np.clip(fit.level + fit.col_effects, low + margin, high - margin)
 
-    def gap(self, cells: Cells, objective: Objective, fit: Factors, push: Array) -> float:
+    def gap(self, cells: CellGroups, objective: Objective, fit: Factors, push: Array) -> float:
         """Return the duality gap of a `fit` inside the box, whose walls push back by `push`."""
         matrix = fit.dense()
         residuals = cells.residuals(matrix)

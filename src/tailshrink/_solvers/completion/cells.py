@@ -11,7 +11,7 @@ from .entries import Entries
 from .factors import Factors
 
 
-class Cells:
+class CellGroups:
     """Entries sorted by cell, and by value within a cell."""
 
     def __init__(self, entries: Entries) -> None:
@@ -51,13 +51,13 @@ def _minimise(
         centre, point = matrix[places[first]], values[(first + end) // 2]
         low, high = min(centre, values[first]), max(centre, values[end - 1])
         for _ in range(300):
-            # The slope is `weight * point - pull` for as long as no residual crosses tau.
-            weight, pull = stiffness, stiffness * centre
+            # The slope is `weight * point - score` for as long as no residual crosses tau.
+            weight, score = stiffness, stiffness * centre
             for entry in range(first, end):
                 residual = values[entry] - point
                 weight += abs(residual) <= tau
-                pull += values[entry] if abs(residual) <= tau else np.copysign(tau, residual)
-            root = pull / weight if weight > 0 else pull * np.inf if pull else point
+                score += values[entry] if abs(residual) <= tau else np.copysign(tau, residual)
+            root = score / weight if weight > 0 else score * np.inf if score else point
             if root == point:
                 break
             low, high = (point, high) if root > point else (low, point)

@@ -11,7 +11,7 @@ from .algebra import as_point
 from .descent import descend
 from .factors import Factors
 from .objective import Objective
-from .observations import Observations, Pull
+from .observations import Observations, Score
 from .spectrum import norm_bound
 
 _MAX_ROUNDS = 25
@@ -33,17 +33,17 @@ def certify(
 ) -> Certificate:
     """Return a true duality gap, in float64: if above `target`, a loose one unless `thorough`."""
     fit = settle_effects(data, objective, fit, target / 10)
-    pull = pull_at(data, objective, fit, keep=True)
-    alignment = float(np.einsum("ij,ij->", pull.right[:, : fit.rank], fit.right))
+    score = score_at(data, objective, fit, keep=True)
+    alignment = float(np.einsum("ij,ij->", score.right[:, : fit.rank], fit.right))
     nuclear_norm = float(fit.singular_values.sum())
 
     def gap_at(norm: float) -> float:
-        gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, nuclear_norm, norm)
-        return gap + _effects_gap(objective, fit, pull, objective.share(norm))
+        gap = objective.low_rank_gap(score.squares, score.excess, alignment, nuclear_norm, norm)
+        return gap + _effects_gap(objective, fit, score, objective.share(norm))
 
-    assert pull.residuals is not None
+    assert score.residuals is not None
     enough = _largest_passing(gap_at, objective.alpha, target)
-    norm, directions = norm_bound(pull.residuals, fit.right, enough, thorough, rng)
+    norm, directions = norm_bound(score.residuals, fit.right, enough, thorough, rng)
     return Certificate(fit, gap_at(norm), directions)
 
 
@@ -58,17 +58,17 @@ def _largest_passing(gap_at: Callable[[float], float], alpha: float, target: flo
     return alpha * (1 + 10**low)
 
 
-def pull_at(
+def score_at(
     data: Observations,
     objective: Objective,
     fit: Factors,
     dtype: Any = np.float64,
     keep: bool = False,
-) -> Pull:
-    """Pass over the residuals of `fit`; `Pull.left` begins with ``R @ fit.right``."""
+) -> Score:
+    """Pass over the residuals of `fit`; `Score.left` begins with ``R @ fit.right``."""
     effects = objective.effects is not None
     point = as_point(fit, fit.left * fit.singular_values, fit.right, effects, dtype)
-    return data.pull(point, objective.tau, objective.scales.far, keep)
+    return data.score(point, objective.tau, objective.scales.far, keep)
 
 
 def settle_effects(
@@ -91,8 +91,8 @@ def settle_effects(
     )
     best = np.inf
     for round_ in range(_MAX_ROUNDS):
-        plain, pull = _centred(data, objective, plain)
-        gap = _effects_gap(objective, plain, pull, 1.0)
+        plain, score = _centred(data, objective, plain)
+        gap = _effects_gap(objective, plain, score, 1.0)
         if gap <= target or (round_ > 8 and gap >= best):
             break
         best = min(best, gap)
@@ -103,20 +103,20 @@ def settle_effects(
     )
 
 
-def _centred(data: Observations, objective: Objective, fit: Factors) -> tuple[Factors, Pull]:
+def _centred(data: Observations, objective: Objective, fit: Factors) -> tuple[Factors, Score]:
     """Shift the level by Newton steps until the clipped residuals sum to 0."""
-    pull = pull_at(data, objective, fit)
+    score = score_at(data, objective, fit)
     for _ in range(8):
-        if not pull.inliers or abs(pull.total) <= 1e-14 * np.sqrt(pull.energy * data.size):
+        if not score.inliers or abs(score.total) <= 1e-14 * np.sqrt(score.squares * data.size):
             break
-        shifted = replace(fit, level=fit.level + pull.total / pull.inliers)
-        if abs((after := pull_at(data, objective, shifted)).total) >= abs(pull.total):
+        shifted = replace(fit, level=fit.level + score.total / score.inliers)
+        if abs((after := score_at(data, objective, shifted)).total) >= abs(score.total):
             break
-        fit, pull = shifted, after
-    return fit, pull
+        fit, score = shifted, after
+    return fit, score
 
 
-def _effects_gap(objective: Objective, fit: Factors, pull: Pull, share: float) -> float:
+def _effects_gap(objective: Objective, fit: Factors, score: Score, share: float) -> float:
     if objective.effects is None:
         return 0.0
-    return objective.effects_gap(fit, pull.left[:, fit.rank], pull.right[:, fit.rank + 1], share)
+    return objective.effects_gap(fit, score.left[:, fit.rank], score.right[:, fit.rank + 1], share)

@@ -16,7 +16,7 @@ from .algebra import as_point, traded_means, with_low_rank
 from .factors import Factors
 from .lanes import padded_zeros
 from .objective import Objective
-from .observations import Observations, Point
+from .observations import FactorPoint, Observations
 
 _MAX_BACKTRACKS = 12
 
@@ -73,7 +73,7 @@ class _Landscape:
         self.move(self.start, self.start, nothing, nothing)
         self.noise = objective.noise(dtype, self.start.value)
 
-    def _precondition(self, point: Point) -> tuple[Array, Array]:
+    def _precondition(self, point: FactorPoint) -> tuple[Array, Array]:
         """Return each variable's ridge and unit. Padding and constants get a unit of 0."""
         rank, objective = self._fit.rank, self._objective
         ridges, units = np.zeros_like(self.start.position), np.zeros_like(self.start.position)
@@ -98,17 +98,17 @@ class _Landscape:
         old, new = here.position.ravel(), there.position.ravel()
         penalty = _in_slices(_advance, old, step, units, ridges, new)
         level = self._fit.level + float(there.position[-1, 0])
-        point = Point(there.position[self._rows], there.position[self._cols], level)
-        pull = self._data.pull(point, self._objective.tau, self._objective.scales.far)
+        point = FactorPoint(there.position[self._rows], there.position[self._cols], level)
+        score = self._data.score(point, self._objective.tau, self._objective.scales.far)
         self.passes += 1
         last_row = np.zeros(self._units.shape[1], units.dtype)
-        last_row[0] = pull.total
+        last_row[0] = score.total
         sums, first = np.zeros(3), 0
-        for pulls in (pull.left.ravel(), pull.right.ravel(), last_row):
+        for scores in (score.left.ravel(), score.right.ravel(), last_row):
             arrays = new, units, ridges, step, here.gradient, there.gradient, change
-            sums += _in_slices(_slopes, pulls, *(a[first : first + pulls.size] for a in arrays))
-            first += pulls.size
-        there.value, there.steepness = pull.loss + float(penalty), float(sums[2])
+            sums += _in_slices(_slopes, scores, *(a[first : first + scores.size] for a in arrays))
+            first += scores.size
+        there.value, there.steepness = score.loss + float(penalty), float(sums[2])
         return float(sums[0]), float(sums[1])
 
     def as_factors(self, place: _Place) -> Factors:
@@ -220,7 +220,7 @@ def _advance(old: Array, step: Array, units: Array, ridges: Array, new: Array) -
 
 @kernel
 def _slopes(
-    pulls: Array,
+    scores: Array,
     position: Array,
     units: Array,
     ridges: Array,
@@ -231,9 +231,9 @@ def _slopes(
 ) -> tuple[float, float, float]:
     """Set the `new` gradient and its `change`; return both slopes and its squared length."""
     before = after = steepness = 0.0
-    for i in range(pulls.size):
+    for i in range(scores.size):
         previous, along = old[i], step[i]
-        slope = units[i] * (ridges[i] * position[i] - pulls[i])
+        slope = units[i] * (ridges[i] * position[i] - scores[i])
         before += previous * along
         after += slope * along
         steepness += slope * slope

@@ -14,7 +14,7 @@ from .descent import descend
 from .factors import Factors
 from .objective import Objective
 from .observations import Observations
-from .rank import Survey, resize, survey, widen
+from .rank import RankSurvey, resize, survey, widen
 
 # float32 resolves gaps down to about this share of the objective at zero.
 _SINGLE_PRECISION_GAP = 3e-6
@@ -70,11 +70,11 @@ class _Run:
         self.crowded = not fit.rank  # Whether directions outside the fit are likely to matter.
         self.n_iter = self.idle = 0
 
-    def survey(self) -> Survey:
+    def survey(self) -> RankSurvey:
         self.n_iter += 1
         return survey(self._data, self._objective, self._fit, self._dtype)
 
-    def widen(self, seen: Survey) -> Survey:
+    def widen(self, seen: RankSurvey) -> RankSurvey:
         fit = self._fit
         seen, self._probes = widen(self._data, self._objective, fit, seen, self._probes, self._rng)
         self.crowded = seen.right.shape[1] > fit.rank and self._probes.shape[1] < 4
@@ -89,18 +89,18 @@ class _Run:
         self._probes, self.hope = np.hstack([proof.directions, self._probes]), self.hope / 2
         return Solution(proof.fit, proof.gap, self._target, self.n_iter)
 
-    def guess(self, seen: Survey) -> Solution[Factors]:
+    def guess(self, seen: RankSurvey) -> Solution[Factors]:
         """Estimate the distance from the minimum, which near it is second order in the gap."""
         share = _CAUTION * seen.gap / self._value(seen) if seen.gap else 0.0
         return Solution(self._fit, seen.gap * min(1.0, share), self._target, self.n_iter)
 
-    def _value(self, seen: Survey) -> float:
+    def _value(self, seen: RankSurvey) -> float:
         """Return roughly the objective, without letting wild values inflate it."""
         penalty = self._objective.alpha * float(self._fit.singular_values.sum())
-        value = seen.pull.energy / 2 + seen.pull.excess + penalty
+        value = seen.score.squares / 2 + seen.score.excess + penalty
         return max(seen.gap, min(value, self._objective.scales.at_zero))
 
-    def improve(self, seen: Survey, max_iter: int, certified: bool) -> None:
+    def improve(self, seen: RankSurvey, max_iter: int, certified: bool) -> None:
         data, objective = self._data, self._objective
         fit, self._length, passes = resize(data, objective, self._fit, seen, self._length)
         floor = _SINGLE_PRECISION_GAP * objective.scales.at_zero

@@ -100,8 +100,8 @@ def scatter(starts: Array, cols: Array, weights: Array, left: Array, out: Array)
 def clip_residuals(
     values: Array, fit: Array, level: float, tau: float, far: float, sums: Array
 ) -> None:
-    """Turn `fit` into clipped residuals, and add to `sums` the first five fields of a `Pull`."""
-    loss = total = energy = excess = inliers = 0.0
+    """Turn `fit` into clipped residuals, and add to `sums` the first five fields of a `Score`."""
+    loss = total = squares = excess = inliers = 0.0
     for entry in range(values.size):
         value, predicted = values[entry], fit[entry] + level
         residual = value - predicted
@@ -111,13 +111,13 @@ def clip_residuals(
         loss += psi * (near - predicted - 0.5 * psi)
         loss += (psi - clip(value, tau)) * (value - near)
         total += psi
-        energy += psi * psi
+        squares += psi * psi
         excess += psi * (clip(residual, far) - psi)
         inliers += psi == residual
         fit[entry] = psi
     sums[0] += loss
     sums[1] += total
-    sums[2] += energy
+    sums[2] += squares
     sums[3] += excess
     sums[4] += inliers
 

@@ -58,10 +58,10 @@ class Objective:
         return replace(self, effects=self.effects and Effects(*self.effects[::-1]))
 
     def low_rank_gap(
-        self, energy: float, excess: float, alignment: float, nuclear_norm: float, norm: float
+        self, squares: float, excess: float, alignment: float, nuclear_norm: float, norm: float
     ) -> float:
         """Return the gap, effects aside, if the residual matrix has spectral norm `norm`."""
-        return duality_gap(energy, excess, alignment, self.alpha * nuclear_norm, self.share(norm))
+        return duality_gap(squares, excess, alignment, self.alpha * nuclear_norm, self.share(norm))
 
     def effects_gap(self, fit: Factors, row_sums: Array, col_sums: Array, share: float) -> float:
         """Return what the effects add to the gap, given the sums of the clipped residuals."""

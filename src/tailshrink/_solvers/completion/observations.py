@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from ..._types import Array
 
 
-class Point(NamedTuple):
+class FactorPoint(NamedTuple):
     """The matrix ``level + left @ right.T``."""
 
     left: Array
@@ -28,12 +28,12 @@ class Residuals(Protocol):
         """Return ``R.T @ R @ block``."""
 
 
-class Pull(NamedTuple):
+class Score(NamedTuple):
     """What the clipped residuals, psi, come to at one point."""
 
     loss: float  # Huber's, less a constant.
     total: float  # The sum of psi.
-    energy: float  # As `duality_gap` defines these two.
+    squares: float  # As `duality_gap` defines these two.
     excess: float
     inliers: float  # How many residuals are within tau.
     left: Array  # R @ point.right
@@ -47,11 +47,11 @@ class Observations(Protocol):
     shape: tuple[int, int]
     size: int
 
-    def pull(self, point: Point, tau: float, far: float, keep: bool = False) -> Pull:
-        """Pass over the residuals at `point`; `keep` asks for `Pull.residuals`."""
+    def score(self, point: FactorPoint, tau: float, far: float, keep: bool = False) -> Score:
+        """Pass over the residuals at `point`; `keep` asks for `Score.residuals`."""
 
-    def curvatures(self, point: Point, tau: float) -> tuple[Array, Array]:
+    def curvatures(self, point: FactorPoint, tau: float) -> tuple[Array, Array]:
         """Return ``W @ right**2`` and ``W.T @ left**2``; W holds ``min(1, tau / |residual|)``."""
 
-    def minus(self, point: Point) -> "Observations":
+    def minus(self, point: FactorPoint) -> "Observations":
         """Return the same cells, with `point` taken off their values."""

@@ -12,7 +12,7 @@ from ..._threads import split
 from ..._types import Array
 from . import kernels
 from .lanes import padded_zeros
-from .observations import Point, Pull
+from .observations import FactorPoint, Score
 
 Result = TypeVar("Result")
 
@@ -28,12 +28,12 @@ class SortedEntries:
         self.size = values.size
         self.starts, self.cols, self.values = starts, cols, values
 
-    def pull(self, point: Point, tau: float, far: float, keep: bool = False) -> Pull:
+    def score(self, point: FactorPoint, tau: float, far: float, keep: bool = False) -> Score:
         left, right, level = point
         left_out = _zeros_like(left)
         kept = np.empty(self.size if keep else 0, left.dtype)
 
-        def pull_part(first: int, last: int) -> tuple[Array, Array]:
+        def score_part(first: int, last: int) -> tuple[Array, Array]:
             right_out, sums = _zeros_like(right), np.zeros(5)
             for rows, edges, span in self.runs(first, last):
                 psi = kept[span] if keep else np.empty(span.stop - span.start, left.dtype)
@@ -43,12 +43,14 @@ class SortedEntries:
                 kernels.scatter(edges, self.cols, psi, left[rows], right_out)
             return right_out, sums
 
-        right_parts, sums = zip(*self.in_parts(pull_part, left.shape[1]), strict=True)
-        loss, total, energy, excess, inliers = _added(sums).tolist()
+        right_parts, sums = zip(*self.in_parts(score_part, left.shape[1]), strict=True)
+        loss, total, squares, excess, inliers = _added(sums).tolist()
         residuals = SortedResiduals(self, kept) if keep else None
-        return Pull(loss, total, energy, excess, inliers, left_out, _added(right_parts), residuals)
+        return Score(
+            loss, total, squares, excess, inliers, left_out, _added(right_parts), residuals
+        )
 
-    def curvatures(self, point: Point, tau: float) -> tuple[Array, Array]:
+    def curvatures(self, point: FactorPoint, tau: float) -> tuple[Array, Array]:
         left, right, level = point
         left_out, right_squares = _zeros_like(left), np.square(right, out=_zeros_like(right))
 
@@ -65,7 +67,7 @@ class SortedEntries:
 
         return left_out, _added(self.in_parts(weigh_part, left.shape[1]))
 
-    def minus(self, point: Point) -> "SortedEntries":
+    def minus(self, point: FactorPoint) -> "SortedEntries":
         rest = np.empty(self.size)
 
         def subtract_part(first: int, last: int) -> None:

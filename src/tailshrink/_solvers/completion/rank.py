@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._types import Array
 from .algebra import as_point, inner, orthonormal, padded, product, svd
-from .certify import pull_at
+from .certify import score_at
 from .factors import Factors
 from .lanes import LANES
 from .objective import Objective
-from .observations import Observations, Pull
+from .observations import Observations, Score
 from .spectrum import explore
 
 _MOST_PROBES = 64
@@ -21,34 +21,34 @@ _CLIFF = 1.25
 
 
 @dataclass(frozen=True)
-class Survey:
+class RankSurvey:
     """The residuals of a fit, seen along its right vectors and perhaps some new ones."""
 
-    pull: Pull
+    score: Score
     right: Array
     image: Array  # R @ right
     gap: float  # What the gap would be if R were largest in these directions.
 
 
-def survey(data: Observations, objective: Objective, fit: Factors, dtype: Any) -> Survey:
+def survey(data: Observations, objective: Objective, fit: Factors, dtype: Any) -> RankSurvey:
     """Look at the residuals along the fit's own right vectors."""
-    pull = pull_at(data, objective, fit, dtype, keep=True)
-    return _surveyed(data, objective, fit, pull, fit.right, pull.left[:, : fit.rank])
+    score = score_at(data, objective, fit, dtype, keep=True)
+    return _surveyed(data, objective, fit, score, fit.right, score.left[:, : fit.rank])
 
 
 def widen(
     data: Observations,
     objective: Objective,
     fit: Factors,
-    seen: Survey,
+    seen: RankSurvey,
     probes: Array,
     rng: np.random.Generator,
-) -> tuple[Survey, Array]:
+) -> tuple[RankSurvey, Array]:
     """Add directions in which the residuals exceed alpha, searching from `probes`.
 
     Also returns the next best directions, from which the next search should start.
     """
-    residuals, dtype, n_cols = seen.pull.residuals, seen.pull.left.dtype, data.shape[1]
+    residuals, dtype, n_cols = seen.score.residuals, seen.score.left.dtype, data.shape[1]
     assert residuals is not None
     width = int(np.clip(fit.rank // (2 * LANES) * LANES, 2 * LANES, _MOST_PROBES))
     start = rng.standard_normal((n_cols, width)) / np.sqrt(n_cols)
@@ -66,25 +66,25 @@ def widen(
     if count:
         image = residuals.times(padded(probes[:, :count], dtype))[:, :count]
         blocks = np.hstack([seen.right, probes[:, :count]]), np.hstack([seen.image, image])
-        seen = _surveyed(data, objective, fit, seen.pull, *blocks)
-    return replace(seen, pull=seen.pull._replace(residuals=None)), probes[:, count:]
+        seen = _surveyed(data, objective, fit, seen.score, *blocks)
+    return replace(seen, score=seen.score._replace(residuals=None)), probes[:, count:]
 
 
 def _surveyed(
-    data: Observations, objective: Objective, fit: Factors, pull: Pull, right: Array, image: Array
-) -> Survey:
+    data: Observations, objective: Objective, fit: Factors, score: Score, right: Array, image: Array
+) -> RankSurvey:
     rank, values, image = fit.rank, fit.singular_values, image.astype(np.float64, copy=False)
     alignment = float(np.einsum("ij,ij->j", fit.left, image[:, :rank]) @ values)
     norm = float(np.sqrt(np.linalg.eigvalsh(inner(image, image)).max(initial=0.0)))
-    gap = objective.low_rank_gap(pull.energy, pull.excess, alignment, float(values.sum()), norm)
+    gap = objective.low_rank_gap(score.squares, score.excess, alignment, float(values.sum()), norm)
     if objective.effects is not None:
-        sums = pull.left[:, rank], pull.right[:, rank + 1]
+        sums = score.left[:, rank], score.right[:, rank + 1]
         gap += objective.effects_shortfall(fit, *sums, data.size)
-    return Survey(pull, right, image, gap)
+    return RankSurvey(score, right, image, gap)
 
 
 def resize(
-    data: Observations, objective: Objective, fit: Factors, seen: Survey, length: float
+    data: Observations, objective: Objective, fit: Factors, seen: RankSurvey, length: float
 ) -> tuple[Factors, float, int]:
     """Take proximal gradient steps on S in ``left @ S @ right.T``, over the surveyed subspace.
 
@@ -95,7 +95,7 @@ def resize(
     if not seen.right.size:
         return fit, length, 0
     subspace = _Subspace(data, objective, fit, seen)
-    here, noise = subspace.start, objective.noise(seen.pull.left.dtype, subspace.start.value)
+    here, noise = subspace.start, objective.noise(seen.score.left.dtype, subspace.start.value)
     for passes in range(1, 13):
         there = subspace.step(here, length)
         move = there.matrix - here.matrix
@@ -124,19 +124,21 @@ class _Core(NamedTuple):
 
 class _Subspace:
     def __init__(
-        self, data: Observations, objective: Objective, fit: Factors, seen: Survey
+        self, data: Observations, objective: Objective, fit: Factors, seen: RankSurvey
     ) -> None:
         self._data, self._objective, self._fit = data, objective, fit
         self._left, self._right, rank = fit.left, seen.right, fit.rank
         if seen.right.shape[1] > rank:
             self._left = np.hstack([fit.left, orthonormal(seen.image[:, rank:], fit.left)])
-        dtype, effects = seen.pull.left.dtype, objective.effects is not None
+        dtype, effects = seen.score.left.dtype, objective.effects is not None
         self._point = as_point(fit, seen.image, seen.right, effects, dtype)
         self._basis = self._left.astype(dtype, copy=False)
         slope = inner(self._left, seen.image)
         matrix = np.zeros(slope.shape)
         matrix[:rank, :rank] = np.diag(fit.singular_values)
-        self.start = _Core(matrix, None, seen.pull.loss + objective.alpha * np.trace(matrix), slope)
+        self.start = _Core(
+            matrix, None, seen.score.loss + objective.alpha * np.trace(matrix), slope
+        )
 
     def step(self, here: _Core, length: float) -> _Core:
         objective, basis, width = self._objective, self._basis, self._right.shape[1]
@@ -146,9 +148,9 @@ class _Subspace:
         values = values[:rank] - length * objective.alpha
         matrix = (left_turn * values) @ right_turn.T
         self._point.left[:, :width] = product(basis, matrix.astype(basis.dtype))
-        pull = self._data.pull(self._point, objective.tau, objective.scales.far)
-        slope = inner(basis, pull.left[:, :width]).astype(np.float64)
-        value = pull.loss + objective.alpha * values.sum()
+        score = self._data.score(self._point, objective.tau, objective.scales.far)
+        slope = inner(basis, score.left[:, :width]).astype(np.float64)
+        value = score.loss + objective.alpha * values.sum()
         return _Core(matrix, (left_turn, values, right_turn), value, slope)
 
     def as_factors(self, core: _Core) -> Factors:

@@ -11,8 +11,8 @@ from ..certificate import huber_loss
 from ..result import Solution
 from .admm import SemidefiniteStep, solve_admm, threshold_step
 from .box import Box
-from .cells import Cells, decomposed
-from .certify import pull_at, settle_effects
+from .cells import CellGroups, decomposed
+from .certify import score_at, settle_effects
 from .entries import Entries
 from .factored import solve_factored
 from .factors import Effects, Factors
@@ -113,7 +113,7 @@ def largest_alpha(
     with borrowed_threads():
         fit = Factors.constant(entries.shape, scales.centre)
         fit = settle_effects(data, objective, fit, 1e-8 * scales.at_zero)
-        residuals = pull_at(data, objective, fit, keep=True).residuals
+        residuals = score_at(data, objective, fit, keep=True).residuals
         assert residuals is not None
         return spectral_norm(residuals, entries.shape[1], np.random.default_rng(0))
 
@@ -183,7 +183,7 @@ def _interpolate(
 ) -> Solution[Factors]:
     """Solve the problem without a penalty: each seen cell alone, and the level elsewhere."""
     _require_dense(entries.shape, "A fit with alpha=0", "Use a positive alpha.")
-    cells, fit = Cells(entries), Factors.constant(entries.shape, objective.scales.centre)
+    cells, fit = CellGroups(entries), Factors.constant(entries.shape, objective.scales.centre)
     best = cells.nearest(fit.dense(), 0.0, objective.tau)
     if box is not None:
         best = np.clip(best, box.low, box.high)

@@ -41,7 +41,7 @@ def solve_table(
     table: Array, objective: Objective, fit: Factors, target: float, max_iter: int
 ) -> Solution[Factors]:
     """Improve `fit` to a tall `table`, in which NaN is unseen, for as long as that pays."""
-    state = _Splitting(table, objective, fit)
+    state = _TableSplitting(table, objective, fit)
     anderson = Anderson(table.size, state.dtype)
     gap, gap_per_step, checked = np.inf, 0.0, 0
     for n_iter in range(1, max_iter + 1):
@@ -60,7 +60,7 @@ def solve_table(
     return Solution(state.as_factors(), gap, target, n_iter)
 
 
-class _Splitting:
+class _TableSplitting:
     """The iterate is the fit plus the multiplier over the stiffness, less the centre."""
 
     def __init__(self, table: Array, objective: Objective, fit: Factors) -> None:
@@ -153,8 +153,8 @@ class _Splitting:
         psi, excess = self._clipped_residuals()
         gram = inner(psi, psi)
         top = np.linalg.eigvalsh(gram)[-1]
-        pulls = np.einsum("ij,ij->j", inner(psi, self._left), self._right)
-        alignment = float(pulls @ (self._values / self._lengths))
+        scores = np.einsum("ij,ij->j", inner(psi, self._left), self._right)
+        alignment = float(scores @ (self._values / self._lengths))
         sums = float(np.trace(gram)), excess, alignment, float(self._values.sum())
         gap = objective.low_rank_gap(*sums, float(np.sqrt(max(top, 0.0))))
         if objective.effects is None:
@@ -186,9 +186,9 @@ def _shrunk_means(
     extra = (passed / (1 + passed / ridge) - plain) / np.square(lengths)
     both = np.stack([means, np.ones_like(means)])
     along = ((both @ vectors) * extra).astype(means.dtype)
-    pull, level_pull = plain * both.astype(np.float64) + along @ vectors.T
-    level = float(pull.sum() / level_pull.sum())
-    return level, (pull - level * level_pull) / ridge
+    score, level_score = plain * both.astype(np.float64) + along @ vectors.T
+    level = float(score.sum() / level_score.sum())
+    return level, (score - level * level_score) / ridge
 
 
 @kernel
@@ -205,8 +205,8 @@ def _reflect(
     for cell in range(table.size):
         here, value = iterate[cell], table[cell]
         move = fit[cell] - here
-        pull = clip((value - fit[cell] - move) * share, limit)
-        move = relaxation * (move + pull if value == value else move)
+        score = clip((value - fit[cell] - move) * share, limit)
+        move = relaxation * (move + score if value == value else move)
         step[cell], image[cell] = move, here + move
 
 

@@ -9,7 +9,7 @@ from ..._jit import clip, kernel
 from ..._shrinkage.summaries import huber_location
 from ..._types import Array
 from ..designs import Storage
-from .penalty import Levels, proximal
+from .penalty import PenaltyLevels, proximal
 
 # These two take plain arrays and make no views, which spares a short column the cost of
 # reference counting. Unsigned positions spare it a test for negative ones.
@@ -33,20 +33,20 @@ def _slope(
     data: Array, indices: Array, start: int, stop: int, residuals: Array, weights: Array, tau: float
 ) -> tuple[float, float]:
     """Return the negative gradient along one column, and the curvature that its inliers give."""
-    first, pull, curvature = np.uint64(start), 0.0, 0.0
+    first, score, curvature = np.uint64(start), 0.0, 0.0
     if indices.size:
         for k in range(first, np.uint64(stop)):
             value, residual = data[k], residuals[indices[k]]
             weighted = weights[indices[k]] * value
-            pull += weighted * clip(residual, tau)
+            score += weighted * clip(residual, tau)
             curvature += weighted * (value if abs(residual) <= tau else 0.0)
     else:
         for i in range(np.uint64(residuals.size)):
             value, residual = data[first + i], residuals[i]
             weighted = weights[i] * value
-            pull += weighted * clip(residual, tau)
+            score += weighted * clip(residual, tau)
             curvature += weighted * (value if abs(residual) <= tau else 0.0)
-    return pull, curvature
+    return score, curvature
 
 
 @kernel
@@ -74,7 +74,7 @@ def sweep(
     storage: Storage,
     features: Array,
     curvature: Array,
-    levels: Levels,
+    levels: PenaltyLevels,
     weights: Array,
     tau: float,
     fit_intercept: bool,
@@ -94,11 +94,11 @@ def sweep(
             if curvature[at] == 0:
                 continue
             start, stop = starts[features[at]], starts[features[at] + 1]
-            pull, local = _slope(data, indices, start, stop, residuals, weights, tau)
+            score, local = _slope(data, indices, start, stop, residuals, weights, tau)
             # Any step shorter than twice the cautious one still goes downhill.
             local = max(local, 0.55 * curvature[at])
             l1, l2 = l1_level * penalty_weights[at], l2_level * penalty_weights[at]
-            coef[at] = proximal(pull + local * before[at], local, l1, l2, positive)
+            coef[at] = proximal(score + local * before[at], local, l1, l2, positive)
             if coef[at] != before[at]:
                 _subtract_column(data, indices, start, stop, coef[at] - before[at], residuals)
         if fit_intercept:

@@ -14,7 +14,7 @@ from ..gram import centred
 from ..losses import RowLoss, clip_into
 from ..result import Fit
 from . import column_kernels as kernels
-from .penalty import Levels, lasso_gap
+from .penalty import PenaltyLevels, lasso_gap
 from .pruning import Refit
 from .quadratic import Factor, minimise_quadratic
 
@@ -38,7 +38,7 @@ class ColumnSet:
     def revise(self, needed: Array, new: Array) -> None:
         self._select(np.sort(np.concatenate([self.features[needed], new])))
 
-    def minimise(self, coef: Array, levels: Levels, goal: float, max_sweeps: int) -> int:
+    def minimise(self, coef: Array, levels: PenaltyLevels, goal: float, max_sweeps: int) -> int:
         loss, (storage, positions) = self.loss, self._columns
         self._start_at(coef)
         patience = self._sweeps_per_newton()
@@ -54,13 +54,13 @@ class ColumnSet:
             sweeps, until_newton = sweeps + count, until_newton - count
             if count == _MEMORY:
                 self._try_step(coef, _extrapolate(history) - coef, levels, halvings=0)
-            pull, gap = self._pull_and_gap(coef, levels)
+            score, gap = self._score_and_gap(coef, levels)
             if gap <= goal:
                 break
             best, stalls = (gap, 0) if gap < best else (best, stalls + 1)
             if until_newton <= 0 and sweeps < max_sweeps:
                 self._crawls = True
-                self._newton(coef, pull, levels, goal)
+                self._newton(coef, score, levels, goal)
         return sweeps
 
     def refit(self, fit: Fit, start: Array) -> Refit:
@@ -69,17 +69,17 @@ class ColumnSet:
         support._select(np.flatnonzero(start))
         support._gram = self._gram
         coef = start[support.features]
-        free = Levels(np.zeros(coef.size), 0.0, 0.0, False)
+        free = PenaltyLevels(np.zeros(coef.size), 0.0, 0.0, False)
         support._start_at(coef)
         for _ in range(_MOST_REFIT_STEPS):
-            pull = support._pull(self.loss.tau, support._residuals)[0]
+            score = support._score(self.loss.tau, support._residuals)[0]
             gram, mean = support._local_gram(damping=0.05)
             gram.flat[:: coef.size + 1] += 1e-9 * gram.diagonal() + 1e-300
-            step = np.linalg.solve(gram, pull)
+            step = np.linalg.solve(gram, score)
             length = support._try_step(coef, step, free, halvings=6, mean=mean)
-            # Sampling error alone moves the loss by about energy / n for each feature.
+            # Sampling error alone moves the loss by about squares / n for each feature.
             noise = support._sums()[0] * coef.size / self.loss.n_rows
-            if not length or step @ pull < 0.3 * noise:
+            if not length or step @ score < 0.3 * noise:
                 break
         intercept = support._start_at(coef)
         whole = np.zeros(fit.coef.size)
@@ -89,7 +89,7 @@ class ColumnSet:
 
     def _select(self, features: Array) -> None:
         self.features, self._columns = features, self.loss.design.stored(features)
-        self.curvature = self._pull(np.inf, self.loss.weights)[1]
+        self.curvature = self._score(np.inf, self.loss.weights)[1]
 
     def _start_at(self, coef: Array) -> float:
         self._residuals = self.loss.targets[0].copy()
@@ -103,22 +103,27 @@ class ColumnSet:
         self._residuals -= shift
         return shift
 
-    def _pull(self, tau: float, residuals: Array, weights: Array | None = None) -> Array:
+    def _score(self, tau: float, residuals: Array, weights: Array | None = None) -> Array:
         out = np.empty((2, self.features.size))
         weights = self.loss.weights if weights is None else weights
         kernels.slopes(*self._columns, residuals, weights, tau, out)
         return out
 
-    def _pull_and_gap(self, coef: Array, levels: Levels) -> tuple[Array, float]:
-        pull = self._pull(self.loss.tau, self._residuals)[0]
-        return pull, lasso_gap(pull, coef, self.curvature, levels, *self._sums())
+    def _score_and_gap(self, coef: Array, levels: PenaltyLevels) -> tuple[Array, float]:
+        score = self._score(self.loss.tau, self._residuals)[0]
+        return score, lasso_gap(score, coef, self.curvature, levels, *self._sums())
 
     def _sums(self) -> tuple[float, float]:
         loss, scratch = self.loss, np.empty(self._residuals.size)
         return clip_into(self._residuals, 0.0, loss.weights, loss.tau, loss.far, scratch)
 
     def _try_step(
-        self, coef: Array, step: Array, levels: Levels, halvings: int, mean: Array | None = None
+        self,
+        coef: Array,
+        step: Array,
+        levels: PenaltyLevels,
+        halvings: int,
+        mean: Array | None = None,
     ) -> float:
         """Take the longest of 1, 1/2, ... times `step` that lowers the objective; return it."""
         loss = self.loss
@@ -139,12 +144,12 @@ class ColumnSet:
                 return float(length)
         return 0.0
 
-    def _newton(self, coef: Array, pull: Array, levels: Levels, goal: float) -> None:
+    def _newton(self, coef: Array, score: Array, levels: PenaltyLevels, goal: float) -> None:
         gram, mean = self._local_gram(self._damping)
-        cross, proposal = pull + gram @ coef, coef.copy()
-        energy = float(coef @ (cross + pull)) + self.loss.at_zero
+        cross, proposal = score + gram @ coef, coef.copy()
+        squares = float(coef @ (cross + score)) + self.loss.at_zero
         factor = Factor.of_support(gram, coef, levels)
-        minimise_quadratic(gram, cross, energy, proposal, levels, 0.1 * goal, 200, factor)
+        minimise_quadratic(gram, cross, squares, proposal, levels, 0.1 * goal, 200, factor)
         length = self._try_step(coef, proposal - coef, levels, halvings=10, mean=mean)
         self._damping = float(np.clip(self._damping * (0.1 if length == 1 else 5), 1e-6, 1))
 
@@ -159,7 +164,7 @@ class ColumnSet:
         gram, weights = self._gram.at(self.features, shares)
         if not self.loss.fit_intercept:
             return gram, np.zeros(self.features.size)
-        sums = self._pull(np.inf, np.ones(weights.size), weights)[0]
+        sums = self._score(np.inf, np.ones(weights.size), weights)[0]
         mean = sums / weights.sum()
         return centred(gram, mean, weights.sum()), mean
 

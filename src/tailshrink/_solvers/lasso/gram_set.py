@@ -7,7 +7,7 @@ from ..._types import Array
 from ..designs import DenseDesign, combine_rows
 from ..losses import MomentLoss, RowLoss
 from ..result import Fit
-from .penalty import Levels
+from .penalty import PenaltyLevels
 from .pruning import Refit
 from .quadratic import Factor, minimise_quadratic
 
@@ -39,7 +39,7 @@ class GramSet:
         self._gram[old:total, :total], self._gram[:total, old:total] = block, block.T
         self._cross, self._mean = np.r_[self._cross, cross], np.r_[self._mean, mean]
 
-    def minimise(self, coef: Array, levels: Levels, goal: float, max_sweeps: int) -> int:
+    def minimise(self, coef: Array, levels: PenaltyLevels, goal: float, max_sweeps: int) -> int:
         moments = self._gram, self._cross, 2 * self.loss.at_zero
         return minimise_quadratic(*moments, coef, levels, goal, max_sweeps, self._factor)
 
@@ -51,8 +51,8 @@ class GramSet:
         coef = np.zeros(fit.coef.size)
         coef[support] = np.linalg.solve(gram, self._cross[used])
         intercept = fit.intercept + self._mean @ (fit.coef - coef)[self.features]
-        energy = 2 * self.loss.at_zero
-        dispersion = max(energy - float(coef[support] @ self._cross[used]), 1e-15 * energy)
+        squares = 2 * self.loss.at_zero
+        dispersion = max(squares - float(coef[support] @ self._cross[used]), 1e-15 * squares)
         return Refit(Fit(coef, intercept), gram, dispersion)
 
     def _moments_of(self, new: Array) -> tuple[Array, Array, Array]:

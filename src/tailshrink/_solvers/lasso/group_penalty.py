@@ -22,10 +22,10 @@ class GroupPenalty:
         ridge = 0.5 * float(self._ridge @ coef**2)
         return alpha * (float(self._levels @ self._norms(coef)) + ridge)
 
-    def dual_norm(self, pull: Array) -> float:
+    def dual_norm(self, score: Array) -> float:
         """Return the alpha below which a penalised group would leave zero."""
         penalised = self._levels > 0
-        sizes = self._norms(self._allowed(pull))
+        sizes = self._norms(self._allowed(score))
         return float((sizes[penalised] / self._levels[penalised]).max(initial=0))
 
     def proximal(self, coef: Array, threshold: float) -> Array:
@@ -38,10 +38,10 @@ class GroupPenalty:
         """Return the duality gap. `curvature` matters only for groups without a penalty."""
         # The ridge part counts as more rows of least squares.
         by_ridge = alpha * self._ridge * coef
-        force, is_free = at.pull - by_ridge, self.net.weights == 0
+        force, is_free = at.score - by_ridge, self.net.weights == 0
         unbalanced = np.where(coef == 0, self._allowed(force), force)[is_free]
         gap = duality_gap(
-            at.energy + float(by_ridge @ coef),
+            at.squares + float(by_ridge @ coef),
             at.excess,
             float(force[~is_free] @ coef[~is_free]),
             alpha * float(self._levels @ self._norms(coef)),

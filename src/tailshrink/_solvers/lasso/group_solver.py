@@ -14,7 +14,7 @@ from .solver import LassoSolver, most_refitted
 
 
 @dataclass(frozen=True)
-class _Point:
+class _GroupPoint:
     coef: Array
     span = None
 
@@ -27,22 +27,22 @@ class GroupSolver:
         self._ungrouped = LassoSolver(loss, penalty.net)
         self.loss, at = self._ungrouped.loss, self._ungrouped.evaluation  # On moments, if cheaper.
         # A Rayleigh quotient of the design, at no cost.
-        self._usual = float(at.pull @ at.pull) / at.energy if at.pull.any() else 1.0
-        self._now = Progress(_Point(np.zeros(loss.shape)), at, self._usual)
+        self._usual = float(at.score @ at.score) / at.squares if at.score.any() else 1.0
+        self._now = Progress(_GroupPoint(np.zeros(loss.shape)), at, self._usual)
 
     def largest_alpha(self) -> float:
         """Return the smallest alpha that leaves every penalised group at zero."""
         if not self.penalty.net.weights.all():
             self._ungrouped.largest_alpha()  # This fits the features that have no penalty.
-        return self.penalty.dual_norm(self._ungrouped.evaluation.pull)
+        return self.penalty.dual_norm(self._ungrouped.evaluation.score)
 
     def solve(self, alpha: float, goal: Goal) -> Solution[Fit]:
         now = self._now
         if alpha == 0:  # Groups no longer matter, and Newton's steps cope with collinearity.
             solution = self._ungrouped.solve(alpha, goal)
-            now.point, now.evaluation = _Point(solution.coef.coef), self._ungrouped.evaluation
+            now.point, now.evaluation = _GroupPoint(solution.coef.coef), self._ungrouped.evaluation
             return solution
-        steps = _Steps(self.penalty, alpha, goal, self.loss.at_zero, self._usual)
+        steps = _GroupSteps(self.penalty, alpha, goal, self.loss.at_zero, self._usual)
         n_steps = accelerate(self.loss, steps, now, goal.max_iter)
         fit = Fit(now.point.coef, now.evaluation.intercept)
         return Solution(fit, now.gap, goal.tol * self.loss.at_zero, max(n_steps, 1))
@@ -60,7 +60,7 @@ class GroupSolver:
 
 
 @dataclass
-class _Steps:
+class _GroupSteps:
     penalty: GroupPenalty
     alpha: float
     goal: Goal
@@ -68,14 +68,14 @@ class _Steps:
     usual_curvature: float
     decay = 0.85
 
-    def take(self, anchor: Array, pull: Array, now: Progress[_Point]) -> _Point:
+    def take(self, anchor: Array, score: Array, now: Progress[_GroupPoint]) -> _GroupPoint:
         length = 1 / now.curvature
-        return _Point(self.penalty.proximal(anchor + length * pull, length * self.alpha))
+        return _GroupPoint(self.penalty.proximal(anchor + length * score, length * self.alpha))
 
     def squared_norm(self, move: Array) -> float:
         return float(move @ move)
 
-    def is_done(self, now: Progress[_Point]) -> bool:
+    def is_done(self, now: Progress[_GroupPoint]) -> bool:
         coef = now.point.coef
         now.gap = self.penalty.gap(coef, now.evaluation, self.alpha, self.usual_curvature)
         return now.gap <= self.goal.gap(self.at_zero, self.penalty.value(coef, self.alpha))

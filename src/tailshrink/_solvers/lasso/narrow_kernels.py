@@ -13,7 +13,7 @@ from ..._jit import clip, kernel
 from ..._types import Array
 from ..products import add_rows, dot_rows
 from .column_kernels import loss_change
-from .penalty import Levels
+from .penalty import PenaltyLevels
 from .pruning import prune
 from .quadratic import minimise_on_gram
 
@@ -32,7 +32,9 @@ class WeightedRows(NamedTuple):
     tau: float
     fit_intercept: bool
     reaches: Array  # Each feature's mean fourth power over its mean square.
-    squares: Array  # Each feature's mean square in all the data, which sets its rounding error.
+    mean_squares: (
+        Array  # Each feature's mean square in all the data, which sets its rounding error.
+    )
 
 
 class Anchor(NamedTuple):
@@ -42,13 +44,13 @@ class Anchor(NamedTuple):
     residuals: Array
     held: Array  # The weight that each row has in `gram`.
     gram: Array
-    pull: Array  # The negative gradient, followed by the sum of the clipped residuals' squares.
+    score: Array  # The negative gradient, followed by the sum of the clipped residuals' squares.
 
 
 @kernel
 def follow_stretch(
     rows: WeightedRows,
-    unit: Levels,
+    unit: PenaltyLevels,
     alphas: Array,
     most_refitted: int,
     anchors: tuple[Anchor, Anchor],
@@ -62,12 +64,12 @@ def follow_stretch(
     for count in rows.counts:
         n_rows += count
     gram, barred = np.empty((p, p)), np.empty(p)
-    free = Levels(barred, 1.0, 0.0, False)
+    free = PenaltyLevels(barred, 1.0, 0.0, False)
     for step in range(alphas.size):
         before, now, alpha = fits[step], fits[step + 1], alphas[step] * n_rows
         plain, full, pruned = now[0], now[1], now[2]
         _copy(before[0], plain)
-        levels = Levels(unit.weights, alpha * unit.l1, alpha * unit.l2, unit.positive)
+        levels = PenaltyLevels(unit.weights, alpha * unit.l1, alpha * unit.l2, unit.positive)
         _settle(rows, anchors[0], levels, plain, gram)
         n_used = 0
         for j in range(p):
@@ -119,19 +121,21 @@ def _pack(gram: Array, coef: Array) -> None:
 
 
 @kernel
-def _settle(rows: WeightedRows, at: Anchor, levels: Levels, coef: Array, gram: Array) -> float:
+def _settle(
+    rows: WeightedRows, at: Anchor, levels: PenaltyLevels, coef: Array, gram: Array
+) -> float:
     """Minimise in place; leave the centred curvature in `gram`, and return the dispersion."""
     p = len(gram)
     cross, mean, step = np.empty(p), np.empty(p), np.empty(p + 1)
     lower, members = np.empty((p, p)), np.empty(p, np.int64)
     dispersion = 0.0
     for _ in range(_MOST_STEPS):
-        mass, energy = at.gram[p, p], at.pull[p + 1]
-        whole = energy + _centre(rows, at, gram, cross, mean)
+        mass, squares = at.gram[p, p], at.score[p + 1]
+        whole = squares + _centre(rows, at, gram, cross, mean)
         goal, slopes = 1e-13 * whole, coef[:p]
         minimise_on_gram(gram, cross, whole, slopes, levels, goal, _MOST_SWEEPS, lower, members, 0)
-        step[p] = at.pull[p] / mass if rows.fit_intercept else 0.0
-        error = (p + 1) * energy / mass
+        step[p] = at.score[p] / mass if rows.fit_intercept else 0.0
+        error = (p + 1) * squares / mass
         for j in range(p):
             if coef[j] != 0 and gram[j, j] > 0:  # The penalty's bias is error too.
                 error += (levels.l1 * levels.weights[j]) ** 2 / gram[j, j]
@@ -141,10 +145,10 @@ def _settle(rows: WeightedRows, at: Anchor, levels: Levels, coef: Array, gram: A
         length = moved = gained = 0.0
         for i in range(p + 1):
             length += step[i] ** 2 * rows.reaches[i]
-            gained += step[i] * at.pull[i]
+            gained += step[i] * at.score[i]
             for j in range(p + 1):
                 moved += step[i] * at.gram[i, j] * step[j]
-        dispersion = max(energy - gained, 1e-15 * energy) / mass
+        dispersion = max(squares - gained, 1e-15 * squares) / mass
         # The curvature errs by about the share of tau by which the rows that count have moved.
         doubt = min((length + 3 * moved / mass) / (2 * rows.tau) ** 2, 1.0)
         if moved * doubt <= _ERROR * error:
@@ -164,21 +168,23 @@ def _centre(rows: WeightedRows, at: Anchor, gram: Array, cross: Array, mean: Arr
     for j in range(p):
         mean[j] = at.gram[p, j] / mass if rows.fit_intercept else 0.0
         # A column that is constant within a fold leaves only rounding error.
-        cross[j] = at.gram[j, j] / mass - mean[j] ** 2 > 1e-12 * rows.squares[j]
+        cross[j] = at.gram[j, j] / mass - mean[j] ** 2 > 1e-12 * rows.mean_squares[j]
     for i in range(p):
         for j in range(p):
             gram[i, j] = (at.gram[i, j] - mass * mean[i] * mean[j]) * cross[i] * cross[j]
     for i in range(p):
-        pull, fitted = (at.pull[i] - mean[i] * at.pull[p]) * cross[i], 0.0
+        score, fitted = (at.score[i] - mean[i] * at.score[p]) * cross[i], 0.0
         for j in range(p):
             fitted += gram[i, j] * at.coef[j]
-        cross[i] = pull + fitted
-        explained += at.coef[i] * (2 * pull + fitted)
+        cross[i] = score + fitted
+        explained += at.coef[i] * (2 * score + fitted)
     return max(explained, 0.0)
 
 
 @kernel
-def advance(rows: WeightedRows, at: Anchor, levels: Levels, step: Array, halvings: int) -> bool:
+def advance(
+    rows: WeightedRows, at: Anchor, levels: PenaltyLevels, step: Array, halvings: int
+) -> bool:
     """Move by the longest of 1, 1/2, ... times `step` that lowers the objective, if one does."""
     p, move, length = len(rows.columns), np.empty(rows.counts.size), 1.0
     used, factors, k = np.empty(p, np.int64), np.empty(p), 0
@@ -207,13 +213,13 @@ def advance(rows: WeightedRows, at: Anchor, levels: Levels, step: Array, halving
 def expand(rows: WeightedRows, at: Anchor) -> None:
     """Renew the gradient, and correct the curvature for the rows whose part in it has changed."""
     (p, n), counts, residuals, held = rows.columns.shape, rows.counts, at.residuals, at.held
-    scores, shares, tau, total, energy = np.empty(n), np.empty(n), rows.tau, 0.0, 0.0
+    scores, shares, tau, total, squares = np.empty(n), np.empty(n), rows.tau, 0.0, 0.0
     n_changed = n_used = 0
     for i in range(n):
         clipped, size = clip(residuals[i], tau), abs(residuals[i])
         scores[i] = counts[i] * clipped
         total += scores[i]
-        energy += scores[i] * clipped
+        squares += scores[i] * clipped
         share = counts[i] * _DAMPING * tau / size
         share = held[i] if (share < 2 * held[i]) & (held[i] < 2 * share) else share
         shares[i] = counts[i] if size <= tau else share
@@ -222,8 +228,8 @@ def expand(rows: WeightedRows, at: Anchor) -> None:
     features = np.empty(p, np.int64)
     for j in range(p):
         features[j] = j
-    dot_rows(rows.columns, features, scores, at.pull[:p])
-    at.pull[p], at.pull[p + 1] = total, energy
+    dot_rows(rows.columns, features, scores, at.score[:p])
+    at.score[p], at.score[p + 1] = total, squares
     if 4 * n_changed > 3 * n_used:  # Subtracting so many would save little, and lose digits.
         held.fill(0.0)
         at.gram.fill(0.0)

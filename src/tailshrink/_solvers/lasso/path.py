@@ -24,7 +24,7 @@ _REACH = 0.6
 def follow_path(solver: LassoSolver, alphas: Array, goal: Goal) -> list[Solution[Fit]]:
     """Solve at each of the decreasing `alphas`."""
     solutions: list[Solution[Fit]] = []
-    pressure = solver.penalty.pressure(solver.evaluation.pull)
+    pressure = solver.penalty.pressure(solver.evaluation.score)
     while len(solutions) < alphas.size:
         remaining = alphas[len(solutions) :]
         size = _LEAST_SCREENED + _SCREENED_PER_ACTIVE * int(np.count_nonzero(solver.coef))
@@ -39,7 +39,7 @@ def follow_path(solver: LassoSolver, alphas: Array, goal: Goal) -> list[Solution
                 continue
         solutions.append(solver.solve(float(remaining[0]), goal))
         if isinstance(solver.working, WideGramSet):
-            pressure = solver.penalty.pressure(solver.evaluation.pull)
+            pressure = solver.penalty.pressure(solver.evaluation.score)
     return solutions
 
 
@@ -62,15 +62,15 @@ def _stretch(
         if solver.screen is None:  # The working set outgrew its Gram matrix.
             return [], pressure
     solver.screen = None
-    pulls = np.ascontiguousarray(design.adjoint(np.array([scores for *_, scores in drafts])).T)
+    gradients = np.ascontiguousarray(design.adjoint(np.array([scores for *_, scores in drafts])).T)
     certified = []
-    for alpha, (solution, at, _), pull in zip(alphas, drafts, pulls, strict=False):
-        gap = solver.gap(solution.coef.coef, replace(at, pull=pull), penalty.at(float(alpha)))
+    for alpha, (solution, at, _), score in zip(alphas, drafts, gradients, strict=False):
+        gap = solver.gap(solution.coef.coef, replace(at, score=score), penalty.at(float(alpha)))
         if gap > solution.target and solution.converged:
             break
         certified.append(replace(solution, gap=gap))
-    solver.evaluation = replace(solver.evaluation, pull=pulls[-1])
+    solver.evaluation = replace(solver.evaluation, score=gradients[-1])
     # After a failed check, screen by the worst of what is left, each against its own alpha.
     left = range(min(len(certified), len(drafts) - 1), len(drafts))
-    scaled = [penalty.pressure(pulls[k]) * (alphas[left[0]] / alphas[k]) for k in left]
+    scaled = [penalty.pressure(gradients[k]) * (alphas[left[0]] / alphas[k]) for k in left]
     return certified, np.max(scaled, axis=0)

@@ -11,7 +11,7 @@ from ..._types import Array
 from ..certificate import LEAST_CURVATURE, duality_gap
 
 
-class Levels(NamedTuple):
+class PenaltyLevels(NamedTuple):
     """The penalty ``sum(weights * (l1 * abs(w) + l2 * w**2 / 2))``, in the form kernels take."""
 
     weights: Array
@@ -19,7 +19,7 @@ class Levels(NamedTuple):
     l2: float
     positive: bool
 
-    def on(self, features: Array) -> "Levels":
+    def on(self, features: Array) -> "PenaltyLevels":
         return self._replace(weights=self.weights[features])
 
     def value(self, coef: Array) -> float:
@@ -33,13 +33,13 @@ class ElasticNet:
     l1_ratio: float = 1.0
     positive: bool = False
 
-    def at(self, alpha: float) -> Levels:
+    def at(self, alpha: float) -> PenaltyLevels:
         ratio = float(self.l1_ratio)
-        return Levels(self.weights, alpha * ratio, alpha * (1 - ratio), bool(self.positive))
+        return PenaltyLevels(self.weights, alpha * ratio, alpha * (1 - ratio), bool(self.positive))
 
-    def pressure(self, pull: Array) -> Array:
+    def pressure(self, score: Array) -> Array:
         """Return the l1 level below which each feature would leave zero."""
-        return (pull if self.positive else np.abs(pull)) * self._per_weight
+        return (score if self.positive else np.abs(score)) * self._per_weight
 
     @cached_property
     def _per_weight(self) -> Array:
@@ -58,7 +58,12 @@ def proximal(value: float, curvature: float, l1: float, l2: float, positive: boo
 
 @kernel
 def lasso_gap(
-    pull: Array, coef: Array, curvature: Array, levels: Levels, energy: float, excess: float
+    score: Array,
+    coef: Array,
+    curvature: Array,
+    levels: PenaltyLevels,
+    squares: float,
+    excess: float,
 ) -> float:
     """Return the duality gap. `curvature` matters only for features without a penalty."""
     share, penalty, alignment, unpenalised, by_ridge = 1.0, 0.0, 0.0, 0.0, 0.0
@@ -66,11 +71,11 @@ def lasso_gap(
     for j in range(coef.size):
         l1, l2 = l1_level * weights[j], l2_level * weights[j]
         # The ridge part counts as more rows of least squares.
-        force = pull[j] - l2 * coef[j]
+        force = score[j] - l2 * coef[j]
         size = force if positive else abs(force)
         if coef[j] == 0 and size <= l1:
             continue
-        energy += l2 * coef[j] ** 2
+        squares += l2 * coef[j] ** 2
         unbalanced = size - l1 if coef[j] == 0 else force - l1 * np.sign(coef[j])
         bound = unbalanced**2 / (2 * max(l2, LEAST_CURVATURE * curvature[j], 1e-300))
         by_ridge += bound
@@ -80,6 +85,6 @@ def lasso_gap(
             alignment += coef[j] * force
         else:
             unpenalised += bound
-    gap = duality_gap(energy, excess, alignment, penalty, share) + unpenalised
+    gap = duality_gap(squares, excess, alignment, penalty, share) + unpenalised
     # Strong convexity gives a second bound, which is the tighter one near the optimum.
     return min(gap, by_ridge) if l2_level > 0 else gap

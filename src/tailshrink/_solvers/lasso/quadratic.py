@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Array
-from .penalty import Levels, lasso_gap, proximal
+from .penalty import PenaltyLevels, lasso_gap, proximal
 
 # Keeps the factor of a singular support finite. The step along the null direction is then long,
 # and ends where a coefficient reaches zero.
@@ -26,7 +26,7 @@ class Factor:
         self.size, self.l2 = 0, 0.0
 
     @classmethod
-    def of_support(cls, gram: Array, coef: Array, levels: Levels) -> "Factor":
+    def of_support(cls, gram: Array, coef: Array, levels: PenaltyLevels) -> "Factor":
         """Factor a whole support at once, which LAPACK does far faster than updates would."""
         factor, support = cls(), np.flatnonzero(coef * gram.diagonal())
         factor.prepare(len(gram), levels.l2)
@@ -51,16 +51,16 @@ class Factor:
 def minimise_quadratic(
     gram: Array,
     cross: Array,
-    energy: float,
+    squares: float,
     coef: Array,
-    levels: Levels,
+    levels: PenaltyLevels,
     goal: float,
     max_sweeps: int,
     factor: Factor,
 ) -> int:
     """Lower ``w @ gram @ w / 2 - cross @ w + penalty`` in place; return the sweeps used.
 
-    `gram` may have spare rows and columns. `energy` is the mean square of the response.
+    `gram` may have spare rows and columns. `squares` is the mean square of the response.
     """
     factor.prepare(len(gram), levels.l2)
     sweeps, at_once = 0, int(max(8, _WORK_PER_CALL // max(coef.size, 1) ** 2))
@@ -68,7 +68,7 @@ def minimise_quadratic(
         allowed = min(at_once, max_sweeps - sweeps)
         state = factor.lower, factor.members, factor.size
         used, factor.size, done = minimise_on_gram(
-            gram, cross, energy, coef, levels, goal, allowed, *state
+            gram, cross, squares, coef, levels, goal, allowed, *state
         )
         sweeps += used
         if done:
@@ -80,9 +80,9 @@ def minimise_quadratic(
 def minimise_on_gram(
     gram: Array,
     cross: Array,
-    energy: float,
+    squares: float,
     coef: Array,
-    levels: Levels,
+    levels: PenaltyLevels,
     goal: float,
     max_sweeps: int,
     lower: Array,
@@ -90,23 +90,23 @@ def minimise_on_gram(
     size: int,
 ) -> tuple[int, int, bool]:
     m = coef.size
-    pull, diagonal, step = np.empty(m), np.empty(m), np.empty(m)
+    score, diagonal, step = np.empty(m), np.empty(m), np.empty(m)
     is_member = np.empty(m)
     for j in range(m):
         diagonal[j] = gram[j, j]
-    _refresh(gram, cross, coef, pull)
+    _refresh(gram, cross, coef, score)
     since_newton, stalls, best = 0, 0, np.inf
     for sweep in range(1, max_sweeps + 1):
-        _sweep(gram, diagonal, levels, coef, pull)
+        _sweep(gram, diagonal, levels, coef, score)
         since_newton += 1
         support, changes = _compare(coef, members, size, is_member)
         # Each change to the factor costs about support / m sweeps; wait until a share is spent.
         if sweep < max_sweeps and 8 * since_newton * m >= changes * support:
-            size = _newton(gram, levels, pull, coef, lower, members, size, is_member, step)
-            _refresh(gram, cross, coef, pull)
+            size = _newton(gram, levels, score, coef, lower, members, size, is_member, step)
+            _refresh(gram, cross, coef, score)
             since_newton = 0
-        residual_energy = energy - _dot(coef, cross, m) - _dot(coef, pull, m)
-        gap = lasso_gap(pull, coef, diagonal, levels, max(residual_energy, 0.0), 0.0)
+        residual_squares = squares - _dot(coef, cross, m) - _dot(coef, score, m)
+        gap = lasso_gap(score, coef, diagonal, levels, max(residual_squares, 0.0), 0.0)
         if gap < best:
             best, stalls = gap, 0
         elif since_newton == 0 and changes == 0:  # Only rounding error is left.
@@ -131,22 +131,22 @@ def _subtract(out: Array, factor: float, row: Array, length: int) -> None:
 
 
 @kernel
-def _refresh(gram: Array, cross: Array, coef: Array, pull: Array) -> None:
+def _refresh(gram: Array, cross: Array, coef: Array, score: Array) -> None:
     for j in range(coef.size):
-        pull[j] = cross[j]
+        score[j] = cross[j]
     for j in range(coef.size):
         if coef[j] != 0:
-            _subtract(pull, coef[j], gram[j], coef.size)
+            _subtract(score, coef[j], gram[j], coef.size)
 
 
 @kernel
-def _sweep(gram: Array, diagonal: Array, levels: Levels, coef: Array, pull: Array) -> None:
+def _sweep(gram: Array, diagonal: Array, levels: PenaltyLevels, coef: Array, score: Array) -> None:
     for j in range(coef.size):
         if diagonal[j] > 0:
             l1, l2 = levels.l1 * levels.weights[j], levels.l2 * levels.weights[j]
-            new = proximal(pull[j] + diagonal[j] * coef[j], diagonal[j], l1, l2, levels.positive)
+            new = proximal(score[j] + diagonal[j] * coef[j], diagonal[j], l1, l2, levels.positive)
             if new != coef[j]:
-                _subtract(pull, new - coef[j], gram[j], coef.size)
+                _subtract(score, new - coef[j], gram[j], coef.size)
                 coef[j] = new
 
 
@@ -167,8 +167,8 @@ def _compare(coef: Array, members: Array, size: int, is_member: Array) -> tuple[
 @kernel
 def _newton(
     gram: Array,
-    levels: Levels,
-    pull: Array,
+    levels: PenaltyLevels,
+    score: Array,
     coef: Array,
     lower: Array,
     members: Array,
@@ -183,12 +183,12 @@ def _newton(
     for j in range(coef.size):
         if coef[j] != 0 and is_member[j] == 0:
             size = _append(gram[j], j, levels.l2 * levels.weights[j], lower, members, size)
-    for k in range(size):  # From here on `pull` holds the force that is still unbalanced.
+    for k in range(size):  # From here on `score` holds what the penalty does not yet balance.
         j = members[k]
-        pull[j] -= levels.weights[j] * (levels.l1 * np.sign(coef[j]) + levels.l2 * coef[j])
+        score[j] -= levels.weights[j] * (levels.l1 * np.sign(coef[j]) + levels.l2 * coef[j])
     while size > 0:
         for k in range(size):
-            step[k] = (pull[members[k]] - _dot(lower[k], step, k)) / lower[k, k]
+            step[k] = (score[members[k]] - _dot(lower[k], step, k)) / lower[k, k]
         for k in range(size - 1, -1, -1):
             step[k] /= lower[k, k]
             _subtract(step, step[k], lower[k], k)
@@ -200,7 +200,7 @@ def _newton(
                 length, blocker = -coef[j] / step[k], k
         for k in range(size):
             coef[members[k]] += length * step[k]
-            pull[members[k]] *= 1 - length
+            score[members[k]] *= 1 - length
         if blocker < 0:
             break
         coef[members[blocker]] = 0.0

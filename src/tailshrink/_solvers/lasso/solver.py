@@ -10,7 +10,7 @@ from ..losses import Evaluation, MomentLoss, RowLoss
 from ..result import Fit, Goal, Solution
 from .column_set import ColumnSet
 from .gram_set import GramSet, WideGramSet
-from .penalty import ElasticNet, Levels, lasso_gap
+from .penalty import ElasticNet, PenaltyLevels, lasso_gap
 from .pruning import Refit, prune
 
 _LARGEST_WHOLE_GRAM = 1000  # Beyond this, forming it costs more than the passes that it saves.
@@ -20,7 +20,7 @@ _LARGEST_REFIT = 150
 class _Solved(NamedTuple):
     alpha: float
     coef: Array
-    pull: Array
+    score: Array
 
 
 def most_refitted(n_rows: float) -> int:
@@ -55,7 +55,7 @@ class LassoSolver:
         """Return the smallest alpha that leaves every penalised coefficient at zero."""
         if not self.penalty.weights.all():
             self.solve(1e100, Goal(1e-6, 1000))
-        pressure = max(0.0, float(self.penalty.pressure(self.evaluation.pull).max()))
+        pressure = max(0.0, float(self.penalty.pressure(self.evaluation.score).max()))
         # No alpha makes a ridge fit zero; this one makes it negligible.
         return pressure / max(self.penalty.l1_ratio, 0.01)
 
@@ -91,7 +91,7 @@ class LassoSolver:
             self.coef[features] = coef
             self.evaluation = self.evaluate()
         if sweeps:
-            self._solved = [*self._solved[-1:], _Solved(alpha, self.coef, self.evaluation.pull)]
+            self._solved = [*self._solved[-1:], _Solved(alpha, self.coef, self.evaluation.score)]
         fit = Fit(self.coef, self.evaluation.intercept)
         return Solution(fit, gap, goal.tol * at_zero, max(sweeps, 1))
 
@@ -115,21 +115,21 @@ class LassoSolver:
             self.penalty.l1_ratio == 1 and int(np.count_nonzero(self.coef)) >= 0.95 * self._n_rows
         )
 
-    def gap(self, coef: Array, at: Evaluation, levels: Levels) -> float:
-        return lasso_gap(at.pull, coef, self._curvature, levels, at.energy, at.excess)
+    def gap(self, coef: Array, at: Evaluation, levels: PenaltyLevels) -> float:
+        return lasso_gap(at.score, coef, self._curvature, levels, at.squares, at.excess)
 
     def evaluate(self) -> Evaluation:
         loss, working = self.loss, self.working
         if not isinstance(working, WideGramSet):
             return loss.evaluate(self.coef)
         self.scores = working.forward(self.coef[working.features])
-        energy, excess = working.loss.turn_into_scores(self.scores)
+        squares, excess = working.loss.turn_into_scores(self.scores)
         if self.screen is None:
-            pull = working.loss.design.adjoint(self.scores)
+            score = working.loss.design.adjoint(self.scores)
         else:
-            pull, (features, design) = np.zeros(self.coef.size), self.screen
-            pull[features] = design.adjoint(self.scores)
-        return Evaluation(pull, energy, excess, working.loss.intercept)
+            score, (features, design) = np.zeros(self.coef.size), self.screen
+            score[features] = design.adjoint(self.scores)
+        return Evaluation(score, squares, excess, working.loss.intercept)
 
     def _refit(self, fit: Fit, start: Array, earlier: dict[bytes, Refit]) -> Refit:
         support = np.flatnonzero(start).tobytes()
@@ -139,13 +139,13 @@ class LassoSolver:
     def _is_allowed(self, fit: Fit) -> bool:
         return not (self.penalty.positive and (fit.coef < 0).any())
 
-    def _revise(self, levels: Levels, ahead: float) -> bool:
+    def _revise(self, levels: PenaltyLevels, ahead: float) -> bool:
         """Admit the features that press hardest; return whether that was all that do."""
-        pull, present = self.evaluation.pull, self.working.features
-        pressure = self.penalty.pressure(pull)
+        score, present = self.evaluation.score, self.working.features
+        pressure = self.penalty.pressure(score)
         if ahead:  # Most pressures fall with alpha, and admitting a feature is not free.
             near = np.flatnonzero(pressure > 0.9 * levels.l1)
-            change = 1 - self._solved[0].pull[near] / pull[near]
+            change = 1 - self._solved[0].score[near] / score[near]
             pressure[near] *= np.minimum(1 + ahead * change, 1)
         if levels.l1 == 0 or not self.penalty.weights.all():
             pressure[levels.l1 * levels.weights == 0] = np.inf

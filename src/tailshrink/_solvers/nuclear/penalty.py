@@ -39,8 +39,8 @@ class NuclearNorm:
     def value(self, point: LowRank) -> float:
         return float(point.values.sum())
 
-    def dual_norm(self, pull: Array) -> float:
-        matrix = pull.reshape(self.shape)
+    def dual_norm(self, score: Array) -> float:
+        matrix = score.reshape(self.shape)
         small = matrix.T @ matrix if self.shape[0] >= self.shape[1] else matrix @ matrix.T
         return float(np.sqrt(max(np.linalg.eigvalsh(small)[-1], 0.0)))
 
@@ -67,26 +67,26 @@ class NuclearNorm:
     ) -> float:
         """Return the duality gap, or a quick lower estimate of it that is itself above `goal`."""
         if alpha == 0:
-            return float(np.vdot(at.pull, at.pull)) / (2 * LEAST_CURVATURE * curvature)
-        alignment, penalty = float(np.vdot(point.coef, at.pull)), alpha * self.value(point)
+            return float(np.vdot(at.score, at.score)) / (2 * LEAST_CURVATURE * curvature)
+        alignment, penalty = float(np.vdot(point.coef, at.score)), alpha * self.value(point)
 
         def gap_at(norm: float) -> float:
-            return duality_gap(at.energy, at.excess, alignment, penalty, alpha / max(norm, alpha))
+            return duality_gap(at.squares, at.excess, alignment, penalty, alpha / max(norm, alpha))
 
         if point.right.size and alignment > 0:
-            images = at.pull.reshape(self.shape) @ point.right
+            images = at.score.reshape(self.shape) @ point.right
             at_least = gap_at(float(np.sqrt(np.einsum("ij,ij->j", images, images).max())))
             if at_least > goal:
                 return at_least
-        return gap_at(self.dual_norm(at.pull))
+        return gap_at(self.dual_norm(at.score))
 
 
 @dataclass(frozen=True)
 class RowNorms(NuclearNorm):
     """The sum of the rows' l2 norms. It drops whole features where the nuclear norm drops ranks."""
 
-    def dual_norm(self, pull: Array) -> float:
-        return float(row_norms(pull, 2).max())
+    def dual_norm(self, score: Array) -> float:
+        return float(row_norms(score, 2).max())
 
     def proximal(self, coef: Array, threshold: float) -> LowRank:
         """Shorten every row by `threshold`, dropping those that reach zero."""
@@ -106,9 +106,9 @@ def _singular_above(matrix: Array, threshold: float) -> tuple[Array, Array, Arra
         return left, values, right
     # Squaring is twice as fast as an SVD, but blurs values far below the largest.
     if threshold > 1e-3 * np.linalg.norm(matrix):
-        squares, right = np.linalg.eigh(matrix.T @ matrix)
-        kept = np.flatnonzero(squares > threshold**2)[::-1]
-        values, right = np.sqrt(squares[kept]), right[:, kept]
+        squared, right = np.linalg.eigh(matrix.T @ matrix)
+        kept = np.flatnonzero(squared > threshold**2)[::-1]
+        values, right = np.sqrt(squared[kept]), right[:, kept]
         return matrix @ (right / values), values, right
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     rank = np.count_nonzero(values > max(threshold, 1e-14 * values[0]))

@@ -21,8 +21,10 @@ def without_penalty(
     if point.coef.ndim == 2 and 0 < rank <= min(_MOST_SINGULAR_VALUES, n_rows / 3):
         # Free singular vectors would be least squares on features that may be collinear.
         free.curvature = 1.0
-        energies = np.einsum("ik,ik->k", point.left, loss.gram().times(point.left))
-        accelerate(loss, _SingularValueSteps(point, energies), free, 1 if np.isinf(loss.tau) else 3)
+        mean_squares = np.einsum("ik,ik->k", point.left, loss.gram().times(point.left))
+        accelerate(
+            loss, _SingularValueSteps(point, mean_squares), free, 1 if np.isinf(loss.tau) else 3
+        )
     elif point.coef.ndim == 1 and 0 < rank * (sum(penalty.shape) - rank) <= n_rows / 2:
         accelerate(loss, _FixedRankSteps(penalty, rank), free, 8)
     else:
@@ -36,8 +38,8 @@ class _FixedRankSteps:
     rank: int
     decay = 0.85
 
-    def take(self, anchor: Array, pull: Array, now: Progress[LowRank]) -> LowRank:
-        return self.penalty.of_rank(anchor + pull / now.curvature, self.rank)
+    def take(self, anchor: Array, score: Array, now: Progress[LowRank]) -> LowRank:
+        return self.penalty.of_rank(anchor + score / now.curvature, self.rank)
 
     def squared_norm(self, move: Array) -> float:
         return float(move @ move)
@@ -51,15 +53,15 @@ class _SingularValueSteps:
     """Newton steps on the singular values, which have orthogonal right vectors and so decouple."""
 
     start: LowRank
-    energies: Array
+    mean_squares: Array
     decay = 0.25
 
-    def take(self, anchor: Array, pull: Array, now: Progress[LowRank]) -> LowRank:
-        values = self._along(anchor) + self._along(pull) / (now.curvature * self.energies)
+    def take(self, anchor: Array, score: Array, now: Progress[LowRank]) -> LowRank:
+        values = self._along(anchor) + self._along(score) / (now.curvature * self.mean_squares)
         return LowRank.of(self.start.left, values, self.start.right, anchor.shape)
 
     def squared_norm(self, move: Array) -> float:
-        return float(self.energies @ self._along(move) ** 2)
+        return float(self.mean_squares @ self._along(move) ** 2)
 
     def is_done(self, now: Progress[LowRank]) -> bool:
         return False

@@ -29,10 +29,10 @@ def reweighted(
     columns, ridge = columns[: n_terms + loss.fit_intercept], np.append(alpha / point.values, 0)
     for target, each in enumerate(residuals):
         weighted = columns * (loss.weights * kept_share(np.abs(each), loss.tau))
-        gram, pull = weighted @ columns.T, weighted @ each
+        gram, score = weighted @ columns.T, weighted @ each
         gram.flat[:: len(gram) + 1] += ridge[: len(gram)] + 1e-12 * gram.diagonal() + 1e-300
-        pull[:n_terms] -= ridge[:-1] * along[:, target]
-        step = np.linalg.solve(gram, pull)
+        score[:n_terms] -= ridge[:-1] * along[:, target]
+        step = np.linalg.solve(gram, score)
         along[:, target] += step[:n_terms]
-        gain += float(step @ pull) / 2
+        gain += float(step @ score) / 2
     return penalty.proximal(basis @ along, 0.0), before, before - gain

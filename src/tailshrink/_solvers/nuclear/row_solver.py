@@ -59,16 +59,16 @@ class RowNormSolver(NuclearSolver):
         (p, n_targets), inverse = self.loss.shape, steps.inverse.copy()
         coef, kept = now.point.coef[steps.support], np.ones(len(inverse), bool)
         price = chdtri(n_targets, _FALSE_ROWS / p) / n_targets
-        energy = now.evaluation.energy / min(now.curvature, 1.0) ** 2
+        squares = now.evaluation.squares / min(now.curvature, 1.0) ** 2
         while kept.any():
             losses = np.square(coef).sum(axis=1) / np.where(kept, inverse.diagonal(), 1)
             weakest = np.argmin(np.where(kept, losses, np.inf))
-            if losses[weakest] >= price * energy / (self._n_rows - kept.sum() - 1):
+            if losses[weakest] >= price * squares / (self._n_rows - kept.sum() - 1):
                 break
             shares = inverse[weakest] / inverse[weakest, weakest]
             coef -= np.outer(shares, coef[weakest])
             inverse -= np.outer(shares, inverse[weakest])
-            energy, kept[weakest] = energy + losses[weakest], False
+            squares, kept[weakest] = squares + losses[weakest], False
         return kept
 
 
@@ -82,9 +82,9 @@ class _SupportSteps:
     inverse: Array
     decay = 0.25
 
-    def take(self, anchor: Array, pull: Array, now: Progress[LowRank]) -> LowRank:
+    def take(self, anchor: Array, score: Array, now: Progress[LowRank]) -> LowRank:
         coef, rows = np.zeros(anchor.shape), self.support
-        coef[rows] = anchor[rows] + self.inverse @ pull[rows] / now.curvature
+        coef[rows] = anchor[rows] + self.inverse @ score[rows] / now.curvature
         return self.penalty.proximal(coef, 0.0)
 
     def squared_norm(self, move: Array) -> float:

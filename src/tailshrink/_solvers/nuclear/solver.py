@@ -34,9 +34,11 @@ class NuclearSolver:
         self.evaluation = at = self.loss.evaluate(
             self.point.coef, np.empty((loss.shape[-1], 0)) if len(loss.shape) == 2 else None
         )
-        self._alpha = self._largest_alpha = penalty.dual_norm(at.pull)
+        self._alpha = self._largest_alpha = penalty.dual_norm(at.score)
         # A Rayleigh quotient of the design, at no cost. Curvatures carry over between solves.
-        self._usual = float(np.vdot(at.pull, at.pull)) / at.energy if self._largest_alpha else 1.0
+        self._usual = (
+            float(np.vdot(at.score, at.score)) / at.squares if self._largest_alpha else 1.0
+        )
         self._inliers = inlier_share(loss, at)
         self._step, self._splitting = self._usual, PeacemanRachford(self._usual)
         self._steps_taken = 0

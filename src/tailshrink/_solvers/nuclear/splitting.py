@@ -30,8 +30,8 @@ class PeacemanRachford:
         """Iterate until done, or `max_iter` times; return the number of iterations."""
         alpha, gram = steps.alpha, loss.curvature
         if self.multiplier is None:
-            pull = now.evaluation.pull
-            self.multiplier = -pull / max(steps.penalty.dual_norm(pull), alpha)
+            score = now.evaluation.score
+            self.multiplier = -score / max(steps.penalty.dual_norm(score), alpha)
         values = gram.spectrum[0]
         for iteration in range(max_iter):
             if steps.is_done(now):
@@ -41,7 +41,7 @@ class PeacemanRachford:
             multiplier = earlier - _RELAXATION * beta * (fitted - before)
             now.point = point = steps.penalty.proximal(fitted - multiplier / beta, alpha / beta)
             multiplier -= _RELAXATION * beta * (fitted - point.coef)
-            self.multiplier, pull = multiplier / alpha, now.evaluation.pull
+            self.multiplier, score = multiplier / alpha, now.evaluation.score
             now.evaluation = loss.evaluate(point.coef, point.span)
             # The best beta is the geometric mean of the curvatures of loss and penalty. It must
             # settle for the iteration to converge, so it follows them ever more slowly.
@@ -49,7 +49,7 @@ class PeacemanRachford:
             if moved > 1e-13 * np.linalg.norm(before):
                 turns = (
                     np.linalg.norm(multiplier - earlier),
-                    np.linalg.norm(pull - now.evaluation.pull),
+                    np.linalg.norm(score - now.evaluation.score),
                 )
                 ratio = np.sqrt(turns[0] * turns[1]) / (moved * beta)
                 change = min(max(ratio, 0.1), 10) ** (0.3 / (1 + iteration / 20))

@@ -19,8 +19,8 @@ class PlainSteps:
     usual_curvature: float
     decay = 0.85
 
-    def take(self, anchor: Array, pull: Array, now: Progress[LowRank]) -> LowRank:
-        return self.penalty.proximal(anchor + pull / now.curvature, self.alpha / now.curvature)
+    def take(self, anchor: Array, score: Array, now: Progress[LowRank]) -> LowRank:
+        return self.penalty.proximal(anchor + score / now.curvature, self.alpha / now.curvature)
 
     def squared_norm(self, move: Array) -> float:
         return float(np.vdot(move, move))
