@@ -81,6 +81,29 @@ def _years(rng):
     return ts.RobustMatrixCompletion(bounds={2021: (0.5, 4)}).fit(frame), X[:4]
 
 
+def _panel(rng):
+    # Two units with a season of four steps, and a category that follows the first column.
+    season = np.tile([0.0, 3, 1, -2], 20)[:, None]
+    X = rng.normal(size=(80, 1)).cumsum(axis=0) + season + 0.3 * rng.normal(size=(80, 4))
+    X[:, 3] = X[:, 0] > np.median(X[:, 0])
+    X[rng.random_sample(X.shape) < 0.1] = np.nan
+    model = ts.RobustMatrixCompletion(time="smooth", period=4)
+    return model.fit(_as_panel(X)), X[20:60]
+
+
+def _as_panel(rows):
+    index = pd.MultiIndex.from_product([["east", "west"], range(len(rows) // 2)])
+    frame = pd.DataFrame(rows, index, NAMES)
+    return frame.assign(**{NAMES[3]: frame[NAMES[3]].map({0: "low", 1: "high"})})
+
+
+def _assay(rng):
+    X = 20 + 2 * rng.normal(size=(80, 1)) + rng.normal(size=(80, 4))
+    X[X < 18] = np.nan
+    model = ts.RobustMatrixCompletion(missingness="low")
+    return model.fit(pd.DataFrame(X, columns=NAMES)), X[:12]
+
+
 CASES = {
     "lasso": _lasso,
     "trace": _trace,
@@ -90,16 +113,21 @@ CASES = {
     "triplets": _triplets,
     "years": _years,
 }
-SINCE = {"years": 2}  # The first format version that has a case, if not the first of all.
+LAYERED = {"panel": _panel, "assay": _assay}  # Which parts these hold depends on what wins.
+# The first format version that has a case, if not the first of all.
+SINCE = {"years": 2, "panel": 2, "assay": 2}
 
 
 def fit_case(name):
     """Return a fitted model, and rows to try it on."""
-    return CASES[name](np.random.RandomState(0))
+    return (CASES | LAYERED)[name](np.random.RandomState(0))
 
 
 def answers(model, rows):
     """Return what each of the model's methods gives for `rows`."""
+    if getattr(model, "time", None):
+        filled = model.set_output(transform="pandas").transform(_as_panel(rows))
+        return {"transform": np.c_[filled[NAMES[:3]], filled[NAMES[3]] == "high"].tolist()}
     if hasattr(model, "feature_names_in_"):
         rows = pd.DataFrame(rows, columns=NAMES)
     methods = ("predict", "mahalanobis", "transform", "denoise", "transform_interval")
@@ -121,7 +149,7 @@ def main():
     parser.add_argument("--replace", action="store_true", help="overwrite an unreleased version")
     if not parser.parse_args().replace and CURRENT.exists():
         parser.error(f"{CURRENT} exists. Files of a released format must never be rewritten.")
-    for name in CASES:
+    for name in CASES | LAYERED:
         model, rows = fit_case(name)
         ts.save(model, CURRENT / f"{name}.model")
         record = {"rows": np.asarray(rows).tolist(), "answers": answers(model, rows)}

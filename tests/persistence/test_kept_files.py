@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from kept_models import CASES, CURRENT, FOLDER, SINCE, answers, fit_case
+from kept_models import CASES, CURRENT, FOLDER, LAYERED, SINCE, answers, fit_case
 
 import tailshrink as ts
 from tailshrink._persistence import layout
@@ -32,7 +32,7 @@ def outline(state, prefix=""):
 
 KEPT = [
     FOLDER / f"v{version}" / f"{name}.model"
-    for name in CASES
+    for name in CASES | LAYERED
     for version in range(SINCE.get(name, 1), layout.FORMAT_VERSION + 1)
 ]
 
