@@ -1,4 +1,4 @@
-"""The default completion beside an earlier release: large tables, memory, and a small command.
+"""The default completion: beside an earlier release, at ten times the rows, and as a command.
 
     git archive ad95f11 | tar -x -C OLD
     python -m benchmarks.speed.default_completion --release OLD
@@ -12,10 +12,13 @@ import resource
 import subprocess
 import sys
 import tempfile
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import tailshrink as ts
 from benchmarks import harness
@@ -27,6 +30,7 @@ SHAPES = {
     "tenth": (100_000, 20),
     "million": (1_000_000, 20),
 }
+GROWTH = (3_000, 30_000, 300_000)
 ROWS_AT_ONCE = 20_000
 
 
@@ -69,6 +73,36 @@ def large(case, release):
     }
 
 
+def series(n):
+    """Return eight noisy mixtures of three wandering factors with a daily season, by the hour."""
+    rng = np.random.default_rng(1)
+    factors = lfilter([1], [1, -0.95], rng.standard_normal((n, 3)), axis=0)
+    factors[:, 0] += 3 * np.sin(2 * np.pi * np.arange(n) / 24)
+    X = factors @ rng.standard_normal((3, 8)) + rng.standard_t(3, (n, 8))
+    return pd.DataFrame(X, pd.date_range("2000", periods=n, freq="h")).mask(
+        rng.random(X.shape) < 0.2
+    )
+
+
+def mixed(n):
+    """Return nine columns of numbers and three of categories."""
+    frame = pd.DataFrame(table(n, 12)[0]).add_prefix("x")
+    for name in frame.columns[:3]:
+        frame[name] = pd.qcut(frame[name], 4, labels=list("abcd")).cat.as_unordered()
+    return frame
+
+
+def growth():
+    """Time ten times the rows, below and above the size from which a table is sampled."""
+    for case, make, settings in ("time order", series, {"time": "smooth"}), ("mixed", mixed, {}):
+        fill_frame = ts.RobustMatrixCompletion(**settings).fit_transform
+        fill_frame(make(500))
+        seconds = {n: harness.timed(partial(fill_frame, make(n)))[1] for n in GROWTH}
+        for fewer, n in pairwise(GROWTH):
+            row = {"case": f"{case}, {n} rows", "seconds": seconds[n]}
+            yield row | {"over_a_tenth": seconds[n] / seconds[fewer]}
+
+
 def commands():
     """Time `tailshrink complete` on 200 x 12, over the imports that its peers would need."""
     with tempfile.TemporaryDirectory() as folder:
@@ -95,8 +129,9 @@ def main():
     parser = harness.parser(__doc__)
     parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
     options = parser.parse_args()
-    for case in options.only or [*SHAPES, "commands"]:
-        rows = commands() if case == "commands" else [large(case, options.release)]
+    others = {"growth": growth, "commands": commands}
+    for case in options.only or [*SHAPES, *others]:
+        rows = list(others[case]()) if case in others else [large(case, options.release)]
         harness.publish("speed_default_completion", rows)
 
 
