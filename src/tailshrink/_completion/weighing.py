@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._selection.evidence import Sample
-from .._selection.levels import CLEAR, LIKELY
+from .._selection.levels import CLEAR, LIKELY, MATERIAL
 from .._selection.loss import ValidationLoss, large_tau
-from .._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, passes_check, select
+from .._selection.selector import CHOSEN, MEAN, comparison, passes_check, select
 from .._selection.stacking import HeldOutErrors, cross_fitted, stack
 from .._types import Array
 from .blend import LOW_RANK, UNEXPLAINED

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._selection.levels import CERTAIN, CLEAR, LIKELY
+from .._selection.levels import CERTAIN, CLEAR, LIKELY, MATERIAL
 from .._selection.loss import ValidationLoss, large_tau
-from .._selection.selector import MATERIAL, select
+from .._selection.selector import select
 from .._types import Array
 from .correlation import Scatter
 from .search import ScoredSetting, Search

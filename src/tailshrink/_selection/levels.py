@@ -6,3 +6,5 @@ LIKELY = 1.0
 CLEAR = 2.0
 # To stop looking further along a path, or to give up a guarantee.
 CERTAIN = 5.0
+
+MATERIAL = 1.1  # A smaller excess of loss is what tuning costs where there is nothing to find.

@@ -12,11 +12,10 @@ import numpy as np
 from .._types import Array
 from .._warnings import warn
 from .evidence import Sample
-from .levels import CLEAR
+from .levels import CLEAR, MATERIAL
 
 # The plain methods, as `comparison_` names them, and its row for the fit that was made.
 MEAN, LEAST_SQUARES, CHOSEN = "mean", "least_squares", "chosen"
-MATERIAL = 1.1  # A smaller excess of loss is what tuning costs where there is nothing to find.
 
 
 def select(losses: Sequence[Array], sample: Sample, caution: float) -> int:

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._selection.evidence import Sample
-from .._selection.levels import LIKELY
+from .._selection.levels import LIKELY, MATERIAL
 from .._selection.loss import ValidationLoss, large_tau
 from .._selection.selector import (
     CHOSEN,
     LEAST_SQUARES,
-    MATERIAL,
     MEAN,
     comparison,
     passes_check,

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._profile import profile_table
 from ..._selection.evidence import Sample
-from ..._selection.levels import CLEAR, LIKELY
+from ..._selection.levels import CLEAR, LIKELY, MATERIAL
 from ..._selection.loss import ValidationLoss, large_tau
-from ..._selection.selector import CHOSEN, MATERIAL, MEAN, comparison, no_comparison, select
+from ..._selection.selector import CHOSEN, MEAN, comparison, no_comparison, select
 from ..._selection.stacking import HeldOutErrors, cross_fitted, stack
 from ..._types import Array
 from ..intervals import calibrate
