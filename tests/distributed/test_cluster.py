@@ -53,6 +53,7 @@ def test_defaults_on_sorted_rows_are_within_two_percent(client, estimator):
 @pytest.mark.parametrize("settings", [{}, {"tau": 2.5, "structure": None}])
 def test_covariance_is_the_in_memory_one(client, settings):
     X = regression(n=100_000)[0]
+    X *= np.random.default_rng(0).standard_t(3, (len(X), 1))  # So that the default shrinks too.
     X[::7, 2], X[:, 5] = np.nan, np.arange(len(X)) % 20_000 == 1
     expected = ts.RobustCovariance(**settings).fit(X)
     found = ts.RobustCovariance(**settings).fit(uneven(X))
