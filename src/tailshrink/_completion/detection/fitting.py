@@ -37,8 +37,8 @@ def fit_detection(table: Array, columns: Array, seed: int) -> Detection:
     # Losing its low values narrows a column, so under one limit only another unit sets it apart.
     typical = np.median(scale)
     alike = scale * typical / np.clip(scale, typical / _ONE_UNIT, typical * _ONE_UNIT)
-    model, likelihood = _fit(values, lost, _ColumnUnits(centre, alike), is_common=True)
-    own, own_likelihood = _fit(values, lost, _ColumnUnits(centre, scale), is_common=False)
+    model, likelihood = _fit(values, lost, _Standardising(centre, alike), is_common=True)
+    own, own_likelihood = _fit(values, lost, _Standardising(centre, scale), is_common=False)
     gain = own_likelihood - likelihood - _COST_OF_A_LIMIT * np.count_nonzero(lost.any(axis=0))
     model, scale = (own, scale) if gain > 0 else (model, alike)
     reach = np.where(counts > 1, np.maximum(profile.limit, 10 * scale), np.inf)
@@ -79,7 +79,7 @@ def _pooled(spreads: Array, counts: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _ColumnUnits:
+class _Standardising:
     centre: Array
     scale: Array
 
@@ -97,7 +97,7 @@ class _ColumnUnits:
 
 
 def _fit(
-    values: Array, lost: Array, units: _ColumnUnits, is_common: bool
+    values: Array, lost: Array, units: _Standardising, is_common: bool
 ) -> tuple[CensoredFactors, float]:
     """Fit one limit or one a column; return also the log chance of just these cells being lost."""
     limit, values = np.nanquantile(values, 0.01), (values - units.centre) / units.scale
@@ -137,7 +137,7 @@ def _start(filled: Array, thresholds: Array) -> CensoredFactors:
 
 
 def _loadings(
-    model: CensoredFactors, sites: Sites, beliefs: Beliefs, units: _ColumnUnits
+    model: CensoredFactors, sites: Sites, beliefs: Beliefs, units: _Standardising
 ) -> tuple[Array, Array]:
     """Regress each column's sites on the factors, under a prior that all the columns set."""
     p, size = model.loadings.shape
