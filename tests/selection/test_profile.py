@@ -88,3 +88,11 @@ def test_residue_is_taken_off_ties(kind):
 def test_small_real_differences_are_kept(change):
     values = change(np.random.default_rng(0).normal(size=400))
     assert np.unique(without_residue(values)).size > 0.9 * np.unique(values).size
+
+
+def test_values_that_are_close_by_chance_in_a_long_column_stay_as_they_are():
+    column = np.sort(np.random.default_rng(0).standard_t(3, 100_000))
+    column[[391, 1173, 1955]] = column[[782, 1564, 2346]] + 1e-6  # So that it is looked into.
+    column[[50_001, 50_002]] = column[50_000] + 1e-9
+    column[[60_001, 60_002]] = column[60_000] + 1e-9
+    assert without_residue(column) is column

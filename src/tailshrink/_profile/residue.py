@@ -63,8 +63,9 @@ def _snapped(column: Array) -> Array:
         is_tie = seen[firsts + lengths - 1] - seen[firsts] <= resolution
     middles = seen[firsts + lengths // 2]
     middles[np.abs(middles) <= resolution] = 0
-    # Close values are chance, unless they are many or the column has few others.
-    is_tie &= (lengths > 2) | (firsts.size < seen.size / 2) | (middles == 0)
+    # Close values are chance, unless they are a share of the column or it has few others.
+    is_pile = lengths > max(2, seen.size / _PROBE_ROWS)
+    is_tie &= is_pile | (firsts.size < seen.size / 2) | (middles == 0)
     snapped = column.copy()
     snapped[order] = np.where(np.repeat(is_tie, lengths), np.repeat(middles, lengths), seen)
     return snapped
