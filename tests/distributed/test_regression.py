@@ -73,6 +73,16 @@ def test_other_routes_of_the_nuclear_solver(settings):
     assert found.rank_ == expected.rank_
 
 
+def test_the_penalty_for_several_targets_is_chosen_on_the_sample():
+    rng = np.random.default_rng(5)
+    X, truth = rng.normal(size=(N_ROWS, 60)), np.zeros((60, 4))
+    truth[:4] = rng.normal(size=(4, 4))
+    Y = X @ truth + rng.normal(size=(N_ROWS, 4))
+    model = ts.RobustMultiTaskRegression(shrink="none").fit(uneven(X), uneven(Y))
+    assert model.penalty_ == "group"
+    np.testing.assert_allclose(model.coef_.T, truth, atol=0.05)
+
+
 @pytest.mark.parametrize("shrink", ["data", "residual"])
 @pytest.mark.parametrize("whole", [True, False])
 def test_sample_weights(shrink, whole):
