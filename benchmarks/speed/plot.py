@@ -9,6 +9,8 @@ from benchmarks.harness import RESULTS
 def ratios():
     """Return each peer's time over ours, by a label that names the work and the peer."""
     found = {}
+    for row in pd.read_csv(RESULTS / "speed_default_lasso.csv").itertuples():
+        found[f"lasso, {row.case}: LassoCV"] = row.speed_over_peer
     for name, prefix in (("speed_lasso", "lasso, "), ("speed_low_rank", "")):
         for row in (
             pd.read_csv(RESULTS / f"{name}.csv").query("solver != 'tailshrink'").itertuples()
