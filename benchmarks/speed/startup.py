@@ -24,6 +24,8 @@ for _ in range(2):
     print(time.perf_counter() - start)
 """
 FOR_EVER = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts deaf to it.
 print(flush=True)
 try:
     while True:
