@@ -68,3 +68,16 @@ def test_a_wide_table_is_filled_as_well_when_tuned_on_a_sample(monkeypatch):
     low, high = model.transform_interval(X)
     noisy = truth + 0.2 * np.random.default_rng(1).standard_t(3, X.shape)
     assert 0.85 < ((low <= noisy) & (noisy <= high))[np.isnan(X)].mean() < 0.96
+
+
+def test_least_squares_is_not_followed_down_to_a_factor_for_each_extreme_value():
+    rng = np.random.default_rng(0)
+    left, right = rng.standard_normal((1500, 3)), rng.standard_normal((300, 3))
+    rows, cols = rng.integers(1500, size=80_000), rng.integers(300, size=80_000)
+    values = np.sum(left[rows] * right[cols], axis=1) + rng.standard_t(3, rows.size)
+    model = ts.RobustMatrixCompletion().fit_entries(rows, cols, values)
+    trials = model.cv_results_
+    plain, gentle = trials["shrink"] == "none", trials["tau"] == trials["tau"][0]
+    best_alpha = trials["alpha"][gentle][trials["mean_loss"][gentle].argmin()]
+    assert np.unique(trials["alpha"][plain & (trials["alpha"] < best_alpha)]).size == 1
+    assert model.rank_ == 3

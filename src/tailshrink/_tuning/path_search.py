@@ -61,6 +61,7 @@ class PathSearch:
     steps_at_once: int = 1
     trials: list[Trial] = field(default_factory=list)
     _best_alphas: dict[float, float] = field(default_factory=dict)  # By tau.
+    _gentlest: Candidate | None = None  # The best of the first path, which shrinks little.
 
     def best(self, shrinkage: Shrinkage) -> Candidate:
         """Return the best alpha and refit for `shrinkage`.
@@ -84,11 +85,12 @@ class PathSearch:
         )
         rivals = list(leaders.values())
         winner = rivals[select([each.losses for each in rivals], self.sample, LIKELY)]
-        if self.problem.needs_no_penalty:
-            return winner
-        # Where rows are few the penalty lets many false terms in, so pruning need only be no worse.
-        rivals = [winner, leaders.get(PRUNED, winner)]
-        return rivals[select([each.losses for each in rivals], self.sample, 0)]
+        if not self.problem.needs_no_penalty:
+            # With few rows the penalty lets many false terms in, so pruning need only be no worse.
+            rivals = [winner, leaders.get(PRUNED, winner)]
+            winner = rivals[select([each.losses for each in rivals], self.sample, 0)]
+        self._gentlest = self._gentlest or winner
+        return winner
 
     def simplest_within_one_error(self, winner: Candidate) -> Candidate:
         """Return the largest alpha on the winner's path within a standard error of its loss."""
@@ -144,9 +146,23 @@ class PathSearch:
             is_past = since_best and plain.trial.alpha < best.trial.alpha
             if is_past and since_best * self.sample.lead(best.losses, plain.losses) > CERTAIN:
                 return
+            if self._is_outrun(plain.trial, min(leaders.values(), key=_loss)):
+                return
             is_flat = abs(_loss(plain) - previous) <= _FLAT * _loss(plain)
             stride = min(2 * stride, _LONGEST_STRIDE) if is_flat else 1
             step, previous = min(step + stride, max(step + 1, len(walk.alphas) - 1)), _loss(plain)
+
+    def _is_outrun(self, step: Trial, leader: Candidate) -> bool:
+        """Say whether a path with no threshold still trails the gentlest, below that one's alpha.
+
+        More noise never wants less penalty. Going on would fit the extreme values one by one, which
+        in a completion takes a factor for each.
+        """
+        rival, own = self._gentlest, step.shrinkage
+        if rival is None or np.isfinite(own.tau) or own.tau_x != rival.shrinkage.tau_x:
+            return False
+        is_comparable = self._loss_for(rival.shrinkage) == self.loss
+        return is_comparable and step.alpha < rival.trial.alpha and _loss(leader) > _loss(rival)
 
     def _grid(self, shrinkage: Shrinkage) -> list[float]:
         if self.alpha is not None:
