@@ -55,7 +55,7 @@ def tuned_errors(draw: Draw, constants: list[Settings]) -> list[float]:
 
 
 def default_error(draw: Draw) -> float:
-    return draw.error(draw.case(), None)
+    return draw.error(draw.laid_out(), None)
 
 
 def summary(fits: pd.DataFrame) -> pd.DataFrame:

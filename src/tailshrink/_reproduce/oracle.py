@@ -35,7 +35,7 @@ class Draw(NamedTuple):
         return STUDIES[self.study].draw(self.n, self.d, noise=self.noise, random_state=rng)
 
     def laid_out(self) -> Case:
-        """Return the case in the form in which the paper's estimator is quickest."""
+        """Return the case in the form in which its solver is quickest."""
         design, *rest = self.case()
         return STUDIES[self.study].layout(design), *rest
 
