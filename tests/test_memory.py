@@ -1,10 +1,13 @@
-"""The limits that the operating system sets are read before the work starts."""
+"""The limits that the operating system sets are read first, and a fit frees what it used."""
 
+import gc
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import tailshrink as ts
 from tailshrink import _memory
 from tailshrink._memory import TooLargeError, require_memory
 
@@ -43,3 +46,22 @@ def test_what_ulimit_leaves_counts():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "TooLargeError: More needs about 310.0 MB" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["RobustCovariance", "RobustLasso", "RobustMultiTaskRegression", "RobustMatrixCompletion"],
+)
+def test_a_fit_leaves_nothing_to_the_cycle_collector(name):
+    """It runs by the count of objects, so a rolling window of fits would pile up gigabytes."""
+    X = np.random.default_rng(0).standard_t(3, (100, 6))
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        getattr(ts, name)().fit(X, X[:, 0] + X[::-1, 1])
+        gc.collect()
+        left = {type(each).__module__ for each in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not [module for module in left if str(module).startswith("tailshrink")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -104,7 +104,7 @@ class CovarianceTuner:
             self.gaps = self._of_sample().gaps
         if self.folds:
             report("comparing ways to shrink", settings.verbose)
-            search = self._search(self._of_training_rows)
+            search = self._search(partial(_of_training_rows, self.fit, self.rows, self.gaps))
             best = best_truncation(search, truncations, self.plain, settings.structure)
             self.truncation = best.truncation
         if self.gaps is not None and not sample.is_whole:
@@ -162,9 +162,6 @@ class CovarianceTuner:
         rows = self.sample.X, self.sample.weights
         return self.final_fit.of_rows(*rows, self.truncation, self.gaps, _MOST_STEPS)
 
-    def _of_training_rows(self, fold: Fold, truncation: Truncation) -> Scatter:
-        return self.fit.of_rows(self.rows, fold.train, truncation, self.gaps, n_steps=1)
-
     def _structure(self, scatter: Scatter, gaps: GapModel | None) -> Structure:
         if (kind := self.settings.structure) is None:
             return Structure(None)
@@ -172,10 +169,11 @@ class CovarianceTuner:
             usual = usual_structure(kind, scatter)
             return _UNVALIDATED_BLEND if usual.kind == "blend" else usual
         report("choosing the structure", self.settings.verbose)
+        rows, calibration, fit = self.rows, self.calibration, self.fit
 
         def all_but_held_out(fold: Fold, truncation: Truncation) -> Scatter:
-            held_out = accumulate(self.rows, fold.test, self.calibration, truncation, gaps)[0]
-            return self.fit.of_passes(lambda _: scatter.moments - held_out, truncation, gaps, 1)
+            held_out = accumulate(rows, fold.test, calibration, truncation, gaps)[0]
+            return fit.of_passes(lambda _: scatter.moments - held_out, truncation, gaps, 1)
 
         if not self.on_all_rows:  # The best structure depends on the number of rows.
             self._search(all_but_held_out)
@@ -192,6 +190,13 @@ class CovarianceTuner:
         return table, first.compared(first.trial(*setting), self.plain)
 
     def _search(self, training: Callable[[Fold, Truncation], Scatter]) -> Search:
+        """Add a search. If `training` held the tuner, that cycle would keep its matrices alive."""
         splits = splits_of(self.rows, self.folds, self.calibration, self.wild, training)
         self.searches.append(Search(splits, self.calibration, self.settings.n_jobs))
         return self.searches[-1]
+
+
+def _of_training_rows(
+    fit: ScatterFit, rows: Array, gaps: GapModel | None, fold: Fold, truncation: Truncation
+) -> Scatter:
+    return fit.of_rows(rows, fold.train, truncation, gaps, n_steps=1)

@@ -3,9 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._types import Array
 from .designs import DenseDesign
+
+_WELL_POSED = 1e-10  # A reciprocal condition number far above where `spectrum` drops a direction.
 
 
 class Gram:
@@ -50,8 +53,20 @@ class Gram:
 
     def least_squares(self, cross: Array) -> Array:
         """Return the shortest solution of ``G @ coef = cross``."""
+        if self._cholesky is not None:
+            return np.ascontiguousarray(lapack.dpotrs(self._cholesky, cross)[0])
         values, basis = self.spectrum
         return basis @ ((cross.T @ basis) / values).T
+
+    @cached_property
+    def _cholesky(self) -> Array | None:
+        """The factor, where the solution is clearly unique. It costs far less than the spectrum."""
+        if self._is_wide:
+            return None
+        factor, failed = lapack.dpotrf(self.matrix)
+        if failed or lapack.dpocon(factor, np.linalg.norm(self.matrix, 1))[0] < _WELL_POSED:
+            return None
+        return np.asarray(factor)
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
