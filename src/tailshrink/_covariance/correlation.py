@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +81,30 @@ class ScatterFit:
         root *= _reciprocal(sd)[:, None]
         return self._scatter(shift, sd, root, moments, truncation)
 
+    def of_folds(self, X: Array, weights: Array, truncation: Truncation) -> list[Scatter]:
+        """Do `of_rows` for each row of `weights`, on complete rows, which are shrunk only once."""
+        if not (is_used := weights.any(axis=0)).all():
+            X, weights = X[is_used], weights[:, is_used]
+        calibration, totals = self.calibration, weights.sum(axis=1, keepdims=True)
+        rows, _, _, kept, _ = shrunk_block(X, weights[0], calibration, truncation)
+        limit = calibration.reach if truncation.tau < np.inf else np.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            tamed = ((X - calibration.centre) * (1 / calibration.unit)).clip(-limit, limit)
+            shrunk, clipped = (np.array([weights @ z, weights @ (z * z)]) for z in (rows, tamed))
+            products = np.array([(rows.T * each) @ rows for each in weights])
+        stacked = Moments(0.0, totals.repeat(X.shape[1], axis=1), shrunk, clipped, 0)
+        shifts = self._shift(stacked)
+        matrices, sds = _about(shifts, shrunk[0], products, totals)
+        _to_correlations(matrices, sds)
+        ratios, n_shrunk = self._ratios(stacked), (weights[:, kept < 1] > 0).sum(axis=1).tolist()
+        scatters = []
+        for k, total in enumerate(totals[:, 0].tolist()):
+            own = Moments(total, stacked.counts[k], shrunk[:, k], clipped[:, k], n_shrunk[k])
+            scatters.append(
+                self._scatter(shifts[k], sds[k], matrices[k], own, truncation, ratios[k])
+            )
+        return scatters
+
     def of_passes(
         self,
         total: Callable[[GapModel | None], Moments],
@@ -102,17 +128,10 @@ class ScatterFit:
             sums, products = gaps.completed(moments.products)
             if not self.calibration.centred:  # What the other columns say of the missing cells.
                 shift += sums / moments.weight - _means(moments.shrunk, moments)[0]
-        # About the mean, x becomes x - shift, and a product loses cross + cross.T.
-        with np.errstate(over="ignore", invalid="ignore"):
-            cross = np.outer(sums / moments.weight - shift / 2, shift)
-            matrix = products / moments.weight
-            matrix -= cross + cross.T
-        require_finite(matrix)
-        sd = np.sqrt(np.maximum(matrix.diagonal(), 0))
+        matrix, sd = _about(shift, sums, products, moments.weight)
         if gaps is not None:
             sd[(self._observed_sd(moments.shrunk, moments) == 0) | (moments.counts < NO_WEIGHT)] = 0
-        matrix *= np.outer(_reciprocal(sd), _reciprocal(sd))
-        np.fill_diagonal(matrix, 1)
+        _to_correlations(matrix, sd)
         return replace(self._scatter(shift, sd, matrix, moments, truncation), gaps=gaps)
 
     def first_gaps(self, moments: Moments) -> GapModel:
@@ -127,16 +146,43 @@ class ScatterFit:
         (mean, square), shift = _means(sums, moments), self._shift(moments)
         return np.sqrt(np.maximum(square - (2 * mean - shift) * shift, 0))
 
+    def _ratios(self, moments: Moments) -> Array:
+        """Return what would restore each standard deviation."""
+        reference = self._observed_sd(moments.clipped, moments)
+        return reference * _reciprocal(self._observed_sd(moments.shrunk, moments))
+
     def _scatter(
-        self, shift: Array, sd: Array, matrix: Array, moments: Moments, truncation: Truncation
+        self,
+        shift: Array,
+        sd: Array,
+        matrix: Array,
+        moments: Moments,
+        truncation: Truncation,
+        ratios: Array | None = None,
     ) -> Scatter:
         if self.restore and moments.n_shrunk and sd.any():
-            reference = self._observed_sd(moments.clipped, moments)
-            ratios = reference * _reciprocal(self._observed_sd(moments.shrunk, moments))
+            ratios = self._ratios(moments) if ratios is None else ratios
             # Shrinking rows keeps linear relations between columns, and so does one common factor.
-            sd = sd * (np.median(ratios[sd > 0]) if truncation.kind == "l4" else ratios)
-        degrees = max(round(moments.counts.mean()) - (not self.calibration.centred), 1)
+            sd = sd * (median(ratios[sd > 0].tolist()) if truncation.kind == "l4" else ratios)
+        degrees = max(round(moments.counts.sum() / sd.size) - (not self.calibration.centred), 1)
         return Scatter(shift, sd, matrix, moments, degrees)
+
+
+def _about(shift: Array, sums: Array, products: Array, weight: Any) -> tuple[Array, Array]:
+    """Return the covariance about `shift`, and its standard deviations; or a stack of each."""
+    # About the mean, x becomes x - shift, and a product loses cross + cross.T.
+    with np.errstate(over="ignore", invalid="ignore"):
+        cross = (sums / weight - shift / 2)[..., None] * shift[..., None, :]
+        matrix = products / np.asarray(weight)[..., None]
+        matrix -= cross + cross.swapaxes(-1, -2)
+    require_finite(matrix)
+    return matrix, np.sqrt(np.maximum(matrix.diagonal(0, -1, -2), 0))
+
+
+def _to_correlations(matrix: Array, sd: Array) -> None:
+    inverse, diagonal = _reciprocal(sd), np.arange(sd.shape[-1])
+    matrix *= inverse[..., None] * inverse[..., None, :]
+    matrix[..., diagonal, diagonal] = 1
 
 
 def _means(sums: Array, moments: Moments) -> Array:
@@ -144,4 +190,4 @@ def _means(sums: Array, moments: Moments) -> Array:
 
 
 def _reciprocal(values: Array) -> Array:
-    return np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+    return 1 / np.where(values > 0, values, np.inf)

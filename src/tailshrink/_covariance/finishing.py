@@ -1,7 +1,7 @@
 """The one check that every estimate passes through, and what is derived from the result."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from .._types import Array
 
@@ -13,11 +13,7 @@ def is_positive_definite(matrix: Array, floor: float) -> bool:
     """Say whether every eigenvalue is above `floor`."""
     shifted = matrix.copy()
     shifted.flat[:: len(matrix) + 1] -= floor
-    try:
-        np.linalg.cholesky(shifted)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    return bool(dpotrf(shifted.T, clean=False, overwrite_a=True)[1] == 0)
 
 
 def unit_diagonal(matrix: Array) -> Array:

@@ -18,6 +18,7 @@ from .calibration import ColumnUnits
 from .correlation import Scatter, ScatterFit
 from .finishing import finish
 from .moments import accumulate
+from .narrow import MOST_COLUMNS
 from .regularised import Precision
 from .search import Search, results_table
 from .selection import best_structure, best_truncation, usual_structure
@@ -27,6 +28,7 @@ from .structures import Structure, regularised
 from .truncations import UNSHRUNK, Truncation, candidate_truncations, student_weighting
 
 _UNVALIDATED_BLEND = Structure("blend", 0.3)  # For too few rows to hold any out.
+_MOST_CELLS_AT_ONCE = 200_000  # Over all folds.
 _MOST_STEPS = 25  # Of expectation-maximisation.
 _WELL_CONDITIONED = 1e-4
 
@@ -115,7 +117,8 @@ class CovarianceTuner:
             self.gaps = self._of_sample().gaps
         if self.folds:
             report("comparing ways to shrink", settings.verbose)
-            search = self._search(partial(_of_training_rows, self.fit, self.rows, self.gaps))
+            training = partial(_of_training_rows, self.fit, self.rows, self.gaps)
+            search = self._search(training, self._all_training())
             best = best_truncation(search, truncations, self.plain, settings.structure)
             self.truncation = best.truncation
         if self.gaps is not None and not sample.is_whole:
@@ -206,10 +209,23 @@ class CovarianceTuner:
         first = self.searches[0]  # There, every candidate trained on the same rows.
         return table, first.compared(first.trial(*setting), self.plain)
 
-    def _search(self, training: Callable[[Fold, Truncation], Scatter]) -> Search:
+    def _all_training(self) -> Callable[[Truncation], list[Scatter]] | None:
+        """Return the way to fit all folds at once, if the rows are short, few and complete."""
+        if self.gaps is not None or self.rows.size * len(self.folds) > _MOST_CELLS_AT_ONCE:
+            return None
+        weights = np.array([fold.train for fold in self.folds], dtype=np.float64)
+        if self.rows.shape[1] > min(MOST_COLUMNS, np.count_nonzero(weights, axis=1).min()):
+            return None
+        return partial(self.fit.of_folds, self.rows, weights)
+
+    def _search(
+        self,
+        training: Callable[[Fold, Truncation], Scatter],
+        all_training: Callable[[Truncation], list[Scatter]] | None = None,
+    ) -> Search:
         """Add a search. If `training` held the tuner, that cycle would keep its matrices alive."""
         splits = splits_of(self.rows, self.folds, self.calibration, self.wild, training)
-        self.searches.append(Search(splits, self.calibration, self.settings.n_jobs))
+        self.searches.append(Search(splits, self.calibration, self.settings.n_jobs, all_training))
         return self.searches[-1]
 
 

@@ -8,6 +8,8 @@ from scipy.linalg.lapack import dtrtrs
 from .._types import Array
 from .finishing import SMALLEST_EIGENVALUE, inverse_from_factor, is_positive_definite, unit_diagonal
 
+THIN = 0.6  # With fewer factors and linked columns than this share, a model is kept in parts.
+
 
 @dataclass(frozen=True)
 class Regularised:
@@ -29,7 +31,7 @@ class Regularised:
     @property
     def is_thin(self) -> bool:
         """Say whether the parts are cheaper to work with than the whole."""
-        return self.loadings.shape[1] + self.linked.size < 0.6 * self.specific.size
+        return self.loadings.shape[1] + self.linked.size < THIN * self.specific.size
 
     def block(self) -> Array:
         """Return what must be factorised: the whole, or if thin the linked columns' own part."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -14,6 +15,7 @@ from .._threads import spread
 from .._types import Array
 from .calibration import ColumnUnits
 from .correlation import Scatter
+from .narrow import MOST_COLUMNS, NarrowFits, narrow_terms
 from .regularised import Precision
 from .splits import Split
 from .structures import Structure, ledoit_wolf_weight, regularised
@@ -34,20 +36,27 @@ class ScoredSetting:
 class Search:
     """Scores settings on one list of splits, and remembers them in `trials`."""
 
-    def __init__(self, splits: list[Split], calibration: ColumnUnits, n_jobs: int | None) -> None:
+    def __init__(
+        self,
+        splits: list[Split],
+        calibration: ColumnUnits,
+        n_jobs: int | None,
+        all_training: Callable[[Truncation], list[Scatter]] | None = None,
+    ) -> None:
         self.splits, self.calibration, self.n_jobs = splits, calibration, n_jobs
+        self.all_training = all_training  # Quicker than each split's own, where there is one.
         clusters = np.concatenate([split.clusters for split in splits])
         weights = np.concatenate([split.weights for split in splits])
         self.sample = Sample(weights, clusters, on_log_scale=True)
         self.trials: dict[tuple[Truncation, Structure], ScoredSetting] = {}
         self._plain: dict[Truncation, dict[str, Structure]] = {}
         self._scatters: dict[Truncation, list[Scatter]] = {}
+        self._narrow: dict[Truncation, tuple[NarrowFits, _ScaledRows]] = {}
 
     def trial(self, truncation: Truncation, structure: Structure) -> ScoredSetting:
-        if (truncation, structure) not in self.trials:
-            losses = self._scored(truncation, structure)
-            self.trials[truncation, structure] = ScoredSetting(truncation, structure, losses)
-        return self.trials[truncation, structure]
+        if (found := self.trials.get(key := (truncation, structure))) is None:
+            found = self.trials[key] = ScoredSetting(*key, self._scored(*key))
+        return found
 
     def selected(self, trials: list[ScoredSetting], caution: float) -> ScoredSetting:
         return trials[select([trial.losses for trial in trials], self.sample, caution)]
@@ -71,12 +80,17 @@ class Search:
 
     def scatters(self, truncation: Truncation) -> list[Scatter]:
         if truncation not in self._scatters:
-            self._scatters[truncation] = self._each(lambda s: s.training(truncation), self.splits)
+            self._scatters[truncation] = (
+                self.all_training(truncation)
+                if self.all_training
+                else self._each(lambda split: split.training(truncation), self.splits)
+            )
         return self._scatters[truncation]
 
     def keep_only(self, truncation: Truncation) -> None:
         """Free the fits under other truncations, which hold several matrices a fold."""
         self._scatters = {key: fits for key, fits in self._scatters.items() if key == truncation}
+        self._narrow = {key: fits for key, fits in self._narrow.items() if key == truncation}
 
     def compared(self, chosen: ScoredSetting, plain: Truncation | None) -> dict[str, Array]:
         """Build `comparison_`: the plain methods, and the best trial of each kind."""
@@ -94,20 +108,25 @@ class Search:
         return comparison(losses | {CHOSEN: chosen.losses}, {name(chosen): 1.0}, self.sample)
 
     def _scored(self, truncation: Truncation, structure: Structure) -> Array:
-        """Score the held-out rows in the fit's spreads, given those over the usual ones."""
-        usual = np.where(self.calibration.spread > 0, self.calibration.spread, 1)
+        scatters = self.scatters(truncation)
+        if scatters[0].sd.size <= MOST_COLUMNS and not any(each.is_root for each in scatters):
+            if truncation not in self._narrow:
+                rows = _ScaledRows(self._all_held_out, scatters, self.calibration)
+                self._narrow[truncation] = NarrowFits(scatters), rows
+            fits, rows = self._narrow[truncation]
+            return rows.deviances(*narrow_terms(fits.matrices(structure), rows.values, rows.folds))
 
         def scored(pair: tuple[Scatter, Split]) -> Array:
             scatter, split = pair
-            # A rare column can be constant in training, which says nothing about the setting.
-            sd = np.where(scatter.sd > 1e-3 * usual, scatter.sd, usual)
+            rows = _ScaledRows(_HeldOut.of([split]), [scatter], self.calibration)
             precision = Precision(regularised(scatter, structure))
-            return self._deviances(
-                precision, (split.held_out - scatter.shift) / sd, split.lone / sd, sd / usual
-            )
+            return rows.deviances(*gaussian_terms(precision, rows.values))
 
-        pairs = list(zip(self.scatters(truncation), self.splits, strict=True))
-        return np.concatenate(self._each(scored, pairs))
+        return np.concatenate(self._each(scored, list(zip(scatters, self.splits, strict=True))))
+
+    @cached_property
+    def _all_held_out(self) -> "_HeldOut":
+        return _HeldOut.of(self.splits)
 
     def _each(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         if self.n_jobs is None:
@@ -115,14 +134,46 @@ class Search:
         # The folds' matrices are reused by every trial, so they stay in this process.
         return list(Parallel(self.n_jobs, require="sharedmem")(map(delayed(function), items)))
 
-    def _deviances(self, precision: Precision, rows: Array, lone: Array, relative: Array) -> Array:
+
+class _HeldOut(NamedTuple):
+    """The rows of some splits, one below the other."""
+
+    rows: Array
+    folds: Array
+    far: Array  # The squared distance from which a row is wild.
+    gaps: tuple[Array, ...]  # The positions of the cells that are not scored with their rows.
+    lone: Array  # Their values, or 0 if they are not scored at all.
+
+    @classmethod
+    def of(cls, splits: list[Split]) -> "_HeldOut":
+        rows = np.ascontiguousarray(np.concatenate([split.held_out for split in splits]))
+        folds = np.arange(len(splits)).repeat([len(split.held_out) for split in splits])
+        gaps = np.divmod(np.flatnonzero(np.isnan(rows)), rows.shape[1])
+        lone = np.concatenate([split.lone for split in splits])[gaps]
+        n_seen = rows.shape[1] - np.bincount(gaps[0], lone == 0, len(rows))
+        return cls(rows, folds, 3 * n_seen + 10, gaps, lone)
+
+
+class _ScaledRows:
+    """Held-out rows in the spreads of their fits, and what those spreads add to a deviance."""
+
+    def __init__(self, held: _HeldOut, scatters: list[Scatter], calibration: ColumnUnits) -> None:
+        usual = np.where(calibration.spread > 0, calibration.spread, 1)
+        shift, sd = np.array([each.shift for each in scatters]), np.array([s.sd for s in scatters])
+        # A rare column can be constant in training, which says nothing about the setting.
+        sd = np.where(sd > 1e-3 * usual, sd, usual)
+        self.folds, self.far, (rows, cols) = held.folds, held.far, held.gaps
+        own = held.folds if len(scatters) > 1 else 0
+        self.values = (held.rows - shift.take(own, axis=0)) / sd.take(own, axis=0)
+        logs, gaps, n = 2 * np.log(sd / usual), (held.folds[rows], cols), len(held.rows)
+        self.lone = np.bincount(rows, (held.lone / sd[gaps]) ** 2, n)
+        self.volumes = logs.sum(axis=1)[own] - np.bincount(rows, logs[gaps] * (held.lone == 0), n)
+
+    def deviances(self, distances: Array, determinants: Array) -> Array:
         """Return the Gaussian deviance per column, which grows only slowly for a wild row."""
-        distances, determinants = gaussian_terms(precision, rows)
-        distances += np.einsum("ij,ij->i", lone, lone)
-        seen = ~np.isnan(rows) | (lone != 0)
-        far = 3 * seen.sum(axis=1) + 10
+        distances, far = distances + self.lone, self.far
         tamed = np.minimum(distances, far) + far * np.log(np.maximum(distances / far, 1))
-        return (tamed + determinants + 2 * (seen @ np.log(relative))) / relative.size
+        return (tamed + determinants + self.volumes) / self.values.shape[1]
 
 
 def results_table(

@@ -68,13 +68,16 @@ def best_structure(search: Search, truncation: Truncation, kind: str) -> Structu
     # larger part when those are fewer than the columns.
     to_leave = CERTAIN if scatter.degrees < scatter.sd.size else CLEAR
 
+    def with_twins(structures: Iterable[Structure]) -> Iterable[Structure]:
+        return (replace(each, twins=twins) for each in structures) if twins else structures
+
     def best(structures: Iterable[Structure], caution: float) -> ScoredSetting:
-        trials = [search.trial(truncation, replace(each, twins=twins)) for each in structures]
+        trials = [search.trial(truncation, each) for each in with_twins(structures)]
         return search.selected(trials, caution)
 
     def walked(path: Iterable[Structure]) -> list[Structure]:
-        path = (replace(each, twins=twins) for each in path)
-        return _walk(search, truncation, path, search.selected(winners, 0) if winners else None)
+        rival = search.selected(winners, 0) if winners else None
+        return _walk(search, truncation, with_twins(path), rival)
 
     if kind in ("auto", "blend"):
         # Ledoit and Wolf's weight is the safe one: it grows where a few rows decide.
@@ -132,7 +135,8 @@ def _walk(
     trials, lead = [], search.sample.lead
     for structure in path:
         trials.append(latest := search.trial(truncation, structure))
-        if lead(search.selected(trials, 0).losses, latest.losses) > CLEAR:
+        leader = search.selected(trials, 0)
+        if leader is not latest and lead(leader.losses, latest.losses) > CLEAR:
             break
         if rival and structure.strength < _USUAL_THRESHOLD:
             is_gaining = lead(latest.losses, trials[-2].losses) > LIKELY

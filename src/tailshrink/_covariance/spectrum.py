@@ -49,12 +49,12 @@ def _cleaned(values: Array, n_columns: int, degrees: int) -> tuple[Array, float]
     wide = n_columns > degrees
     ratio = n_columns / inverse.size if wide else inverse.size / degrees
     bandwidth = (min(ratio, 1 / ratio) ** 2 / n_columns) ** 0.35
-    transform = np.mean(1 / (1 + 1j * bandwidth - inverse / inverse[:, None]), axis=0)
+    terms = 1 / (complex(1, bandwidth) - inverse / inverse[:, None])
     share = min(ratio, 1)
-    cleaned = 1 / (inverse * np.abs(1 - share + share * transform) ** 2)
+    cleaned = 1 / (inverse * np.abs(1 - share + share / inverse.size * terms.sum(axis=0)) ** 2)
     rest = 1 / ((ratio - 1) * inverse.mean()) if ratio > 1 else 0.0
     # With about as many rows as columns, the last eigenvalues fall to zero faster than the
     # smoothing can follow. The median of their neighbours then serves as a floor.
-    n_unreliable = round(3 * np.sqrt(inverse.size) * min(ratio, 1 / ratio) ** 4)
+    n_unreliable = round(3 * inverse.size**0.5 * min(ratio, 1 / ratio) ** 4)
     floor = np.median(cleaned[-n_unreliable:]) if n_unreliable > 1 else 0.0
     return np.maximum(cleaned, floor), float(max(rest, floor)) if wide else 0.0

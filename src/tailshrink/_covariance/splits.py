@@ -31,7 +31,7 @@ def sample_folds(
     sample: Array, weights: Array, calibration: ColumnUnits, cv: int | None, seed: int
 ) -> list[Fold]:
     """Deal the sampled rows to folds by their content, whatever their units and order."""
-    sizes = np.nan_to_num(np.abs(calibration.tamed(sample)), copy=False)
+    sizes = np.fmax(np.abs(calibration.tamed(sample)), 0)  # A gap counts as 0.
     keys = np.einsum("ij,ij->i", sizes, sizes), sizes.sum(axis=1)
     # A row tells more the wider it is, while a fold costs more: wide data use fewer folds.
     width = max(8, sample.shape[1] // 10, sample.shape[1] ** 2 // 10_000)
@@ -69,7 +69,9 @@ def _lone_cells(rows: Array, limit: Array) -> Array:
     correlations; clipped in place, they would break true relations. A row that is large as a whole
     stays, since it tests the relations best.
     """
-    sizes = np.nan_to_num(np.abs(rows) / limit)
+    sizes = np.fmax(np.abs(rows) / limit, 0)
+    if not (sizes > 2).any():
+        return np.zeros(rows.shape)
     place = -min(max(2, int(_COMPANY * limit.size)), limit.size)
     company = np.partition(sizes, place, axis=1)[:, place, None]
     bound = np.maximum(2, _LEAD * company)

@@ -13,9 +13,11 @@ from .._warnings import warn
 from .correlation import Scatter
 from .finishing import SMALLEST_EIGENVALUE, unit_diagonal
 from .regularised import Regularised
+from .spectrum import Spectrum
 from .twins import Twins, decoupled, recoupled
 
-_DAMPINGS = (1.0, 0.9, 0.7, 0.4, 0.15)
+DAMPINGS = (1.0, 0.9, 0.7, 0.4, 0.15)
+LEAST_BLEND = 10 * SMALLEST_EIGENVALUE
 APART = 3.0  # A ratio of neighbouring eigenvalues that sampling alone seldom gives.
 _RESCALINGS = 6
 _GRAPH_GOAL = Goal(tol=1e-4, max_iter=100)
@@ -70,16 +72,17 @@ def factor_counts(scatter: Scatter) -> list[int]:
     edge = (1 + np.sqrt(n_columns / scatter.degrees)) ** 2
     unexplained = (n_columns - np.cumsum(values) + values) / (n_columns - np.arange(values.size))
     above = [np.cumprod(values > edge * noise).sum() for noise in (1, unexplained)]
-    return sorted({int(np.clip(count, 1, most)) for count in (widest_gap, *above)})
+    return sorted({min(max(int(count), 1), most) for count in (widest_gap, *above)})
 
 
 def ledoit_wolf_weight(rows: Array, weights: Array, scatter: Scatter) -> float:
     """Return their weight on the identity for `scatter`, given a sample of standardised rows."""
-    scaled = np.nan_to_num((rows - scatter.shift) / np.where(scatter.sd > 0, scatter.sd, np.inf))
-    fourth = np.average(np.einsum("ij,ij->i", scaled, scaled) ** 2, weights=weights)
+    scaled = (rows - scatter.shift) / np.where(scatter.sd > 0, scatter.sd, np.inf)
+    scaled[np.isnan(scaled)] = 0
+    fourth = weights @ np.einsum("ij,ij->i", scaled, scaled) ** 2 / weights.sum()
     values = scatter.spectrum.values
     noise, signal = (fourth - values @ values) / scatter.degrees, values @ values - values.sum()
-    return float(np.clip(noise / signal, 0, 1)) if signal > SMALLEST_EIGENVALUE else 1.0
+    return float(min(max(noise / signal, 0), 1)) if signal > SMALLEST_EIGENVALUE else 1.0
 
 
 def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
@@ -91,6 +94,12 @@ def could_be_sparse(scatter: Scatter, threshold: float) -> bool:
     return bool(n_kept <= n_columns * max(min(n_columns / 4, affordable), 2))
 
 
+def factor_floor(spectrum: Spectrum) -> float:
+    """Return the least eigenvalue that a model of factors and links may have."""
+    least = spectrum.cleaned.min(initial=min(spectrum.rest or 1, 1))
+    return float(max(least / 2, 5 * SMALLEST_EIGENVALUE))
+
+
 def _blended(scatter: Scatter, weight: float, cleaned: bool) -> Regularised:
     """Clean the eigenvalues, then move a share `weight` of the way to no correlation at all."""
     spectrum = scatter.spectrum
@@ -98,7 +107,7 @@ def _blended(scatter: Scatter, weight: float, cleaned: bool) -> Regularised:
     excess = np.maximum(values - rest, 0)
     loadings = spectrum.vectors[:, : excess.size] * np.sqrt(excess)
     variances = np.einsum("ij,ij->i", loadings, loadings) + rest
-    weight = max(weight, 10 * SMALLEST_EIGENVALUE)
+    weight = max(weight, LEAST_BLEND)
     specific = (1 - weight) * rest + weight * np.maximum(variances, SMALLEST_EIGENVALUE)
     return Regularised(loadings * np.sqrt(1 - weight), specific)
 
@@ -107,9 +116,7 @@ def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> 
     """Keep the leading components, and of what remains the entries that stand out from noise."""
     spectrum, counts = scatter.spectrum, scatter.moments.counts
     loadings = spectrum.vectors[:, :n_factors] * np.sqrt(np.abs(spectrum.values[:n_factors]))
-    floor = max(
-        spectrum.cleaned.min(initial=min(spectrum.rest or 1, 1)) / 2, 5 * SMALLEST_EIGENVALUE
-    )
+    floor = factor_floor(spectrum)
     specific = np.maximum(1 - np.einsum("ij,ij->i", loadings, loadings), 2 * floor)
     if threshold == np.inf:
         return Regularised(loadings, specific)
@@ -124,7 +131,7 @@ def _factors_plus_sparse(scatter: Scatter, n_factors: int, threshold: float) -> 
     evidence = _evidence(links.copy(), specific[linked], counts[linked])
     links *= np.maximum(evidence - level, 0) / np.maximum(evidence, 1e-300)
     # Thresholding can leave a matrix indefinite. Damping the links mends it and keeps zeros.
-    for damping in _DAMPINGS if linked.size else ():
+    for damping in DAMPINGS if linked.size else ():
         if (damped := Regularised(loadings, specific, linked, damping * links)).exceeds(floor):
             return damped
     return Regularised(loadings, specific)

@@ -98,7 +98,8 @@ def student_weighting(
 
     The square of `tau` is its degrees of freedom plus the number of columns.
     """
-    missing, rows, spread = np.isnan(rows), np.nan_to_num(rows, copy=False), calibration.spread
+    missing, spread = np.isnan(rows), calibration.spread
+    rows[missing] = 0
     n_columns = int(np.count_nonzero(spread))
     degrees = _DEGREES if isinstance(tau, str) else tau**2 - n_columns
     if degrees <= 0:

@@ -29,7 +29,10 @@ def twin_groups(scatter: Scatter, apart: float) -> Twins:
     slack = 2 * np.sqrt(np.log(size) / np.maximum(scatter.moments.counts - 3, 1e-6))
     needed = np.tanh(np.arctanh(1 - np.clip(usual / apart, SMALLEST_EIGENVALUE, 1)) + slack)
     is_close = np.abs(scatter.correlations()) > np.where(needed < 1, needed, np.inf)
-    labels = connected_components(sparse.csr_array(is_close & is_close.T))[1]
+    is_close = is_close & is_close.T
+    if np.count_nonzero(is_close) == np.count_nonzero(is_close.diagonal()):
+        return ()
+    labels = connected_components(sparse.csr_array(is_close))[1]
     sizes = np.bincount(labels)
     kept = np.flatnonzero((sizes > 1) & (sizes * _ROWS_A_MEMBER <= scatter.degrees))
     return tuple(tuple(np.flatnonzero(labels == label).tolist()) for label in kept)

@@ -91,16 +91,25 @@ def gap_patterns(
     A batch is the rows, the missing columns of each pattern, the pattern of each row, and the
     covariance of each pattern's missing cells given the others.
     """
-    n_missing = np.count_nonzero(missing, axis=1)
-    for count in np.unique(n_missing[n_missing > 0]):
-        group = np.flatnonzero(n_missing == count)
-        n_batches = 1 + group.size * count * max(count, width) // _BATCH_CELLS
-        for which in np.array_split(group, min(group.size, n_batches)):
-            cells = np.nonzero(missing[which])[1].reshape(-1, count)
-            is_new = np.r_[True, (cells[1:] != cells[:-1]).any(axis=1)]
+    n_missing = missing.sum(axis=1)
+    for count in (np.bincount(n_missing)[1:].nonzero()[0] + 1).tolist():
+        group = (n_missing == count).nonzero()[0]
+        height = max(_BATCH_CELLS // (count * max(count, width)), 1)
+        for first in range(0, group.size, height):
+            which = group[first : first + height]
+            cells, is_new = (
+                missing[which].nonzero()[1].reshape(-1, count),
+                np.ones(which.size, bool),
+            )
+            is_new[1:] = (cells[1:] != cells[:-1]).any(axis=1)
             cells = cells[is_new]
             blocks = precision[cells[:, :, None], cells[:, None]]
-            yield which, cells, np.cumsum(is_new) - 1, np.linalg.inv(blocks)
+            yield (
+                which,
+                cells,
+                is_new.cumsum() - 1,
+                np.linalg.inv(blocks) if count > 1 else 1 / blocks,
+            )
 
 
 def gaussian_terms(
@@ -143,23 +152,29 @@ def leave_one_out(
     The conditional covariances of the gaps are added to `unexplained`.
     """
     missing, p = np.isnan(rows), rows.shape[1]
-    filled, gappy = np.where(missing, 0, rows), np.flatnonzero(missing.any(axis=0))
-    scores, stiffness = precision.times(filled), np.tile(precision.diagonal(), (len(rows), 1))
-    own = precision.rows(gappy)
-    for which, cells, pattern, covariances in gap_patterns(missing[:, gappy], own[:, gappy], p):
-        slopes, columns = covariances @ own[cells], gappy[cells[pattern]]
+    filled, lacking = np.where(missing, 0, rows), np.flatnonzero(missing) // p
+    lacking = np.bincount(lacking).nonzero()[0]
+    gappy = np.flatnonzero((missing := missing[lacking]).any(axis=0))
+    scores, diagonal, own = precision.times(filled), precision.diagonal(), precision.rows(gappy)
+    variances = np.empty(rows.shape)
+    variances[:] = _reciprocal(diagonal)
+    for some, cells, pattern, covariances in gap_patterns(missing[:, gappy], own[:, gappy], p):
+        which, slopes, columns = lacking[some], covariances @ own[cells], gappy[cells[pattern]]
         gaps, each = (which[:, None], columns), covariances[pattern]
         filled[gaps] = -np.einsum("ijk,ik->ij", each, unseen := scores[gaps])
         scores[which] -= np.einsum("ij,ijk->ik", unseen, slopes[pattern])
-        left = stiffness[which] - np.einsum("ijk,ijk->ik", slopes, own[cells])[pattern]
-        stiffness[which] = np.maximum(left, 1e-14 * stiffness[which])
-        scores[gaps], stiffness[gaps] = 0, 1 / np.einsum("ijj->ij", each)
+        left = diagonal - np.einsum("ijk,ijk->ik", slopes, own[cells])
+        variances[which] = _reciprocal(np.maximum(left, 1e-14 * diagonal))[pattern]
+        scores[gaps], variances[gaps] = 0, np.maximum(each.diagonal(0, 1, 2), 0)
         if unexplained is not None:
             places = (columns[:, :, None] * p + columns[:, None]).ravel()
             unexplained += np.bincount(places, each.ravel(), p * p).reshape(p, p)
-    variances = np.divide(1, stiffness, out=np.zeros(rows.shape), where=stiffness > 0)
     distances = np.maximum(np.einsum("ij,ij->i", filled, scores), 0)
     return filled, filled - scores * variances, variances, distances
+
+
+def _reciprocal(values: Array) -> Array:
+    return 1 / np.where(values > 0, values, np.inf)
 
 
 def _block_terms(matrix: Array, vectors: Array, chosen: Array) -> tuple[Array, Array]:

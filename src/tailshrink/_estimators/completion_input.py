@@ -21,7 +21,7 @@ from .._table.schema import Schema
 from .._table.typed import TypedTable, surveyed, variables_in
 from .._types import Array
 from .._warnings import warn
-from .inputs import FLOATS, positions_in
+from .inputs import FLOATS, is_plain_table, positions_in
 
 _MOST_LINES = np.iinfo(np.int32).max
 _DENSE_COPIES = 4
@@ -132,6 +132,8 @@ def _checked(estimator: Any, X: Any) -> Any:
             raise ValueError(
                 f"X must be 2-D, with 1 to {_MOST_LINES:,} rows and columns: {X.shape}."
             )
+        return X
+    if is_plain_table(X) and not np.isinf(X).any():
         return X
     if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
         raise TypeError(f"X must hold numbers; got dtype {X.dtype}.")

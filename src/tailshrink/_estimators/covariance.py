@@ -26,7 +26,14 @@ from .._table.typed import TypedTable, frame_of, runs_newest_first, surveyed
 from .._types import Array
 from .._warnings import warn
 from .display import Displayed
-from .inputs import converter, note_columns, positions_in, rows_to_fit, warn_of_columns_left_out
+from .inputs import (
+    converter,
+    is_plain_table,
+    note_columns,
+    positions_in,
+    rows_to_fit,
+    warn_of_columns_left_out,
+)
 from .lazy import by_partition, mean_score, on_dask
 from .parameters import (
     check_flag,
@@ -265,6 +272,8 @@ class RobustCovariance(Displayed, BaseEstimator):
         )
 
     def _checked(self, X: Any, y: Any) -> tuple[Array, Any]:
+        if is_plain_table(X):
+            return X, y
         rules = _ARRAY_RULES | {"ensure_all_finite": False}  # The job checks each piece.
         return check_array(X, input_name="X", estimator=self, **rules), y
 

@@ -72,6 +72,11 @@ def checked_response(y: Any) -> Array:
     return response
 
 
+def is_plain_table(X: Any) -> bool:
+    """Say whether `check_array` could only refuse the values of X. It is slow to find that out."""
+    return type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype in FLOATS
+
+
 def checked_table(estimator: Any, X: Any, y: Any, sparse_format: str) -> tuple[Any, Array]:
     """Return a table, which may be sparse, and one response as arrays."""
     rules = {"accept_sparse": sparse_format, "dtype": FLOATS, "ensure_all_finite": False}

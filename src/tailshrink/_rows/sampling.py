@@ -17,6 +17,8 @@ def first_rows(lengths: Sequence[int]) -> list[int]:
 
 def fair_positions(n_rows: int, size: int, seed: int) -> Array:
     """Draw one row from each of `size` equal stretches, so that sorted data are sampled well."""
+    if size == n_rows:
+        return np.arange(size)
     edges = np.arange(size + 1) * n_rows // size
     return np.random.default_rng(seed).integers(edges[:-1], edges[1:])
 

@@ -5,6 +5,7 @@ some standard errors of that gain, and the largest credit wins. Where mixtures a
 candidates, the winner moves away from the safe one gradually as the evidence grows.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -24,12 +25,14 @@ def select(losses: Sequence[Array], sample: Sample, caution: float) -> int:
 
     This is one step of a search. What a search ends with goes through `choose`.
     """
+    if len(losses) == 1:
+        return 0
     credits = np.zeros(len(losses))
     for position, each in enumerate(losses[1:], 1):
         gain, error = sample.gain(each, losses[0])
-        credits[position] = gain - caution * error if np.isfinite(gain) else -np.inf
+        credits[position] = gain - caution * error if math.isfinite(gain) else -np.inf
     # Of candidates that are equal but for rounding, the earliest.
-    return int(np.argmax(credits >= credits.max() * (1 - 1e-7)))
+    return int((credits >= credits.max() * (1 - 1e-7)).argmax())
 
 
 class Decision(NamedTuple):

@@ -45,9 +45,8 @@ class ColumnBlock:
         least, middle, most = quantiles(table, [0, 0.5, 1])
         is_untied = np.abs(table - middle) > 0
         others = np.where(is_untied, table, np.nan)
-        is_judged = (np.fmin.reduce(others) < np.fmax.reduce(others)) & ~np.isin(
-            columns, categories
-        )
+        is_judged = np.fmin.reduce(others) < np.fmax.reduce(others)
+        is_judged &= (columns[:, None] != categories).all(axis=1)
         tame = Taming.of(table, is_judged)
         scales = [Taming.plain(columns.size), *[tame] * bool(tame.bends.any())]
         models, densities = zip(*(RowModel.fit(table, s, is_untied) for s in scales), strict=True)
@@ -67,10 +66,9 @@ class ColumnBlock:
             scores = (residuals.values - residuals.expected) / residuals.scales
             np.copyto(found.scores, scores, where=own)
             np.copyto(found.expected, model.scale.back(residuals.expected), where=own)
-            cells = np.nonzero(
-                (np.abs(scores) > self.least_score) & (own & self.is_judged) & ~is_out
-            )
-            found.evidence[cells] = self._evidence(model, table[cells], residuals, cells)
+            is_far = (np.abs(scores) > self.least_score) & (own & self.is_judged) & ~is_out
+            if (cells := np.divmod(np.flatnonzero(is_far), shape[1]))[0].size:
+                found.evidence[cells] = self._evidence(model, table[cells], residuals, cells)
         return found
 
     def _evidence(

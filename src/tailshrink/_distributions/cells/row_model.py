@@ -124,7 +124,8 @@ def _fit_without_worst_cells(rows: Array, untied: Array) -> tuple[Array, Array, 
 
 def _sizes(table: Array, shares: list[float]) -> Array:
     """Return quantiles of each column's sizes, which are never 0; 1 for an empty column."""
-    return np.nan_to_num(quantiles(np.abs(table), shares), nan=1.0) + 1e-9
+    sizes = quantiles(np.abs(table), shares)
+    return np.where(np.isnan(sizes), 1.0, sizes) + 1e-9
 
 
 def _middle(values: Array) -> float:
@@ -135,6 +136,7 @@ def _scales(
     misses: Array, variances: Array, distances: Array, is_out: Array, degrees: float
 ) -> Array:
     """Widen each conditional deviation by how far out the rest of the row is."""
+    is_in = 1.0 - is_out
     rest = distances[:, None] - np.where(is_out, 0, misses**2 / variances)
-    counts = (~is_out).sum(axis=1, keepdims=True) - ~is_out
-    return np.sqrt(variances * (degrees + np.maximum(rest, 0)) / (degrees + counts))
+    counts = (degrees + is_in @ np.ones(is_in.shape[1]))[:, None] - is_in
+    return np.sqrt(variances * (degrees + np.maximum(rest, 0)) / counts)

@@ -115,7 +115,7 @@ class _RowSearch:
         Heavy tails blunt the evidence, so between two cells that disagree the score counts too.
         """
         rows = np.flatnonzero((evidence > self.block.least_evidence).any(axis=1))
-        blame = evidence[rows] + 2 * np.log1p(np.nan_to_num(scores[rows]) ** 2)
+        blame = evidence[rows] + 2 * np.log1p(np.fmax(scores[rows] ** 2, 0))
         return rows, np.where(evidence[rows] > self.block.least_evidence, blame, -np.inf).argmax(
             axis=1
         )

@@ -61,14 +61,21 @@ class Taming:
         return np.where(self.bends, bent, table)
 
     def slope(self, table: Array) -> Array:
+        if not self.bends.any():
+            return np.broadcast_to(1 / self.scale, table.shape)
         return 1 / self.scale / np.where(self.bends, np.hypot(table - self.origin, self.unit), 1)
 
 
 def quantiles(table: Array, shares: list[float]) -> Array:
     """Return the nearest order statistics of each column, ignoring NaN. Faster than NumPy's."""
-    last = np.maximum(np.count_nonzero(table == table, axis=0) - 1, 0)
-    places = np.rint(np.multiply.outer(shares, last)).astype(np.intp)
-    return np.sort(table, axis=0)[places, np.arange(table.shape[1])]
+    columns = np.array(table.T, order="C")
+    columns.sort()  # NaN goes to the end.
+    last = np.full(len(columns), len(table) - 1)
+    if np.isnan(columns[:, -1]).any():
+        last = np.maximum(last - np.isnan(columns).sum(axis=1), 0)
+    return columns[
+        np.arange(len(columns)), np.rint(np.multiply.outer(shares, last)).astype(np.intp)
+    ]
 
 
 def _skew(three: Array) -> Array:
