@@ -76,10 +76,10 @@ def thread_count() -> int:
 
 def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Apply `function` to each item on the borrowed threads; results keep their order."""
+    items = list(items)
+    if len(items) < 2 or (count := thread_count()) == 1:
+        return [function(item) for item in items]
     queue = list(enumerate(items))[::-1]
-    count = thread_count()
-    if count == 1 or len(queue) < 2:
-        return [function(item) for _, item in queue[::-1]]
     results: list[Any] = [None] * len(queue)
 
     def drain() -> None:

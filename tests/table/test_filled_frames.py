@@ -132,3 +132,22 @@ def test_an_exact_relation_outweighs_the_noise_of_a_few_held_out_cells(seed):
     seen[:2, 0] = seen[2:4, 1] = np.nan
     filled = ts.RobustMatrixCompletion().fit_transform(seen)
     assert (np.abs(filled - table) < 0.01 * table.std(axis=0)).all()
+
+
+def test_a_few_rows_are_filled_as_they_are_among_many():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(120)
+    words = np.where(x > 0, "high", "low")
+    frame = pd.DataFrame({"x": x, "single": (x + rng.standard_normal(120)).astype(np.float32)})
+    frame["count"] = pd.array(np.rint(20 + 5 * x), "Int64")
+    frame["text"], frame["category"] = pd.array(words, "string"), pd.Categorical(words)
+    frame["object"], frame["truth"] = pd.Series(words, dtype=object), pd.array(x > 1, "boolean")
+    frame = frame.mask(rng.random(frame.shape) < 0.2)
+    frame["whole"], frame["date"] = np.rint(9 * x).astype(int), pd.Timestamp("2020-01-01")
+    frame.index = np.arange(120) // 2
+    model = ts.RobustMatrixCompletion().fit(frame)
+    given, among_many = frame.copy(), model.transform(frame)
+
+    for rows in slice(0, 1), slice(1, 2), slice(2, 20):
+        assert_frame_equal(model.transform(frame.iloc[rows]), among_many.iloc[rows])
+    assert_frame_equal(frame, given)

@@ -47,34 +47,33 @@ class Candidates:
         plain, robust = self.least_squares.condition(table), self.robust.condition(table)
         fills = {
             LEAST_SQUARES: plain.cleaned,
-            MEAN: np.broadcast_to(self.means, table.shape),
+            MEAN: self.means[None].repeat(len(table), axis=0),
             LOW_RANK: low_rank,
             ROBUST: robust.cleaned,
         }
         rows = PrefilledRows(table, self.robust, robust.cleaned, np.zeros(table.shape[1]))
         for method in self.methods.values():
             fills |= zip(method.NAMES, method.fills(rows), strict=True)
-        unexplained = np.clip(plain.spreads / self.deviations, 1e-9, 1)
-        kinds = [
-            np.interp(np.log(unexplained), np.log(self.knots), each)
-            for each in np.eye(self.knots.size)
-        ]
+        unexplained = (plain.spreads / self.deviations).clip(1e-9, 1)
+        kinds, logs = np.empty((*table.shape, self.knots.size)), np.log(unexplained)
+        for kind, each in enumerate(np.eye(self.knots.size)):
+            kinds[..., kind] = np.interp(logs, np.log(self.knots), each)
         # Few candidates can leave the range that was observed, and a far-out value carries a weak
         # relation to absurd lengths. So all leave it as least squares does, and the less the
         # looser that fits and the further it goes.
-        beyond = plain.cleaned - np.clip(plain.cleaned, self.low, self.high)
+        edge = plain.cleaned.clip(self.low, self.high)
+        beyond = plain.cleaned - edge
         explained = np.maximum(1 - unexplained**2, 1e-9)
         beyond *= explained / (1 + (1 / explained - 1) * np.abs(beyond) / (self.high - self.low))
         # Held-out cells say little of such a row, so those that doubt it are drawn along too.
         drawn = explained**self.pull_power * np.minimum(
             self.pull_rate * np.abs(beyond) / (self.high - self.low), 1
         )
-        edge = np.clip(plain.cleaned, self.low, self.high)
-        for name, fill in fills.items():
-            fill = np.clip(fill, self.low, self.high)
-            fill += (name != MEAN) * (beyond + drawn * (edge - fill))
-            fills[name] = np.where(np.isfinite(fill), fill, self.means)
-        return Proposals(fills, np.stack(kinds, axis=-1), robust.spreads, plain.spreads)
+        stack = np.array(list(fills.values())).clip(self.low, self.high)
+        is_drawn = np.array([name != MEAN for name in fills])[:, None, None]
+        stack += is_drawn * (beyond + drawn * (edge - stack))
+        np.copyto(stack, self.means, where=~np.isfinite(stack))
+        return Proposals(dict(zip(fills, stack, strict=True)), kinds, robust.spreads, plain.spreads)
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ class Blend:
             # Weights are noisy, and a trace of a poor candidate would spoil an exact relation.
             reach = np.where(kinds[..., 0] == 1, self.leeway * (plain_spreads + 1e-300), np.inf)
             blended[rows] = mixed.clip(fills[LEAST_SQUARES] - reach, fills[LEAST_SQUARES] + reach)
-        return np.clip(blended, self.floors, self.ceilings) * self.units, spreads * self.units
+        return blended.clip(self.floors, self.ceilings) * self.units, spreads * self.units
 
 
 def as_table(entries: Entries) -> Array:
@@ -121,4 +120,4 @@ def as_table(entries: Entries) -> Array:
 
 def in_units(table: Array, columns: Array, units: Array) -> Array:
     """Return those columns of a standardised table, in the units of a blend."""
-    return np.clip(table[:, columns] / units, -_FARTHEST, _FARTHEST)
+    return (table[:, columns] / units).clip(-_FARTHEST, _FARTHEST)

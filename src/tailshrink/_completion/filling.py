@@ -48,9 +48,11 @@ class Filling:
             for rows in blocks:
                 table[rows] = self._part(rows).filled
             return table
+        n_gaps = np.isnan(self.table).sum(axis=0)
+        n_gaps[categories.columns if categories else []] = 0
         with borrowed_threads():
             table = self.merged(
-                self.fills,
+                self.fills if n_gaps.any() or self.model.time else self.table,
                 detection.expected(self.table) if detection else None,
                 categories.likeliest(self.believed) if categories else None,
             )

@@ -109,7 +109,7 @@ class Model:
 
     def bounded(self, table: Array) -> Array:
         """Clip a table in the user's units, in place, to the values that a fill may take."""
-        return np.clip(table, *np.clip(self.possible, -self.max_abs, self.max_abs), out=table)
+        return table.clip(*self.possible.clip(-self.max_abs, self.max_abs), out=table)
 
 
 def _fingerprints(entries: Entries) -> Array:

@@ -84,7 +84,10 @@ def blanked(
     table: Array, limits: Array, rule: Corroboration, standardised: Entries | None = None
 ) -> Array:
     """Return a copy of `table` with NaN for its `wild_entries`, or for those of `standardised`."""
-    entries, tame = standardised or Entries.from_table(table), table.astype(np.float64)
+    tame = table.astype(np.float64)
+    if standardised is None and not (np.abs(tame) > limits).any():
+        return tame
+    entries = standardised or Entries.from_table(table)
     wild = wild_entries(entries, limits, rule)
     tame[entries.rows[wild], entries.cols[wild]] = np.nan
     return tame

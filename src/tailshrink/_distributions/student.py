@@ -64,18 +64,25 @@ class Student:
         covariance = _regularised(scatter, _PRIOR_ROWS_AT_START / len(filled))
         return cls(centre, covariance, cutoff, degrees)
 
+    @property
+    def precision(self) -> Array:
+        # Not a cached_property: in Python 3.11 its lock would make the folds take turns.
+        if "_precision" not in vars(self):
+            vars(self)["_precision"] = _inverse(self.covariance)
+        return vars(self)["_precision"]  # type: ignore[no-any-return]
+
     def condition(self, table: Array) -> Conditioned:
         """Condition each row of `table` on its cells that are not NaN."""
         n, p = table.shape
-        precision = _inverse(self.covariance)
         cleaned = np.ascontiguousarray(table - self.centre)
         spreads, weights = np.zeros((n, p)), np.empty(n)
         step = max(1, n // 64, int(_WORK_PER_BLOCK / (p**3 / 16 + 1000)))
         # An empty row has the distribution itself. Inverting it twice would lose exact relations.
         empty = np.isnan(cleaned).all(axis=1)
-        cleaned[empty] = 0
+        if n_empty := np.count_nonzero(empty):
+            cleaned[empty] = 0
         test: Any = tuple(map(float, vars(self.test).values()))
-        model = precision, float(self.cutoff), float(self.degrees), test
+        model = self.precision, float(self.cutoff), float(self.degrees), test
 
         def condition_block(first: int) -> Array:
             rows, total = slice(first, first + step), np.zeros((p, p))
@@ -83,8 +90,9 @@ class Student:
             return total
 
         unexplained = sum(spread(condition_block, range(0, n, step)), np.zeros((p, p)))
-        spreads[empty], weights[empty] = np.sqrt(self.covariance.diagonal()), 1
-        unexplained += empty.sum() * self.covariance
+        if n_empty:
+            spreads[empty], weights[empty] = np.sqrt(self.covariance.diagonal()), 1
+            unexplained += n_empty * self.covariance
         cleaned += self.centre
         return Conditioned(cleaned, spreads, weights, unexplained)
 

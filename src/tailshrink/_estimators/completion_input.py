@@ -12,7 +12,7 @@ from .._completion.long_tables import TableEntries
 from .._memory import require_memory
 from .._rows.checks import unmasked
 from .._solvers.completion import Entries
-from .._table.coding import coded
+from .._table.coding import FEW_ROWS, coded
 from .._table.frames import as_pandas
 from .._table.ids import encode, id_array
 from .._table.kinds import with_kinds_of_numbers
@@ -117,13 +117,17 @@ def warn_if_empty(
 
 def _from_frame(estimator: Any, schema: Schema, X: Any, frame: Any, positions: Array) -> TypedTable:
     values = _checked(estimator, coded(schema, variables_in(frame, positions)))
-    others = frame.iloc[:, np.delete(np.arange(frame.shape[1]), positions)]
-    if (gappy := np.flatnonzero(others.count() < len(others))).size:
+    typed = TypedTable(schema, values, X, frame, positions, frame.index)
+    if positions.size == frame.shape[1]:
+        return typed
+    others = np.delete(np.arange(frame.shape[1]), positions)
+    cells = frame.to_numpy(object)[:, others] if len(frame) <= FEW_ROWS else frame.iloc[:, others]
+    if (gappy := others[np.asarray(pd.isna(cells)).any(axis=0)]).size:
         warn(
-            f"The gaps in column {listed(gappy, others.columns)} are not filled: dates, ids, text "
+            f"The gaps in column {listed(gappy, frame.columns)} are not filled: dates, ids, text "
             "that seldom repeats, and columns that the fit never saw all pass through."
         )
-    return TypedTable(schema, values, X, frame, positions, frame.index)
+    return typed
 
 
 def _checked(estimator: Any, X: Any) -> Any:

@@ -126,6 +126,6 @@ def filling_of(estimator: Completion, X: Any) -> tuple[TypedTable, Filling]:
     if model.time is not None and (timeline := timeline_to_fill(table)) is not None:
         warn_if_out_of_reach(table.rows, entries, timeline, model.time.past)
     elif model.detection is None:
-        model = replace(model, time=None)
+        model = replace(model, time=None) if model.time else model
         warn_if_empty(table, entries, dense, columns=False)
     return table, Filling(model, entries, dense, None, timeline)

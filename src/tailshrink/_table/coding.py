@@ -13,30 +13,42 @@ from .labels import listed
 from .schema import UNKNOWN, Levels, Schema
 
 _ADVICE = "They inform no fill, and are kept."
+FEW_ROWS = 32  # Up to so many, single cells are quicker to reach than pandas's columns.
 
 
 def coded(schema: Schema, frame: pd.DataFrame, of_unseen: str = _ADVICE) -> Array:
     """Convert a frame that has just the variables, in order. It may share the frame's memory."""
     missing = schema.origin.missing if schema.origin else []
     codes = [code for code in map(any_number, missing) if code is not None]
-    numeric = np.delete(np.arange(frame.shape[1]), [each.column for each in schema.levels])
-    values = numbers_of(frame.iloc[:, numeric] if schema.levels else frame)
+    cells = frame.to_numpy(object) if schema.levels and len(frame) <= FEW_ROWS else None
+    is_numeric = np.ones(frame.shape[1], bool)
+    is_numeric[[each.column for each in schema.levels]] = False
+    if cells is not None and all(map(is_plain_number, frame.dtypes.to_numpy()[is_numeric])):
+        values = cells[:, is_numeric].astype(np.float64)
+    else:
+        values = numbers_of(frame.iloc[:, is_numeric] if schema.levels else frame)
     if codes:
         values = np.where(np.isin(values, codes), np.nan, values)
     if not schema.levels:
         return values
     table = np.empty(frame.shape, order="F")
-    table[:, numeric] = values
+    table[:, is_numeric] = values
     for each in schema.levels:
-        table[:, each.column] = _codes(frame.iloc[:, each.column], each, missing, of_unseen)
+        j = each.column
+        known = None if cells is None else _codes_of_known_text(cells[:, j], each)
+        table[:, j] = known or _codes(frame.iloc[:, j], each, missing, of_unseen)
     return table
+
+
+def is_plain_number(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
 def numbers_of(frame: pd.DataFrame) -> Array:
     """Return the cells, with NaN for each of pandas's ways to say missing."""
     dtypes = set(frame.dtypes)
     dtype = np.float32 if dtypes == {np.dtype(np.float32)} else np.float64
-    if all(isinstance(each, np.dtype) and each.kind in "biuf" for each in dtypes):
+    if all(map(is_plain_number, dtypes)):
         return frame.to_numpy(dtype)  # type: ignore[no-any-return]
     values = np.empty(frame.shape, dtype, order="F")
     for position, (name, column) in enumerate(frame.items()):
@@ -60,6 +72,15 @@ def level_codes(levels: Array, values: list[Any]) -> Array:
         texts = [tidy(text_of(values[each])) for each in others]
         codes[others] = positions_among([tidy(text_of(level)) for level in known], texts)
     return codes
+
+
+def _codes_of_known_text(cells: Array, levels: Levels) -> list[Any] | None:
+    """Return None unless every cell is a gap, or text that is one of the levels as it stands."""
+    codes = [
+        np.nan if is_gap else levels.codes.get(cell) if isinstance(cell, str) else None
+        for cell, is_gap in zip(cells, pd.isna(cells), strict=True)
+    ]
+    return None if None in codes else codes
 
 
 def _codes(column: pd.Series, levels: Levels, missing: list[str], of_unseen: str) -> Array:

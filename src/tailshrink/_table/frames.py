@@ -38,6 +38,8 @@ def in_library(frame: pd.DataFrame, library: str) -> Any:
 
 def library_of(X: Any) -> str | None:
     """Name the library of a frame in memory."""
+    if isinstance(X, pd.DataFrame):
+        return "pandas"
     frame = _wrapped(X)
     return None if frame is None else frame.implementation.value
 

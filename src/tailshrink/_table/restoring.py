@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .coding import numbers_of
+from .coding import FEW_ROWS, is_plain_number, numbers_of
 from .frames import in_library, library_of, like
 from .kinds import is_category
 from .schema import Levels, as_numbers
 from .typed import TypedTable
+
+_FEW_GAPS = 64
 
 
 def restored(
@@ -56,7 +58,7 @@ def variables_stored_as(table: TypedTable, kinds: str) -> list[int]:
     """Return the variables that a frame stores with a dtype of these kinds."""
     if table.frame is None or table.positions is None:
         return []
-    dtypes, coded = table.frame.dtypes.tolist(), {each.column for each in table.schema.levels}
+    dtypes, coded = table.dtypes, {each.column for each in table.schema.levels}
     return [k for k, j in enumerate(table.positions) if dtypes[j].kind in kinds and k not in coded]
 
 
@@ -79,27 +81,68 @@ def _as_frame(
     frame, positions = table.frame, table.positions
     if frame is None or positions is None:
         return pd.DataFrame(values), []
-    is_all = np.array_equal(positions, np.arange(frame.shape[1]))
-    if is_all and not table.schema.levels and set(frame.dtypes) == {values.dtype}:
+    is_all = not table.schema.levels and np.array_equal(positions, np.arange(frame.shape[1]))
+    if is_all and set(frame.dtypes) == {values.dtype}:
         result = pd.DataFrame(values, frame.index, frame.columns, copy=False)
         return result.__finalize__(frame), list(frame)
     by_column = {each.column: each for each in table.schema.levels}
+    gaps = np.isnan(table.values) & ~np.isnan(values)
+    if not as_estimates and len(frame) <= FEW_ROWS and np.count_nonzero(gaps) <= _FEW_GAPS:
+        return _cell_by_cell(frame, table.dtypes, positions, values, gaps, by_column)
     given, changed = frame.reset_index(drop=True), []
     columns = [column for _, column in given.items()]
     for k, j in enumerate(positions.tolist()):
-        gaps = np.isnan(table.values[:, k]) & ~np.isnan(values[:, k])
-        if (levels := by_column.get(k)) is not None:
-            fills = levels.values[values[gaps, k].astype(np.intp)]
-            column = _with_fills(columns[j], gaps, _in_its_type(fills, columns[j]), levels)
-        elif as_estimates or (fills := _storable(values[gaps, k], columns[j])) is None:
-            column = pd.Series(values[:, k])
-        else:
-            column = _with_fills(columns[j], gaps, fills, None)
+        column = _filled(columns[j], values[:, k], gaps[:, k], by_column.get(k), as_estimates)
         if column is not columns[j]:
             columns[j] = column
             changed.append(frame.columns[j])
     result = pd.concat(columns, axis=1).set_axis(frame.index).set_axis(frame.columns, axis=1)
     return result.__finalize__(frame), changed
+
+
+def _cell_by_cell(
+    frame: pd.DataFrame,
+    dtypes: list[Any],
+    positions: Array,
+    values: Array,
+    gaps: Array,
+    by_column: dict[int, Levels],
+) -> tuple[pd.DataFrame, list[Any]]:
+    """Do as `_as_frame` in a copy, without taking out the columns that keep their dtypes."""
+    result, names, counts, changed = frame.copy(), frame.columns.tolist(), gaps.sum(axis=0), []
+    for k, j in enumerate(positions.tolist()):
+        levels, dtype = by_column.get(k), dtypes[j]
+        is_number = levels is None and is_plain_number(dtype)
+        if not counts[k] and (levels or is_number):
+            continue
+        rows = gaps[:, k].nonzero()[0]
+        fills = levels.values[values[rows, k].astype(np.intp)] if levels else values[rows, k]
+        if is_number or (isinstance(dtype, pd.StringDtype) and _are_text(fills)):
+            for row, fill in zip(rows.tolist(), fills, strict=True):
+                result.iat[row, j] = dtype.type(fill)
+        else:
+            given = frame.iloc[:, j].reset_index(drop=True)
+            if (column := _filled(given, values[:, k], gaps[:, k], levels, False)) is given:
+                continue
+            result.isetitem(j, column.set_axis(frame.index))
+        changed.append(names[j])
+    return result, changed
+
+
+def _are_text(fills: Array) -> bool:
+    return fills.size > 0 and all(isinstance(fill, str) for fill in fills)
+
+
+def _filled(
+    column: pd.Series, values: Array, gaps: Array, levels: Levels | None, as_estimates: bool
+) -> pd.Series:
+    """Return the column itself if nothing in it changes."""
+    if levels is not None:
+        fills = levels.values[values[gaps].astype(np.intp)]
+        return _with_fills(column, gaps, _in_its_type(fills, column), levels)
+    if as_estimates or (numbers := _storable(values[gaps], column)) is None:
+        return pd.Series(values)
+    return _with_fills(column, gaps, numbers, None)
 
 
 def _in_its_type(fills: Array, column: pd.Series) -> Array:

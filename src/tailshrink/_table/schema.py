@@ -33,7 +33,11 @@ class Levels:
     def n_classes(self) -> int:
         return min(self.values.size, self.most_classes)
 
-    @property
+    @cached_property
+    def codes(self) -> dict[Any, int]:
+        return {level: code for code, level in enumerate(self.values.tolist())}
+
+    @cached_property
     def numbers(self) -> Array | None:
         """The values as floats, if they are numbers."""
         return as_numbers(self.values) if self.values.size else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,11 @@ class TypedTable:
     positions: Array | None = None  # Of the variables in `frame`.
     rows: Any = None  # What to call each row.
     timeline: Timeline | None = None  # If it is known already.
+
+    @cached_property
+    def dtypes(self) -> list[Any]:
+        """Those of all the columns of `frame`."""
+        return [] if self.frame is None else self.frame.dtypes.tolist()
 
     def with_values(self, values: Any) -> "TypedTable":
         """Return other rows with the same columns."""

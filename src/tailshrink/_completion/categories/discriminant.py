@@ -1,9 +1,10 @@
 """Fisher's linear discriminant, for rows with gaps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ..._distributions.gaussian import gap_patterns
 from ..._distributions.student import NORMAL, Student
@@ -39,16 +40,23 @@ class Discriminant:
 
     def probabilities(self, features: Array) -> Array:
         """Return each row's, given the cells that it has."""
-        gaps, known = np.isnan(features), np.nan_to_num(features)
-        precision = np.linalg.inv(self.covariance)
-        slopes = precision @ self.means.T
-        logits = known @ slopes + np.log(self.counts + 1e-3) - np.sum(self.means.T * slopes, 0) / 2
+        known = np.where(gaps := np.isnan(features), 0, features)
+        precision, slopes, intercepts = self._linear
+        logits = known @ slopes + intercepts
         # Each class gets back what the zeros in the gaps have cost it.
         scores = known @ precision
         for rows, cells, pattern, covariances in gap_patterns(gaps, precision, self.counts.size):
             misfits = scores[rows[:, None], cells[pattern], None] - slopes[cells[pattern]]
             logits[rows] += np.einsum("ijk,ijk->ik", misfits, covariances[pattern] @ misfits) / 2
-        return special.softmax(logits, axis=1)
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _linear(self) -> tuple[Array, Array, Array]:
+        """The precision, and the slopes and intercepts of the classes' logits."""
+        precision = np.linalg.inv(self.covariance)
+        slopes = precision @ self.means.T
+        return precision, slopes, np.log(self.counts + 1e-3) - np.sum(self.means.T * slopes, 0) / 2
 
 
 def class_means(features: Array, codes: Array, size: int) -> tuple[Array, Array]:

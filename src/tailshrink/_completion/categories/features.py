@@ -23,7 +23,7 @@ class CategoryFeatures(NamedTuple):
         cls, table: Array, tamed: "TamedNumbers | None", levels: "Indicators | None" = None
     ) -> "CategoryFeatures":
         gappy = np.hstack([each.of(table) if each else table[:, :0] for each in (tamed, levels)])
-        values, gaps = np.nan_to_num(gappy), np.isnan(gappy)
+        values = np.where(gaps := np.isnan(gappy), 0, gappy)
         if tamed is not None and tamed.student is not None:
             # A cell that its row makes unlikely may be just what tells the category, so it stays.
             own = slice(None), slice(tamed.columns.size)
@@ -59,7 +59,7 @@ class TamedNumbers:
 
     def of(self, table: Array) -> Array:
         values = _standardised(table[:, self.columns], self.centre, self.scale, self.limit)
-        return np.clip(self.unskewing.forward(values), -self.farthest, self.farthest)
+        return self.unskewing.forward(values).clip(-self.farthest, self.farthest)
 
 
 @dataclass(frozen=True)

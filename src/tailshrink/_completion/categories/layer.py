@@ -114,7 +114,7 @@ class Categories:
         refitted: Discriminant | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the rows that lack this column, a block at a time, with their probabilities."""
-        gaps = np.flatnonzero(np.isnan(table[:, levels.column]))
+        gaps = np.isnan(table[:, levels.column]).nonzero()[0]
         lookup = self.lookups[self.columns.index(levels.column)]
         for first in range(0, gaps.size, _BLOCK):
             rows = gaps[first : first + _BLOCK]

@@ -10,7 +10,7 @@ from ..methods.tree_kernels import LEAF, grow, predict
 
 _N_TREES, _SMALLEST_LEAF = 60, 2
 _SHARE_OF_ROWS, _SHARE_OF_FEATURES = 0.7, 0.5
-_MOST_LEAVES = 1500
+_MOST_LEAVES, _VOTES_AT_ONCE = 1500, 200_000
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,16 @@ class VotingForest:
         return self._mean(leaves, np.ones(leaves.shape, bool), n_classes)
 
     def _mean(self, leaves: Array, asked: Array, n_classes: int) -> Array:
-        shape = len(leaves), self.splits.size
-        votes = sparse.csr_array((self.shares, self.classes, self.starts), (shape[1], n_classes))
-        counts = asked.sum(axis=1)
-        visits = np.ones(counts.sum(), np.float32), leaves[asked], np.r_[0, counts.cumsum()]
-        return (sparse.csr_array(visits, shape) @ votes).toarray() / np.maximum(counts, 1)[:, None]
+        height = max(_VOTES_AT_ONCE // (leaves.shape[1] * n_classes), 1)
+        totals = np.empty((len(leaves), n_classes))
+        for first in range(0, len(leaves), height):
+            span = slice(first, first + height)
+            nodes, block = leaves[span][asked[span]], totals[span]
+            starts, lengths = self.starts[nodes], self.starts[nodes + 1] - self.starts[nodes]
+            votes = np.arange(lengths.sum()) + (starts + lengths - lengths.cumsum()).repeat(lengths)
+            cells = asked[span].nonzero()[0].repeat(lengths) * n_classes + self.classes[votes]
+            block[:] = np.bincount(cells, self.shares[votes], block.size).reshape(block.shape)
+        return totals / np.maximum(asked.sum(axis=1), 1)[:, None]
 
 
 def _leaves(features: Array, splits: Array, numbers: Array, rights: Array, roots: Array) -> Array:

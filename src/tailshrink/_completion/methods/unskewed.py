@@ -1,6 +1,7 @@
 """Conditional means on the scale where each column is symmetric, brought back to its own."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -31,9 +32,14 @@ class LogCovariance:
 
     def fills(self, rows: PrefilledRows) -> list[Array]:
         centres, spreads, _, _ = self.student.condition(self.unskewing.forward(rows.table))
-        nodes, weights = np.polynomial.hermite_e.hermegauss(self.n_nodes)
+        nodes, weights = _rule(self.n_nodes)
         # The exponential would make much of a tail that the data need not have.
-        top, total = np.maximum(centres, self.farthest), np.zeros(centres.shape)
-        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            total += weight * self.unskewing.back(np.minimum(centres + node * spreads, top))
-        return [total]
+        values = np.minimum(centres + nodes * spreads, np.maximum(centres, self.farthest))
+        return [(weights * self.unskewing.back(values)).sum(axis=0)]
+
+
+@cache
+def _rule(n_nodes: int) -> tuple[Array, Array]:
+    """Return the nodes and their weights, along an axis ahead of a table's."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
+    return nodes[:, None, None], weights[:, None, None] / weights.sum()

@@ -14,7 +14,7 @@ REACH = 5.0
 
 def largeness(sizes: Array, mean_sizes: Array, spreads: Array) -> Array:
     """From 0 to 1. A fit on the common scale suits large cells, unless they are copied."""
-    return np.clip(1.5 * sizes / mean_sizes - 0.5, 0, 1) * (spreads > 0)
+    return (1.5 * sizes / mean_sizes - 0.5).clip(0, 1) * (spreads > 0)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class OwnScale:
     def improved(self, table: Array, fills: Array, spreads: Array) -> tuple[Array, Array]:
         """Return the fills and spreads of the gaps of `table`, given those on a common scale."""
         rows = np.flatnonzero(np.isnan(table[:, self.candidates.columns]).any(axis=1))
-        fills, spreads = fills.copy(), np.broadcast_to(spreads, fills.shape).copy()
+        fills, spreads = fills.copy(), np.full(fills.shape, spreads)
         if rows.size:
             cells, offer = np.ix_(rows, self.candidates.columns), self.candidates.offer(table[rows])
             blended = self._blended(offer, fills[cells])

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..._distributions.student import FURTHER_STEPS, Student, fit_robust
-from ..._table.ids import UNSEEN, locate
 from ..._table.profile import profile_table
 from ..._table.schema import Levels
 from ..._types import Array
@@ -33,7 +32,7 @@ class UnitLevels:
     columns: Array
     is_logged: Array
     is_trait: Array  # It never changes within a unit.
-    units: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    units: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # Sorted.
     # For each unit and column, or NaN if never observed. Two are in logarithms, if it is logged.
     centres: Array = field(default_factory=lambda: np.zeros((0, 0)))
     spreads: Array = field(default_factory=lambda: np.zeros((0, 0)))
@@ -87,14 +86,14 @@ class UnitLevels:
 
     def sizes(self, table: Array) -> Array:
         """Return the size against which each cell's error is judged."""
-        return self._of_rows(self.magnitudes, table)
+        return self._of_rows(table, self.magnitudes)[0]
 
     def plain(self, table: Array) -> dict[str, Array]:
         """Return the fills that need no fit."""
-        return {self.PLAIN: self._back(self._of_rows(self.centres, table))}
+        return {self.PLAIN: self._back(self._of_rows(table, self.centres)[0])}
 
     def offer(self, table: Array) -> Offer:
-        centres, scales = (self._of_rows(each, table) for each in (self.centres, self.spreads))
+        centres, scales = self._of_rows(table, self.centres, self.spreads)
         departures, spreads = np.zeros(centres.shape), np.ones(centres.shape)
         if self.student is not None:
             given = self._departures(self._forward(table[:, self.columns]), centres, scales)
@@ -103,7 +102,8 @@ class UnitLevels:
         scales = np.where(self.is_trait, 0.0, scales)
         fills = {"unit_regression": self._back(centres + scales * departures)}
         spreads = spreads * scales * np.where(self.is_logged, fills["unit_regression"], 1.0)
-        return Offer(fills | self.plain(table), spreads, np.ones((len(table), 1)), self.is_logged)
+        fills[self.PLAIN] = self._back(centres)
+        return Offer(fills, spreads, np.ones((len(table), 1)), self.is_logged)
 
     def _with_departures(self, values: Array, codes: Array) -> Self:
         """Fit how columns move together within units, and correct each level for its gaps."""
@@ -121,9 +121,11 @@ class UnitLevels:
     def _departures(self, values: Array, centres: Array, scales: Array) -> Array:
         return np.where(self.is_trait, np.nan, ((values - centres) / scales).clip(-1e6, 1e6))
 
-    def _of_rows(self, by_unit: Array, table: Array) -> Array:
-        found = locate(self.units, _unit_ids(table, self.keys))
-        return np.where((found == UNSEEN)[:, None], np.nan, by_unit[found])
+    def _of_rows(self, table: Array, *by_unit: Array) -> list[Array]:
+        ids = _unit_ids(table, self.keys)
+        found = np.minimum(self.units.searchsorted(ids), self.units.size - 1)
+        is_known = (self.units[found] == ids)[:, None]
+        return [np.where(is_known, each[found], np.nan) for each in by_unit]
 
     def _forward(self, numbers: Array) -> Array:
         logs = np.log(np.where(numbers > 0, numbers, np.nan), dtype=np.float64)

@@ -62,7 +62,7 @@ def lowest(series: Array, grid: TimeGrid, past: bool) -> Array:
 
 def ratio(above: Array | float, below: Array, otherwise: float = 0.0) -> Array:
     """Divide wherever the divisor is positive."""
-    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
+    shape = np.broadcast(above, below).shape
     return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)
 
 
