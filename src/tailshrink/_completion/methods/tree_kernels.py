@@ -33,8 +33,11 @@ def grow(
     Node k sends a row to k + 1 if its feature ``splits[k]`` is at most ``numbers[k]``, and else
     to ``rights[k]``. A leaf predicts ``numbers[k]``. Each node tries a `share` of the features.
     """
-    n = target.size
-    order, values, deviations = np.empty(n, np.int32), np.empty(n), np.empty(n)
+    n, p = target.size, keys.size
+    order, values, deviations = np.empty(n, np.uint32), np.empty(n), np.empty(n)
+    salts, tried, draws = np.empty(p, np.uint64), np.empty(p, np.uint32), np.empty((p, 2))
+    for j in range(p):
+        salts[j] = mixed(keys[j] + np.uint64(1))
     pending, places, size = np.empty((n + 1, 3), np.int64), np.empty(n + 1, np.uint64), 0
     for tree in range(n_trees):
         for i in range(n):
@@ -54,14 +57,21 @@ def grow(
                 rights[parent] = size
             mean = variance = 0.0
             for i in range(rows.size):
-                mean += target[rows[i]] / rows.size
+                mean += target[rows[i]]
+            mean /= max(rows.size, 1)
             for i in range(rows.size):
                 deviations[i] = target[rows[i]] - mean
                 variance += deviations[i] ** 2
             feature, cut = LEAF, mean
             if rows.size >= 2 * smallest_leaf and variance > _NARROWEST**2:
+                count = 0
+                for j in range(p):  # Without a branch, which would be mispredicted.
+                    key = mixed(place ^ salts[j])
+                    draw = uniform(mixed(key))
+                    tried[count], draws[count, 0], draws[count, 1] = j, draw, uniform(key)
+                    count += (draw <= share) | (p <= 2)
                 feature, cut = _best_cut(
-                    features, keys, rows, deviations, place, smallest_leaf, share, values
+                    features, tried[:count], draws, rows, deviations, smallest_leaf, values
                 )
             splits[size], numbers[size], rights[size] = feature, mean if feature == LEAF else cut, 0
             if feature != LEAF:
@@ -84,36 +94,32 @@ def grow(
 @kernel
 def _best_cut(
     features: Array,
-    keys: Array,
+    tried: Array,
+    draws: Array,
     rows: Array,
     deviations: Array,
-    place: np.uint64,
     smallest_leaf: int,
-    share: float,
     values: Array,
 ) -> tuple[int, float]:
+    """Each of the features `tried` has two draws: one to break ties, and the place of its cut."""
     best, best_cut, best_gain, n = LEAF, 0.0, 0.0, rows.size
-    for j in range(keys.size):
-        key = mixed(place ^ mixed(keys[j] + np.uint64(1)))
-        draw = uniform(mixed(key))
-        if draw > share and keys.size > 2:
-            continue
-        low, high, feature = np.inf, -np.inf, features[j]
+    for t in range(tried.size):
+        low, high, j = np.inf, -np.inf, tried[t]
         for i in range(n):
-            value = values[i] = feature[rows[i]]
+            value = values[i] = features[j, rows[i]]
             low, high = (value if value < low else low), (value if value > high else high)
-        if high - low < _NARROWEST:
-            continue
-        cut, count, total = low + (high - low) * uniform(key), 0.0, 0.0
+        cut, count, total = low + (high - low) * draws[t, 1], 0.0, 0.0
         for i in range(n):
             left = 1.0 if values[i] <= cut else 0.0
             count += left
             total += left * deviations[i]
-        if smallest_leaf <= count <= n - smallest_leaf:
-            # The draw decides between features that part the rows alike, where rounding would.
-            gain = total * total / (count * (n - count)) * (1 + 1e-4 * draw)
-            if gain > best_gain + _NARROWEST**4:
-                best, best_cut, best_gain = j, cut, gain
+        # The draw decides between features that part the rows alike, where rounding would.
+        gain = total * total / (count * (n - count)) * (1 + 1e-4 * draws[t, 0])
+        is_cut = (
+            (high - low >= _NARROWEST) & (count >= smallest_leaf) & (n - count >= smallest_leaf)
+        )
+        if is_cut & (gain > best_gain + _NARROWEST**4):
+            best, best_cut, best_gain = j, cut, gain
     return best, best_cut
 
 
@@ -121,9 +127,9 @@ def _best_cut(
 def _partition(feature: Array, rows: Array, cut: float) -> int:
     n_left = 0
     for i in range(rows.size):
-        if feature[rows[i]] <= cut:
-            rows[i], rows[n_left] = rows[n_left], rows[i]
-            n_left += 1
+        row = rows[i]
+        rows[i], rows[n_left] = rows[n_left], row
+        n_left += feature[row] <= cut
     return n_left
 
 
