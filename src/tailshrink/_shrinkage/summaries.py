@@ -12,7 +12,12 @@ MAD_TO_SD = 1.482602218505602
 def median(values: Array, weights: Array | None = None) -> float:
     """Return the median, averaging the two middle values when they balance exactly."""
     if weights is None:
-        return float(np.median(values))
+        if values.size == 0 or np.isnan(values.max()):
+            return np.nan
+        # NumPy's own selects several places at once, which is a few times slower than one.
+        parted = np.partition(values, half := values.size // 2, axis=None)
+        below = parted[:half].max() if values.size % 2 == 0 else parted[half]
+        return float(below) / 2 + float(parted[half]) / 2
     order = np.argsort(values)
     mass = np.cumsum(weights[order])
     low, high = np.searchsorted(mass, mass[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))

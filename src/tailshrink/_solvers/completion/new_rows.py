@@ -5,6 +5,7 @@ from functools import singledispatch
 
 import numpy as np
 
+from ..._shrinkage.summaries import median
 from ..._threads import borrowed_threads, spread
 from ..._types import Array
 from .algebra import inner, padded, product
@@ -77,7 +78,7 @@ def _ridge_regressions(
         coefs[:, :width] = product(start, turn)
     steps = FROM_ZERO if start is None else FROM_NEARBY
     # The first step is least squares, on targets clipped only to keep wild ones from leading it.
-    first_tau = tau + 8 * float(np.median(np.abs(targets[:: 1 + targets.size // 1000])))
+    first_tau = tau + 8 * median(np.abs(targets[:: 1 + targets.size // 1000]))
     step = max(1, int(_WORK_PER_CALL * n_rows / (data.size * (8 + width) ** 2)))
 
     def fit_block(first: int) -> None:
