@@ -60,13 +60,12 @@ class Factors:
     def predict(self, rows: Array, cols: Array) -> Array:
         """Return the fit at the cells ``(rows[t], cols[t])``, which must lie in the matrix."""
         rows, cols = np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(cols, np.int32)
-        fit = self.row_effects[rows]
-        fit += self.col_effects[cols]
-        fit += self.level
+        fit, level = np.empty(rows.size), float(self.level)
+        effects = np.ascontiguousarray(self.row_effects), np.ascontiguousarray(self.col_effects)
         left = np.ascontiguousarray(self.left)
         right = np.ascontiguousarray(self.right * self.singular_values)
         split(
-            lambda a, b: _add_products(left, right, rows[a:b], cols[a:b], fit[a:b]),
+            lambda a, b: _fit_at(left, right, *effects, level, rows[a:b], cols[a:b], fit[a:b]),
             fit.size,
             fit.size * self.rank,
         )
@@ -81,10 +80,19 @@ class Factors:
 
 
 @kernel
-def _add_products(left: Array, right: Array, rows: Array, cols: Array, out: Array) -> None:
+def _fit_at(
+    left: Array,
+    right: Array,
+    row_effects: Array,
+    col_effects: Array,
+    level: float,
+    rows: Array,
+    cols: Array,
+    out: Array,
+) -> None:
     for entry in range(out.size):
         row, col = rows[entry], cols[entry]
         total = 0.0
         for k in range(left.shape[1]):
             total += left[row, k] * right[col, k]
-        out[entry] += total
+        out[entry] = row_effects[row] + col_effects[col] + level + total

@@ -16,6 +16,7 @@ from .lanes import LANES, load, multiply_add, repeat, store
 FROM_ZERO, FROM_NEARBY = (0, 200), (1, 3)
 # Hessians with larger entries than this lose digits, which further steps win back.
 _ILL_CONDITIONED = 1e5
+_1, _2, _3 = (np.uint64(step) for step in (1, 2, 3))
 
 
 @kernel
@@ -105,15 +106,25 @@ def _solve_newton(
 ) -> None:
     """Multiply `step` by the inverse Hessian; the arrays after it are scratch."""
     width, count = design.shape[1], members.size
-    edges[1] = count
     if count >= width:
+        # Four rows of the upper triangle at a time, whose sums stay in registers.
+        for k in range(0, width, 4):
+            for first in range(k - k % LANES, width, LANES):
+                s0 = s1 = s2 = s3 = repeat(system, 0)
+                for t in range(count):
+                    col = np.uint32(members[t])
+                    own, at = load(design, col, first), np.uint64(k)
+                    s0 = multiply_add(repeat(system, design[col, at]), own, s0)
+                    s1 = multiply_add(repeat(system, design[col, at + _1]), own, s1)
+                    s2 = multiply_add(repeat(system, design[col, at + _2]), own, s2)
+                    s3 = multiply_add(repeat(system, design[col, at + _3]), own, s3)
+                signs, zero = repeat(system, sign), repeat(system, 0)
+                store(system, k, first, multiply_add(signs, s0, zero))
+                store(system, k + 1, first, multiply_add(signs, s1, zero))
+                store(system, k + 2, first, multiply_add(signs, s2, zero))
+                store(system, k + 3, first, multiply_add(signs, s3, zero))
         for k in range(width):
-            for other in range(width):
-                system[k, other] = 0.0
-            system[k, k] = full[k] if sign < 0 else 1.0
-            for t in range(count):
-                weights[t] = sign * design[members[t], k]
-            gather(edges, members, weights, design, system[k : k + 1])
+            system[k, k] += full[k] if sign < 0 else 1.0
         _eliminate(system, step[0], width)
         return
     for t in range(count):
