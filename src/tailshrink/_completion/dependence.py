@@ -1,7 +1,6 @@
 """Which columns of a wide table are worth the costlier ways to fill."""
 
 import numpy as np
-from scipy import stats
 
 from .._selection.levels import CLEAR
 from .._types import Array
@@ -19,11 +18,12 @@ def links(values: Array, residuals: Array) -> Array:
     chance would give. Residuals are 0 in the gaps.
     """
     values, residuals = values[:_MOST_ROWS], _clipped(residuals[:_MOST_ROWS]).astype(np.float32)
-    ranks = stats.rankdata(values, axis=0) / len(values) - 0.5
+    ranks = _ranks(values) / len(values) - 0.5
     scores = np.zeros((values.shape[1],) * 2, np.float32)
+    squares = residuals**2
     for terms in (ranks, ranks**2):
         terms = (terms - terms.mean(axis=0)).astype(np.float32)
-        errors = np.sqrt((residuals**2).T @ terms**2) + 1e-9
+        errors = np.sqrt(squares.T @ terms**2) + 1e-9
         scores = np.maximum(scores, np.abs(residuals.T @ terms) / errors)
     np.fill_diagonal(scores, 0)
     return np.maximum(scores, scores.T) - np.sqrt(2 * np.log(scores.size * 200))
@@ -64,6 +64,20 @@ def regression_helps(filled: Array, held: Array, residuals: Array) -> bool:
     products = hints * misses
     is_real = products.sum() > CLEAR * np.sqrt(products @ products)
     return bool(is_real and products.sum() ** 2 > _WORTHWHILE * (hints @ hints) * (misses @ misses))
+
+
+def _ranks(values: Array) -> Array:
+    """Rank each column from 1. Ties share their mean rank."""
+    columns = np.ascontiguousarray(values.T)
+    ranks, places = np.empty(columns.shape), np.arange(1.0, len(values) + 1)
+    for own, column in zip(ranks, columns, strict=True):
+        ordered = column[order := column.argsort()]
+        own[order] = places
+        if (ordered[1:] == ordered[:-1]).any():
+            own[order] = (
+                ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") + 1
+            ) / 2
+    return ranks.T
 
 
 def _clipped(table: Array, sizes: float = _CLIP) -> Array:
