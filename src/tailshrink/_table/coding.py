@@ -23,7 +23,7 @@ def coded(schema: Schema, frame: pd.DataFrame, of_unseen: str = _ADVICE) -> Arra
     cells = frame.to_numpy(object) if schema.levels and len(frame) <= FEW_ROWS else None
     is_numeric = np.ones(frame.shape[1], bool)
     is_numeric[[each.column for each in schema.levels]] = False
-    if cells is not None and all(map(is_plain_number, frame.dtypes.to_numpy()[is_numeric])):
+    if cells is not None and set(map(type, cells[:, is_numeric].flat)) <= {float, int, bool}:
         values = cells[:, is_numeric].astype(np.float64)
     else:
         values = numbers_of(frame.iloc[:, is_numeric] if schema.levels else frame)
