@@ -97,7 +97,7 @@ class CompletionProblem:
         return np.concatenate([residuals(fold) for fold in self.folds])
 
     def feature_scores(self, tau_x: float, values: Array) -> Array:
-        return np.zeros(0)
+        return np.zeros((0, values.shape[1]))
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         entries = shrunk(self.entries, shrinkage)

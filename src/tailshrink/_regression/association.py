@@ -14,7 +14,7 @@ _BLOCK_ENTRIES = 1 << 16
 def covariance_scores(X: Any, rows: Array, values: Array, sample: Sample) -> Array:
     """Return the z-score of the covariance of each column of ``X[rows]`` with each of `values`.
 
-    `values` have mean 0, and may have any spread in any row. Constant columns are left out.
+    `values` have mean 0, and may have any spread in any row. A constant column gets NaN.
     """
     weights = sample.weights[:, None]
     # The rows of a cluster are taken to be copies, which can only overstate the variance.
@@ -37,5 +37,4 @@ def covariance_scores(X: Any, rows: Array, values: Array, sample: Sample) -> Arr
         quadratic += (block * block).T @ squares[span]
     means, (sums, spread) = linear[:, :1], np.hsplit(linear[:, 1:], 2)
     variances = quadratic - 2 * means * spread + means**2 * squares.sum(axis=0)
-    varies = variances > 1e-10 * quadratic
-    return sums[varies] / np.sqrt(variances[varies])
+    return sums / np.sqrt(np.where(variances > 1e-10 * quadratic, variances, np.nan))

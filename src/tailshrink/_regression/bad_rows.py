@@ -61,11 +61,14 @@ def dominating_rows(X: Any, y: Array, residuals: Callable[[Array], Array], colum
     on_the_way = ~ordinary & (misses < max(_FAR * noise, np.median(misses[far]) / 2))
     # A city lies far out too, but its response goes most of the way with its features.
     echo = np.abs(target - np.median(target)) + np.abs(A @ coef - np.median(target))
-    leverage = np.einsum("ij,ij->i", A @ np.linalg.pinv(A[ordinary].T @ A[ordinary]), A)
     if (
         np.median(misses[far] / np.maximum(echo[far], noise)) < _CONTRADICTION
         or on_the_way.sum() > _STRAGGLERS * (far & ~on_the_way).sum()
-        or np.median(leverage[far]) < _LEVERAGE * np.quantile(leverage[ordinary], 0.95)
+    ):
+        return none
+    leverage = np.einsum("ij,ij->i", A @ np.linalg.pinv(A[ordinary].T @ A[ordinary]), A)
+    if (
+        np.median(leverage[far]) < _LEVERAGE * np.quantile(leverage[ordinary], 0.95)
         or np.var((target - A @ coef - residuals(sample))[ordinary]) < _HARM * noise**2
     ):
         return none

@@ -57,20 +57,23 @@ class NarrowFolds:
         self._starts[fold] = plain[-1]
         fits, names = np.concatenate([plain, *refits.values()]), [PLAIN, *refits]
         fits[:, :-1] *= self.features.factor(shrinkage.tau_x)
+        terms, columns = np.column_stack([-fits, np.ones(len(fits))]), self._test_columns(fold)
+        if 2 * (used := np.flatnonzero(terms.any(axis=0))).size < len(columns):
+            terms, columns = terms[:, used], columns[used]
         with np.errstate(over="ignore", invalid="ignore"):
-            residuals = np.column_stack([-fits, np.ones(len(fits))]) @ self._test_rows(fold).T
+            residuals = terms @ columns
         if not np.vdot(residuals, residuals) < 1e300:
             residuals = np.clip(np.nan_to_num(residuals), -1e150, 1e150)
         by_alpha = residuals.reshape(len(names), len(alphas), -1).transpose(1, 0, 2)
         return [dict(zip(names, each, strict=True)) for each in by_alpha], path
 
-    def _test_rows(self, fold: int) -> Array:
-        """Return the centred and unshrunk features, a column of ones, and the response."""
+    def _test_columns(self, fold: int) -> Array:
+        """Return the centred and unshrunk features, ones, and the response, a row each."""
         if (block := self._held_out.get(fold)) is None:
             rows, features = np.flatnonzero(self.folds[fold].test), self.features
-            block = np.empty((rows.size, features.centre.size + 2))
-            np.subtract(features.X[rows], features.centre, out=block[:, :-2])
-            block[:, -2], block[:, -1] = 1, self.target.values[rows]
+            block = np.empty((features.centre.size + 2, rows.size))
+            np.subtract(features.X[rows].T, features.centre[:, None], out=block[:-2])
+            block[-2], block[-1] = 1, self.target.values[rows]
             if len(self._held_out) < _MOST_KEPT:
                 self._held_out[fold] = block
         return block

@@ -87,7 +87,10 @@ class Problem(Protocol):
         """Return the held-out residuals of the best constant under `loss`."""
 
     def feature_scores(self, tau_x: float, values: Array) -> Array:
-        """Return z-scores for each feature's covariance with centred, held-out `values`."""
+        """Return z-scores for each feature's covariance with centred, held-out `values`.
+
+        They have a row for each feature, and NaN where there is nothing to test.
+        """
 
     def largest_alpha(self, shrinkage: Shrinkage) -> float:
         """Return the smallest alpha at which the fit to all the data is zero."""

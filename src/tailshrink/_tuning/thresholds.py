@@ -71,7 +71,8 @@ def leverage_weights(fitted: Array, sample: Sample) -> Array:
     Where cities dwarf towns, a threshold that suits the towns would silence the cities.
     """
     columns = fitted.reshape(len(fitted), -1)
-    centres = [median(column, sample.weights) for column in columns.T]
+    counts = sample.weights if np.ptp(sample.weights) else None
+    centres = [median(column, counts) for column in columns.T]
     sizes = row_norms(columns - centres, 2)
     squares = np.minimum(sizes, large_tau(sizes, sample.weights, _FEWEST_CARRYING)) ** 2
     return sample.weights * (_EVEN_SHARE + squares / (sample.mean(squares) or 1.0))
@@ -110,25 +111,27 @@ def bias_tests(
     A loss hardly notices one biased slope, so two tests look at each slope, and along the fitted
     values. Hausman's compares thresholds through their influence functions, with no second fit.
     The other asks whether the noise is both skewed and of a spread that follows the features,
-    which shows long before the bias that it causes. `feature_scores` turns a value for each
-    observation into a z-score for each feature.
+    which shows long before the bias that it causes. `feature_scores` turns each column of values,
+    one for each observation, into a column of z-scores, one for each feature.
     """
     columns, weights = residuals.reshape(len(residuals), -1), sample.weights
     columns = ValidationLoss(tau, judge.cap).centred(columns, sample)
     ranks = _centred_ranks(fitted.reshape(columns.shape), weights)
 
     def mean(values: Array) -> Array:
-        return np.average(values, axis=0, weights=weights)
+        return weights @ values / sample.total
 
     def z_score(values: Array) -> Array:
         centre, error = sample.mean_and_error(values)
         return np.array([centre / error if error else 0.0])
 
-    def chance_unrelated(values: Array) -> float:
-        values = values - mean(values)
-        return _simes(
-            [_chance(z_score((values * ranks).sum(axis=1))), _chance(feature_scores(values))]
-        )
+    def chances_unrelated(*parts: Array) -> list[float]:
+        parts = tuple(each - mean(each) for each in parts)
+        scores = np.hsplit(feature_scores(np.hstack(parts)), len(parts))  # In one pass over X.
+        return [
+            _simes([_chance(z_score((each * ranks).sum(axis=1))), _chance(own[~np.isnan(own)])])
+            for each, own in zip(parts, scores, strict=True)
+        ]
 
     sizes, tame = np.abs(columns), np.where(np.abs(columns) <= judge.cap, columns, 0.0)
     efficient = np.clip(tame, -tau, tau) / np.maximum(mean(sizes <= tau), 1e-3)
@@ -142,10 +145,10 @@ def bias_tests(
         np.minimum(sizes, larger[0]) - mean(np.sign(columns) * (sizes <= larger[0])) * efficient
     )
     symmetric = _simes([_chance(z_score(each)) for values in contrasts for each in values.T])
-    same_slopes = _simes(list(map(chance_unrelated, contrasts)))
+    *same_slopes, even = chances_unrelated(*contrasts, spread)
     leverage = leverage_weights(fitted, sample)
     carrying = leverage.sum() ** 2 / (weights.sum() * (leverage**2 / weights).sum())
-    return BiasTests(same_slopes, symmetric, chance_unrelated(spread), carrying)
+    return BiasTests(_simes(same_slopes), symmetric, even, carrying)
 
 
 def _chance(scores: Array) -> float:
