@@ -109,20 +109,26 @@ class Search:
 
     def _scored(self, truncation: Truncation, structure: Structure) -> Array:
         scatters = self.scatters(truncation)
-        if scatters[0].sd.size <= MOST_COLUMNS and not any(each.is_root for each in scatters):
-            if truncation not in self._narrow:
-                rows = _ScaledRows(self._all_held_out, scatters, self.calibration)
-                self._narrow[truncation] = NarrowFits(scatters), rows
+        is_new = truncation not in self._narrow and scatters[0].sd.size <= MOST_COLUMNS
+        if is_new and not any(each.is_root for each in scatters):
+            rows = _ScaledRows(self._all_held_out, scatters, self.calibration)
+            self._narrow[truncation] = NarrowFits(scatters), rows
+        if truncation in self._narrow:
             fits, rows = self._narrow[truncation]
             return rows.deviances(*narrow_terms(fits.matrices(structure), rows.values, rows.folds))
 
-        def scored(pair: tuple[Scatter, Split]) -> Array:
-            scatter, split = pair
-            rows = _ScaledRows(_HeldOut.of([split]), [scatter], self.calibration)
+        def scored(pair: tuple[Scatter, _HeldOut]) -> Array:
+            scatter, held_out = pair
+            rows = _ScaledRows(held_out, [scatter], self.calibration)
             precision = Precision(regularised(scatter, structure))
             return rows.deviances(*gaussian_terms(precision, rows.values))
 
-        return np.concatenate(self._each(scored, list(zip(scatters, self.splits, strict=True))))
+        pairs = list(zip(scatters, self._each_held_out, strict=True))
+        return np.concatenate(self._each(scored, pairs))
+
+    @cached_property
+    def _each_held_out(self) -> "list[_HeldOut]":
+        return [_HeldOut.of([split]) for split in self.splits]
 
     @cached_property
     def _all_held_out(self) -> "_HeldOut":
@@ -146,8 +152,9 @@ class _HeldOut(NamedTuple):
 
     @classmethod
     def of(cls, splits: list[Split]) -> "_HeldOut":
-        rows = np.ascontiguousarray(np.concatenate([split.held_out for split in splits]))
-        folds = np.arange(len(splits)).repeat([len(split.held_out) for split in splits])
+        parts = [split.held_out for split in splits]
+        rows = np.ascontiguousarray(np.concatenate(parts) if len(parts) > 1 else parts[0])
+        folds = np.arange(len(splits)).repeat(list(map(len, parts)))
         gaps = np.divmod(np.flatnonzero(np.isnan(rows)), rows.shape[1])
         lone = np.concatenate([split.lone for split in splits])[gaps]
         n_seen = rows.shape[1] - np.bincount(gaps[0], lone == 0, len(rows))
