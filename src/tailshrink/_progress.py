@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from multiprocessing import parent_process
 
 _logger = logging.getLogger("tailshrink")
 
@@ -10,4 +11,12 @@ def report(message: str, verbose: int = 0) -> None:
     """Log one step at INFO level, where the command line listens; print it too if `verbose`."""
     _logger.info(message)
     if verbose:
+        print(f"[tailshrink] {message}", file=sys.stderr)
+
+
+def announce(message: str) -> None:
+    """Explain a wait to someone at a terminal. Logs, pipes and worker processes stay quiet."""
+    _logger.info(message, extra={"is_announcement": True})
+    is_heard = _logger.hasHandlers() and _logger.isEnabledFor(logging.INFO)
+    if not is_heard and parent_process() is None and sys.stderr and sys.stderr.isatty():
         print(f"[tailshrink] {message}", file=sys.stderr)

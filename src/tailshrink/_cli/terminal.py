@@ -60,7 +60,10 @@ class Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         """Show the library's own progress beside the step."""
         detail = printable(record.getMessage())
-        self._progress.update(self._task, description=f"{self._step}: {detail}")
+        if not hasattr(record, "is_announcement"):
+            self._progress.update(self._task, description=f"{self._step}: {detail}")
+        elif not self._progress.disable:
+            self._errors.print(Text(detail, "dim"))
 
     def pause(self) -> None:
         """Take the progress line off the screen."""

@@ -50,7 +50,8 @@ def condition_rows(
             for j in range(p):
                 score[j] -= factor[size, j] * offsets[size]
                 # The floors keep rounding from making a missing cell's stiffness 0 or less.
-                stiffness[j] = max(stiffness[j] - factor[size, j] ** 2, 1e-12 * stiffness[j], 1e-99)
+                floor = max(1e-12 * stiffness[j], 1e-99)
+                stiffness[j] = max(stiffness[j] - factor[size, j] ** 2, floor)
             size += 1
         distance = 0.0
         for j in range(p):

@@ -19,7 +19,8 @@ def left_out(scores: Array, hat: tuple[Array, Array], clusters: Array) -> tuple[
     order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
     ends, inflated, alone = np.cumsum(sizes), np.empty(scores.size), list[Alone]()
     first, second = map(np.ascontiguousarray, hat)
-    is_done = _small_clusters(first, second, scores, order, ends, inflated)
+    is_done = np.empty(ends.size, bool)
+    _small_clusters(first, second, scores, order, ends, inflated, is_done)
     for cluster in np.flatnonzero(~is_done):
         rows = order[ends[cluster] - sizes[cluster] : ends[cluster]]
         directions, roots, _ = np.linalg.svd(np.hstack([h[rows] for h in hat]), full_matrices=False)
@@ -32,10 +33,10 @@ def left_out(scores: Array, hat: tuple[Array, Array], clusters: Array) -> tuple[
 
 @kernel
 def _small_clusters(
-    first: Array, second: Array, scores: Array, order: Array, ends: Array, out: Array
-) -> Array:
+    first: Array, second: Array, scores: Array, order: Array, ends: Array, out: Array, is_done: Array
+) -> None:
     """Solve (I - H) x = scores by Cholesky in each small cluster, unless that is singular."""
-    is_done, factor = np.zeros(ends.size, np.bool_), np.empty((_LARGEST_SMALL, _LARGEST_SMALL))
+    factor = np.empty((_LARGEST_SMALL, _LARGEST_SMALL))
     for cluster in range(ends.size):
         rows = order[ends[cluster - 1] if cluster else 0 : ends[cluster]]
         is_done[cluster] = rows.size <= _LARGEST_SMALL
@@ -61,4 +62,3 @@ def _small_clusters(
             for j in range(i + 1, rows.size):
                 out[rows[i]] -= factor[j, i] * out[rows[j]]
             out[rows[i]] /= factor[i, i]
-    return is_done

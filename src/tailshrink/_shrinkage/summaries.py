@@ -95,6 +95,6 @@ def huber_location(values: Array, weights: Array, tau: float, start: float) -> f
         if proposal == shift:
             break
         shift = proposal if low < proposal < high else (low + high) / 2
-        if shift in (low, high):
+        if shift == low or shift == high:  # noqa: SIM109
             break
     return shift

@@ -6,7 +6,6 @@ point once `share` is small enough for the adjoint image to have dual norm at mo
 """
 
 import numpy as np
-from numba.extending import register_jitable
 
 from .._shrinkage.summaries import robust_scale, self_calibrated_tau
 from .._types import Array
@@ -23,7 +22,6 @@ _ENOUGH = 200_000  # A sample of this many deviations sets the stopping rule as 
 LEAST_CURVATURE = 1e-8
 
 
-@register_jitable
 def duality_gap(
     squares: float, excess: float, alignment: float, penalty: float, share: float
 ) -> float:

@@ -133,14 +133,18 @@ def _partition(feature: Array, rows: Array, cut: float) -> int:
     return n_left
 
 
-@kernel
 def predict(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array) -> Array:
     """Return the mean of the trees at each of `rows`."""
     out = np.zeros(len(rows))
+    _add_leaves(rows, splits, numbers, rights, roots, out)
+    return out
+
+
+@kernel
+def _add_leaves(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array, out: Array) -> None:
     for root in roots:
         for i in range(len(rows)):
             node = root
             while splits[node] != LEAF:
                 node = node + 1 if rows[i, splits[node]] <= numbers[node] else rights[node]
             out[i] += numbers[node] / roots.size
-    return out

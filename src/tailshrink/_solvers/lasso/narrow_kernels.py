@@ -225,24 +225,28 @@ def expand(rows: WeightedRows, at: Anchor) -> None:
         shares[i] = counts[i] if size <= tau else share
         n_changed += shares[i] != held[i]
         n_used += counts[i] > 0
-    features = np.empty(p, np.int64)
-    for j in range(p):
+    features = np.empty(p + 1, np.int64)
+    for j in range(p + 1):
         features[j] = j
-    dot_rows(rows.columns, features, scores, at.score[:p])
+    dot_rows(rows.columns, features[:p], scores, at.score[:p])
     at.score[p], at.score[p + 1] = total, squares
     if 4 * n_changed > 3 * n_used:  # Subtracting so many would save little, and lose digits.
-        held.fill(0.0)
-        at.gram.fill(0.0)
+        for i in range(n):
+            held[i] = 0.0
+        for i in range(p + 1):
+            for j in range(p + 1):
+                at.gram[i, j] = 0.0
     changed, k = np.empty(n + 1, np.int64), 0
     for i in range(n):
         changed[k] = i
         k += shares[i] != held[i]
     for first in range(0, k, _BLOCK_ROWS):
-        _add_to_gram(rows.columns, changed[first : min(first + _BLOCK_ROWS, k)], shares, at)
+        block = changed[first : min(first + _BLOCK_ROWS, k)]
+        _add_to_gram(rows.columns, features, block, shares, at)
 
 
 @kernel
-def _add_to_gram(columns: Array, changed: Array, shares: Array, at: Anchor) -> None:
+def _add_to_gram(columns: Array, features: Array, changed: Array, shares: Array, at: Anchor) -> None:
     p, k = len(columns), changed.size
     block, weighted = np.empty((p + 1, k)), np.empty((p + 1, k))
     for b in range(k):
@@ -253,7 +257,10 @@ def _add_to_gram(columns: Array, changed: Array, shares: Array, at: Anchor) -> N
             block[j, b] = columns[j, np.uint64(changed[b])]
         for b in range(k):
             weighted[j, b] = block[j, b] * weighted[p, b]
-    product, gram = np.dot(block, weighted.T), at.gram
+    product = np.empty(p + 1)
     for i in range(p + 1):
-        for j in range(p + 1):
-            gram[i, j] += product[i, j]
+        dot_rows(block, features[: i + 1], weighted[i], product)
+        at.gram[i, i] += product[i]
+        for j in range(i):
+            at.gram[i, j] += product[j]
+            at.gram[j, i] += product[j]

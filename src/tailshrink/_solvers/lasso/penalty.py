@@ -10,6 +10,8 @@ from ..._jit import kernel
 from ..._types import Array
 from ..certificate import LEAST_CURVATURE, duality_gap
 
+_duality_gap = kernel(duality_gap)
+
 
 class PenaltyLevels(NamedTuple):
     """The penalty ``sum(weights * (l1 * abs(w) + l2 * w**2 / 2))``, in the form kernels take."""
@@ -77,7 +79,7 @@ def lasso_gap(
             continue
         squares += l2 * coef[j] ** 2
         unbalanced = size - l1 if coef[j] == 0 else force - l1 * np.sign(coef[j])
-        bound = unbalanced**2 / (2 * max(l2, LEAST_CURVATURE * curvature[j], 1e-300))
+        bound = unbalanced**2 / (2 * max(max(l2, 1e-300), LEAST_CURVATURE * curvature[j]))
         by_ridge += bound
         if l1 > 0:
             share = min(share, l1 / max(size, l1))
@@ -85,6 +87,6 @@ def lasso_gap(
             alignment += coef[j] * force
         else:
             unpenalised += bound
-    gap = duality_gap(squares, excess, alignment, penalty, share) + unpenalised
+    gap = _duality_gap(squares, excess, alignment, penalty, share) + unpenalised
     # Strong convexity gives a second bound, which is the tighter one near the optimum.
     return min(gap, by_ridge) if l2_level > 0 else gap
