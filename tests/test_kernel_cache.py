@@ -3,6 +3,14 @@
 import os
 import subprocess
 import sys
+import tracemalloc
+from types import FunctionType
+
+import numpy as np
+import pytest
+from numba.core.caching import NullCache
+
+from tailshrink._jit import clip, kernel, waiting
 
 SOURCES = {
     "__init__": "",
@@ -64,3 +72,53 @@ def test_the_key_of_a_kernel_does_not_depend_on_what_was_imported_first():
         subprocess.check_output([sys.executable, "-c", script.format(step)]) for step in (1, -1)
     )
     assert forwards.split() == backwards.split() != []
+
+
+@kernel
+def scratch_total(n):
+    total = 0.0
+    for size in range(n, n + 3):
+        ones, zeros = np.empty((size, 2), np.float32), np.zeros(size)
+        for i in range(size):
+            ones[i, 0], ones[i, 1] = 1, 2
+        for i in range(size):
+            total += ones[i, 0] + ones[i, 1] + zeros[i]
+        if total > 1e5:
+            return total
+    return total
+
+
+def test_scratch_arrays_are_freed_at_every_way_out_and_a_huge_one_is_an_error():
+    assert scratch_total(1) == 18
+    tracemalloc.start()
+    try:
+        assert (scratch_total(10_000), scratch_total(100_000)) == (90_009, 300_000)
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert left < 10_000 < 1_000_000 < peak
+    with pytest.raises(MemoryError):
+        scratch_total(2**55)
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_only_someone_at_a_terminal_is_told_of_compiling(is_terminal, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr("tailshrink._progress.parent_process", lambda: None)
+    waiting._say_once.cache_clear()
+    for _ in range(2):
+        fresh = kernel(FunctionType(clip.py_func.__code__, clip.py_func.__globals__))
+        fresh._cache = NullCache()
+        assert fresh(3.0, 2.0) == 2
+    assert capsys.readouterr().err.count("Compiling") == is_terminal
+
+
+def test_a_later_numba_compiles_the_kernels_in_its_ordinary_way(tmp_path):
+    script = (
+        "import numba; numba.version_info = numba.version_info._replace(short=(99, 0))\n"
+        "import numpy as np; from tailshrink._table.profile import profile_of, _describe\n"
+        "print(type(_describe).__name__, profile_of(np.arange(9.0), often=True).centre)"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=env)
+    assert printed.split() == [b"CPUDispatcher", b"4.0"]

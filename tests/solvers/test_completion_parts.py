@@ -1,13 +1,15 @@
 """The passes, the norm bound and folding in, each against dense algebra."""
 
 from dataclasses import dataclass
+from types import FunctionType
 
-import numba
 import numpy as np
 import pytest
 from completion_oracle import noisy_entries
+from numba.core.caching import NullCache
 from threadpoolctl import threadpool_limits
 
+from tailshrink._jit import kernel
 from tailshrink._solvers.completion import Effects, Entries, fold_in, kernels, solve
 from tailshrink._solvers.completion.algebra import padded
 from tailshrink._solvers.completion.observations import FactorPoint
@@ -42,7 +44,12 @@ def test_passes_match_dense_algebra(shape, size, dtype, tolerance):
 
 
 def test_passes_compile_to_vector_instructions():
-    scatter, data = numba.njit(kernels.scatter.py_func), noisy_entries((4, 4), 9).by_row
+    source = kernels.scatter.compiled.py_func
+    scatter, data = (
+        kernel(FunctionType(source.__code__, vars(kernels))),
+        noisy_entries((4, 4), 9).by_row,
+    )
+    scatter._cache = NullCache()  # Code from the cache cannot be inspected.
     block = padded(np.ones((4, 3)), np.float32)
     scatter(data.starts, data.cols, np.ones(9, np.float32), block, block.copy())
     assert "<8 x float>" in scatter.inspect_llvm(scatter.signatures[0])

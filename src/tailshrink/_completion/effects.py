@@ -4,12 +4,12 @@ from functools import singledispatch
 
 import numpy as np
 
-from .._jit import kernel
 from .._solvers.completion import Effects, Entries
 from .._types import Array
 
 WEAKEST_RIDGE, STRONGEST_RIDGE = 1e-3, 1e6
 _CLIP_IN_SCALES = 4.0
+_BLOCK = 1 << 13  # Entries that stay in cache between steps.
 
 
 def effect_ridges(entries: Entries, spread: float, columns_centred: bool) -> Effects:
@@ -33,7 +33,13 @@ def group_sums(
     """Return the count and sum of each row or column, and the sum of squares, after clipping."""
     groups, others = (entries.rows, entries.cols) if by_row else (entries.cols, entries.rows)
     counts, sums = np.zeros((2, entries.shape[0 if by_row else 1]))
-    squares = _sum_by_group(groups, others, other_effects, entries.values, limit, counts, sums)
+    squares = 0.0
+    for first in range(0, entries.size, _BLOCK):
+        block = slice(first, first + _BLOCK)
+        values = (entries.values[block] - other_effects.take(others[block])).clip(-limit, limit)
+        np.add.at(counts, own := groups[block].astype(np.intp), 1.0)
+        np.add.at(sums, own, values)
+        squares += float(values @ values)
     return counts, sums, squares
 
 
@@ -50,23 +56,3 @@ def _one_side(
     ridge = within / between if between > within / STRONGEST_RIDGE else STRONGEST_RIDGE
     ridge = max(float(ridge), WEAKEST_RIDGE)
     return ridge, (sums - counts * sums.sum() / n) / (counts + ridge)
-
-
-@kernel
-def _sum_by_group(
-    groups: Array,
-    others: Array,
-    other_effects: Array,
-    values: Array,
-    limit: float,
-    counts: Array,
-    sums: Array,
-) -> float:
-    """Add up clipped values less the other side's effects, and return their sum of squares."""
-    squares = 0.0
-    for entry in range(values.size):
-        value = min(max(values[entry] - other_effects[others[entry]], -limit), limit)
-        counts[groups[entry]] += 1
-        sums[groups[entry]] += value
-        squares += value * value
-    return squares

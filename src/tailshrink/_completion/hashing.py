@@ -1,14 +1,16 @@
 """Random numbers that come from the values, so that order, ids and units do not change them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandas.util import hash_array
 
-from .._jit import kernel
 from .._solvers.completion import Entries
 from .._types import Array
 
-_LEVELS_PER_SCALE = 16
+_LEVELS_PER_SCALE, _N_LEVELS = 16, 3001
+_BLOCK = 1 << 14  # Entries that stay in cache between steps.
 _MOST_RANKED = 20_000
 
 
@@ -18,12 +20,23 @@ def hashed(entries: Entries, spread: float, seed: int) -> tuple[Array, Array, Ar
     A column's key is its rank by size, so a small change to the data alters few of the numbers.
     Copies of a row get the same ones.
     """
+    step = (spread or 1.0) / _LEVELS_PER_SCALE
+    blocks = [slice(first, first + _BLOCK) for first in range(0, entries.size, _BLOCK)]
     row_keys, sizes = np.zeros(entries.shape[0], np.uint64), np.zeros(entries.shape[1], np.int64)
-    cells = entries.rows, entries.cols, entries.values, (spread or 1.0) / _LEVELS_PER_SCALE
-    _sum_levels(*cells, row_keys, sizes)
+    # There are few levels, so each is scrambled once.
+    levels = np.arange(_N_LEVELS, dtype=np.uint64)
+    scrambled, salted = mixed(levels), mixed(mixed(levels) + np.uint64(seed))
+    # The low bits part columns of one size, whose like cells would be held out together.
+    amounts = ((levels << np.uint64(20)) + (scrambled >> np.uint64(56))).astype(np.int64)
+    for block in blocks:
+        own = _levels(entries.values[block], step)
+        np.add.at(row_keys, entries.rows[block], scrambled[own])
+        np.add.at(sizes, entries.cols[block], amounts[own])
     col_keys = np.unique(sizes, return_inverse=True)[1].astype(np.uint64)
     draws = np.empty(entries.size, np.float32)
-    _hash_cells(*cells, np.uint64(seed), row_keys, col_keys, draws)
+    for block in blocks:
+        keys = salted[_levels(entries.values[block], step)] + row_keys.take(entries.rows[block])
+        draws[block] = uniform(mixed(mixed(keys) + col_keys.take(entries.cols[block])))
     return draws, row_keys, col_keys
 
 
@@ -52,49 +65,19 @@ def column_keys(entries: Entries, spread: float) -> Array:
     return np.unique(traits, axis=0, return_inverse=True)[1].ravel().astype(np.uint64)
 
 
-@kernel
-def _sum_levels(
-    rows: Array, cols: Array, values: Array, step: float, row_keys: Array, sizes: Array
-) -> None:
-    for entry in range(values.size):
-        level = _level(values[entry] / step)
-        row_keys[rows[entry]] += mixed(level)
-        # The low bits part columns of one size, whose like cells would be held out together.
-        sizes[cols[entry]] += np.int64((level << np.uint64(20)) + (mixed(level) >> np.uint64(56)))
+def _levels(values: Array, step: float) -> Array:
+    with np.errstate(over="ignore"):
+        # The odd offset keeps round values away from the edges, where rounding error would matter.
+        return ((values / step).clip(-1e3, 1e3) + 2000.381966).astype(np.intp)
 
 
-@kernel
-def _hash_cells(
-    rows: Array,
-    cols: Array,
-    values: Array,
-    step: float,
-    salt: np.uint64,
-    row_keys: Array,
-    col_keys: Array,
-    draws: Array,
-) -> None:
-    for entry in range(values.size):
-        key = mixed(mixed(_level(values[entry] / step)) + salt)
-        key = mixed(mixed(key + row_keys[rows[entry]]) + col_keys[cols[entry]])
-        draws[entry] = uniform(key)
-
-
-@kernel
-def _level(value: float) -> np.uint64:
-    # The odd offset keeps round values away from the edges, where rounding error would matter.
-    return np.uint64(min(max(value, -1e3), 1e3) + 2000.381966)
-
-
-@kernel
-def mixed(key: np.uint64) -> np.uint64:
-    """Scramble the bits of `key`, with the constants of SplitMix64."""
+def mixed(key: Any) -> Any:
+    """Scramble the bits of unsigned integers, with the constants of SplitMix64."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))
 
 
-@kernel
-def uniform(key: np.uint64) -> float:
-    """Return a number in [0, 1), exact in single precision."""
-    return float((key >> np.uint64(40)) / 2.0**24)
+def uniform(key: Any) -> Any:
+    """Return numbers in [0, 1), exact in single precision."""
+    return (key >> np.uint64(40)) / 16_777_216.0

@@ -33,7 +33,13 @@ def left_out(scores: Array, hat: tuple[Array, Array], clusters: Array) -> tuple[
 
 @kernel
 def _small_clusters(
-    first: Array, second: Array, scores: Array, order: Array, ends: Array, out: Array, is_done: Array
+    first: Array,
+    second: Array,
+    scores: Array,
+    order: Array,
+    ends: Array,
+    out: Array,
+    is_done: Array,
 ) -> None:
     """Solve (I - H) x = scores by Cholesky in each small cluster, unless that is singular."""
     factor = np.empty((_LARGEST_SMALL, _LARGEST_SMALL))

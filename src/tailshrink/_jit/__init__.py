@@ -13,6 +13,7 @@ import numba
 from .cache import ForgivingCache
 from .fingerprint import fingerprint
 from .lean import LeanKernel, is_supported
+from .small import TwoForms
 from .waiting import watch_compilations
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,6 +38,15 @@ def kernel(function: Function) -> Function:
         function.__qualname__ += f"_{fingerprint(function.__module__)}"
         compiled.__qualname__, compiled._cache = function.__qualname__, ForgivingCache(function)
     return cast(Function, compiled)
+
+
+def kernel_if_large(plain: Callable[..., Any] | None = None) -> Callable[[Function], Function]:
+    """Make a kernel that leaves small arguments to its NumPy form, or else runs uncompiled."""
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, TwoForms(kernel(function), plain or function))
+
+    return decorate
 
 
 @kernel

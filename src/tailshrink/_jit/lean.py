@@ -12,7 +12,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import codegen, compiler, types
+from numba.core import cgutils, codegen, compiler, types
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
@@ -20,6 +20,7 @@ from numba.extending import lower_builtin
 from . import scratch
 
 _LAST_TESTED = (0, 68)
+_MOST_BLOCKS_INLINED = 16  # About one loop. The optimiser is slow on long functions.
 # These serve features that kernels do not use, such as closures and array expressions.
 _SKIPPED_PASSES = {
     "FindLiterallyCalls",
@@ -66,7 +67,8 @@ class LeanKernel(CPUDispatcher):
         library = _Executable(context.codegen(), result.library.name)
         library.enable_object_caching()
         context.create_cpython_wrapper(library, *parts, result.call_helper, release_gil=True)
-        library.add_linking_library(result.library)
+        for each in result.library.with_callees():
+            library.add_linking_library(each)
         entry_point = context.get_executable(library, *parts)
         return result._replace(library=library, entry_point=entry_point, type_annotation="")
 
@@ -99,35 +101,41 @@ class _Translation(compiler.CompilerBase):
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
-    """The code of a kernel and of all that it calls, ready to be linked."""
+    """The code of one kernel. That of its callees is linked in only at the end, once."""
 
     def add_ir_module(self, module: Any) -> None:
         scratch.free_on_return(module)
-        super().add_ir_module(module)
+        parsed = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
+        self._final_module.link_in(parsed)
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def finalize(self) -> None:
+        self._shared_module, self._finalized = self._final_module, True
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    def with_callees(self) -> list[Any]:
+        found = [self]
+        for each in self._linking_libraries:
+            found += each.with_callees() if isinstance(each, _Unoptimised) else [each]
+        return list(dict.fromkeys(found))
 
 
 class _Executable(codegen.JITCodeLibrary):
     """A kernel, with the wrapper through which Python calls it."""
 
-    _optimize_functions = _Unoptimised._optimize_functions
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        # The wrapper only unpacks arguments, yet is most of the code of a small kernel.
         functions = {each.name: each for each in self.get_defined_functions()}
         for name, function in functions.items():
-            if name.startswith("_ZN7cpython"):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-                functions[name.replace("7cpython", "", 1)].add_function_attribute("noinline")
+            if not name.startswith("_ZN7cpython"):
+                function.linkage = "internal"
+                if len(list(function.blocks)) > _MOST_BLOCKS_INLINED:
+                    function.add_function_attribute("noinline")
+                continue
+            # The wrapper only unpacks arguments, yet is most of the code of a small kernel.
+            function.add_function_attribute("noinline")
+            function.add_function_attribute("optnone")
+            functions[name.replace("7cpython", "", 1)].add_function_attribute("noinline")
         # Loops are still vectorised and interleaved. Unrolling what is left over gains nothing.
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.loop_interleaving = True

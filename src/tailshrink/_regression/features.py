@@ -123,16 +123,18 @@ class Features:
             tau = max(tau, 2 * median(sizes, self.counts))
             if sizes.max() <= tau:
                 return np.inf, False
-        return float(tau), any(map(self._holds_wild_value, np.flatnonzero(peaks > tau).tolist()))
+        columns = np.flatnonzero(peaks > tau).tolist()
+        return float(tau), any(self._holds_wild_value(j, len(columns) > 50) for j in columns)
 
-    def _holds_wild_value(self, column: int) -> bool:
+    def _holds_wild_value(self, column: int, often: bool) -> bool:
         if sparse.issparse(self.X):
             stored = slice(*self.X.indptr[column : column + 2])
             values, rows = np.append(self.X.data[stored], 0), self.X.indices[stored]
             counts = np.ones(rows.size) if self.counts is None else self.counts[rows]
-            profile = profile_of(values, np.append(counts, max(self.n_rows - counts.sum(), 0)))
+            counts = np.append(counts, max(self.n_rows - counts.sum(), 0))
+            profile = profile_of(values, counts, often)
         else:
-            profile = profile_of(self.X[:, column], self.counts)
+            profile = profile_of(self.X[:, column], self.counts, often)
         return bool(
             self.summary.largest[column] > profile.limit + abs(profile.centre - self.centre[column])
         )

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._jit import clip, kernel
+from .._jit import clip, kernel_if_large
 from .._threads import split
 from .._types import Array
+from .summaries import median
 
 _BLOCK_ENTRIES = 1 << 16
 
@@ -49,7 +50,7 @@ def summarise_columns(X: Any, counts: Array | None, centred: bool) -> ColumnSumm
     return ColumnSummary(*out.T.copy())
 
 
-@kernel
+@kernel_if_large()
 def _summarise_all(
     data: Array, starts: Array, weights: Array, dense: bool, total: float, centred: bool, out: Array
 ) -> None:
@@ -64,7 +65,7 @@ def _summarise_all(
         _summarise(data[starts[j] : starts[j + 1]], shares, zeros, total, centred, out[j])
 
 
-@kernel
+@kernel_if_large()
 def _summarise(
     values: Array, weights: Array, zeros: float, total: float, centred: bool, out: Array
 ) -> None:
@@ -95,7 +96,24 @@ def _summarise(
     out[0], out[1], out[2], out[3] = centre, scale * (not constant), ordinary, largest
 
 
-@kernel
+def _plain_moments(
+    values: Array, weights: Array, zeros: float, centred: bool, around: float, within: float
+) -> tuple[float, float, float, float]:
+    if zeros:
+        values, weights = np.append(values, 0.0), np.append(weights, zeros)
+    inside = (weights > 0) & (np.abs(values - around) <= within)
+    values, weights = values[inside], weights[inside]
+    if not values.size:
+        return around, 0.0, 0.0, 0.0
+    low, high, mass = values.min(), values.max(), weights.sum()
+    mean = min(max(weights @ values / mass, low), high) if centred else 0.0
+    reach = max(high - mean, mean - low)
+    if reach < 1e-300:
+        return mean, 0.0, 0.0, mass
+    return mean, reach * np.sqrt(weights @ np.square((values - mean) / reach)), reach, mass
+
+
+@kernel_if_large(_plain_moments)
 def _moments(
     values: Array, weights: Array, zeros: float, centred: bool, around: float, within: float
 ) -> tuple[float, float, float, float]:
@@ -127,7 +145,16 @@ def _moments(
     return mean, reach * np.sqrt(squares), reach, mass
 
 
-@kernel
+def _plain_majority(
+    values: Array, weights: Array, zeros: float, total: float, centred: bool
+) -> tuple[float, float]:
+    values, weights = np.append(values, 0.0), np.append(weights, zeros)
+    leader = median(values, weights) if centred else 0.0  # A majority holds the median.
+    tied = weights @ (values == leader)
+    return (leader, total - tied) if tied > total / 2 else (0.0, total)
+
+
+@kernel_if_large(_plain_majority)
 def _majority(
     values: Array, weights: Array, zeros: float, total: float, centred: bool
 ) -> tuple[float, float]:
@@ -140,4 +167,4 @@ def _majority(
     tied = zeros if leader == 0 else 0.0
     for i in range(values.size):
         tied += weights[i] * (1.0 if values[i] == leader else 0.0)
-    return leader, total - tied if tied > total / 2 else total
+    return (leader, total - tied) if tied > total / 2 else (0.0, total)

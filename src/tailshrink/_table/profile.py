@@ -8,10 +8,11 @@ missing-value code is one value, however often it occurs.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import kernel, kernel_if_large
 from .._shrinkage.summaries import MAD_TO_SD
 from .._threads import split
 from .._types import Array
@@ -46,17 +47,22 @@ class Profile:
             return np.abs(values - self.centre) > self.limit
 
 
-def profile_of(values: Array, weights: Array | None = None) -> Profile:
-    """Profile all of `values` as one column. A whole weight acts as that many repeats."""
-    flat, out = values.ravel().astype(np.float64), np.empty(9)
+def profile_of(values: Array, weights: Array | None = None, often: bool = False) -> Profile:
+    """Profile all of `values` as one column. A whole weight acts as that many repeats.
+
+    A caller that asks `often` is worth compiling for, however few the values.
+    """
+    flat, out = values.ravel().astype(np.float64), np.empty((1, 9))
     if weights is None:
         flat.sort()
-        _describe(flat, np.ones(flat.size), out)
+        weights = np.ones(flat.size)
     else:
         order = np.flatnonzero(weights)
         order = order[np.argsort(flat[order])]
-        _describe(flat[order], weights[order].astype(np.float64), out)
-    return Profile(*out)
+        flat, weights = flat[order], weights[order].astype(np.float64)
+    describe: Any = _describe_all
+    (describe.compiled if often else describe)(flat[None], np.array([flat.size]), weights, out)
+    return Profile(*out[0])
 
 
 def profile_table(table: Array) -> Profile:
@@ -68,16 +74,59 @@ def profile_table(table: Array) -> Profile:
         for first in range(start, stop, width):
             columns = np.array(table[:, first : min(first + width, stop)].T, np.float64, order="C")
             columns.sort(axis=1)  # NaN goes to the end.
-            for j, count in enumerate(np.count_nonzero(columns == columns, axis=1)):
-                _describe(columns[j, :count], ones[:count], out[first + j])
+            counts = np.count_nonzero(columns == columns, axis=1)
+            _describe_all(columns, counts, ones, out[first : first + len(columns)])
 
     split(describe, p, 30 * table.size)
     return Profile(*out.T.copy())
 
 
+def _describe_plainly(columns: Array, counts: Array, all_weights: Array, out: Array) -> None:
+    out[:] = 0.0, np.nan, 0.0, 0.0, np.inf, -np.inf, np.inf, -np.inf, np.inf
+    for j in np.flatnonzero(counts):
+        values, weights = columns[j, : counts[j]], all_weights[: counts[j]]
+        total, centre, limit = weights.sum(), _plain_median(values, weights), np.inf
+        deviations = np.abs(values - centre)
+        order = deviations.argsort(kind="stable")
+        sizes, mass = deviations[order], weights[order]
+        if sizes[-1] > 0:
+            apart = slice(sizes.searchsorted(0, "right"), None)
+            untied, typical = mass[apart].sum(), _plain_median(sizes[apart], mass[apart])
+            limit, share = _plain_limit(sizes[apart], mass[apart], typical, untied), untied / total
+            scale = MAD_TO_SD * _plain_median(sizes, mass) if share > 0.5 else typical * share**0.5
+            out[j, 2:5] = scale, untied, limit
+        values, weights = values[is_tame := ~(deviations > limit)], weights[is_tame]
+        near, out[j, :2] = _SAME * (values[-1] - values[0]), (total, centre)
+        levels = 1 + int(np.count_nonzero(values[1:] - values[:-1] > near))
+        piles = weights @ (values - values[0] <= near), weights @ (values[-1] - values <= near)
+        _describe_ends(values[0], values[-1], levels, *piles, weights.sum(), out[j])
+
+
+def _plain_median(values: Array, weights: Array) -> float:
+    mass = weights.cumsum()
+    low = mass.searchsorted(mass[-1] / 2 * (1 - 1e-12))
+    is_between = mass[low] < mass[-1] / 2 * (1 + 1e-12)
+    return float(values[low] / 2 + values[low + 1] / 2 if is_between else values[low])
+
+
+def _plain_limit(sizes: Array, mass: Array, typical: float, total: float) -> float:
+    count = mass[:0:-1].cumsum().searchsorted(max(_MOST_WILD * total, 1.0), "right")
+    top = sizes[::-1][: count + 1]
+    plausible = top * np.fmax(max(_NARROWEST_GAP, _GAP_OF_ONE_VALUE / total), top / typical)
+    is_step = top[:-1] > (1 + _SAME) * top[1:]
+    gaps = np.flatnonzero(top[:-1] > (1 + is_step.cumsum() - is_step) * plausible[1:])
+    return float(plausible[gaps[-1] + 1 if gaps.size else 0])
+
+
+@kernel_if_large(_describe_plainly)
+def _describe_all(columns: Array, counts: Array, weights: Array, out: Array) -> None:
+    """Write the fields of `Profile` for the first `counts` values of each sorted column."""
+    for j in range(counts.size):
+        _describe(columns[j][: counts[j]], weights[: counts[j]], out[j])
+
+
 @kernel
 def _describe(values: Array, weights: Array, out: Array) -> None:
-    """Write the fields of `Profile` for sorted `values`."""
     n, total = values.size, _sum(weights)
     out[0], out[1], out[2], out[3], out[4] = total, np.nan, 0.0, 0.0, np.inf
     out[5], out[6], out[7], out[8] = -np.inf, np.inf, -np.inf, np.inf
@@ -124,21 +173,30 @@ def _limit(sizes: Array, mass: Array, typical: float, total: float) -> float:
 
 @kernel
 def _describe_range(values: Array, weights: Array, out: Array) -> None:
-    """A column keeps its sign. It also stays within a scale of few levels, or a pile at its end."""
     low, high, levels, at_low, at_high = values[0], values[-1], 1, 0.0, 0.0
     near = _SAME * (high - low)
     for i in range(values.size):
         levels += i > 0 and values[i] - values[i - 1] > near
         at_low += weights[i] * (values[i] - low <= near)
         at_high += weights[i] * (high - values[i] <= near)
-    is_scale = levels <= min(MOST_LEVELS, _sum(weights) / _VALUES_A_LEVEL)
+    _compiled_ends(low, high, levels, at_low, at_high, _sum(weights), out)
+
+
+def _describe_ends(
+    low: float, high: float, levels: int, at_low: float, at_high: float, total: float, out: Array
+) -> None:
+    """A column keeps its sign. It also stays within a scale of few levels, or a pile at its end."""
+    is_scale = levels <= min(MOST_LEVELS, total / _VALUES_A_LEVEL)
     out[5], out[6] = low, high
     out[7] = low if is_scale or at_low >= _PILE else 0.0 if low >= 0 else -np.inf
     # Counts thin out upwards from 0, and their largest is no limit.
-    is_count = low == 0 and levels > 2 and at_high < _THIN * _sum(weights) and 3 * out[1] < high
+    is_count = low == 0 and levels > 2 and at_high < _THIN * total and 3 * out[1] < high
     out[8] = (
         high if (is_scale or at_high >= _PILE) and not is_count else 0.0 if high <= 0 else np.inf
     )
+
+
+_compiled_ends = kernel(_describe_ends)
 
 
 @kernel

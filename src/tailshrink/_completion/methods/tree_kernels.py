@@ -9,10 +9,12 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Array
-from ..hashing import mixed, uniform
+from .. import hashing
 
 LEAF = -1
 _NARROWEST = 1e-7  # A feature that varies less within a node is constant there.
+
+mixed, uniform = kernel(hashing.mixed), kernel(hashing.uniform)
 
 
 @kernel
@@ -141,7 +143,9 @@ def predict(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Ar
 
 
 @kernel
-def _add_leaves(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array, out: Array) -> None:
+def _add_leaves(
+    rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array, out: Array
+) -> None:
     for root in roots:
         for i in range(len(rows)):
             node = root

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.signal import lfilter
 
 from ..._distributions.scales import BoxCox
 from ..._types import Array
@@ -81,6 +80,8 @@ def _penalty(grid: TimeGrid, order: int, reach: float) -> Array:
 
 
 def _decayed_means(values: Array, seen: Array, grid: TimeGrid, memory: float) -> Array:
+    from scipy.signal import lfilter  # Slow to import, and most fills have no time order.
+
     decay, slots = np.exp(-1 / memory), np.arange(grid.size)
     totals = lfilter([1.0], [1.0, -decay], np.hstack([values, seen]), axis=0)
     # What the stretch before left behind is taken out again.

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import kernel_if_large
 from ..._threads import split
 from ..._types import Array
+from . import plain
 from .algebra import as_point, traded_means, with_low_rank
 from .factors import Factors
 from .lanes import padded_zeros
@@ -207,7 +208,7 @@ def _in_slices(function: Any, *arrays: Array) -> Array:
     return np.sum(parts, axis=0)
 
 
-@kernel
+@kernel_if_large(plain.advance)
 def _advance(old: Array, step: Array, units: Array, ridges: Array, new: Array) -> float:
     """Set `new`, and return the penalty there."""
     penalty = 0.0
@@ -218,7 +219,7 @@ def _advance(old: Array, step: Array, units: Array, ridges: Array, new: Array) -
     return penalty / 2
 
 
-@kernel
+@kernel_if_large(plain.slopes)
 def _slopes(
     scores: Array,
     position: Array,

@@ -4,8 +4,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import kernel_if_large
 from ..._types import Array
+from . import plain
 from .objective import Scales
 from .passes import SortedEntries
 
@@ -72,7 +73,7 @@ class Entries:
         return data
 
 
-@kernel
+@kernel_if_large(plain.count_rows)
 def _count_rows(rows: Array, starts: Array) -> bool:
     """Fill `starts`, and return whether the rows are already in order."""
     in_order, previous = True, 0
@@ -85,7 +86,7 @@ def _count_rows(rows: Array, starts: Array) -> bool:
     return in_order
 
 
-@kernel
+@kernel_if_large(plain.place)
 def _place(
     rows: Array,
     cols: Array,

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import kernel_if_large
 from ..._threads import split
 from ..._types import Array
+from . import plain
 
 
 class Effects(NamedTuple):
@@ -79,7 +80,7 @@ class Factors:
         return fit
 
 
-@kernel
+@kernel_if_large(plain.fit_at)
 def _fit_at(
     left: Array,
     right: Array,

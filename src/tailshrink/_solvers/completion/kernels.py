@@ -6,8 +6,9 @@ four at a time, which shares the loads of the row's factor and hides the latency
 
 import numpy as np
 
-from ..._jit import clip, kernel
+from ..._jit import clip, kernel_if_large
 from ..._types import Array
+from . import plain
 from .lanes import LANES, add, lane_sums, load, multiply_add, prefetch, repeat, store
 
 # Unsigned indices spare every access the test for a negative one.
@@ -15,7 +16,7 @@ _1, _2, _3, _4 = (np.uint64(step) for step in (1, 2, 3, 4))
 _AHEAD = np.uint64(16)  # How many entries early a column's factor is fetched.
 
 
-@kernel
+@kernel_if_large(plain.predict)
 def predict(starts: Array, cols: Array, left: Array, right: Array, out: Array) -> None:
     """Set `out`, counted from the first row's first entry, to ``left[row] @ right[col]``."""
     own_cols, e = cols[starts[0] :], np.uint64(0)
@@ -40,7 +41,7 @@ def predict(starts: Array, cols: Array, left: Array, right: Array, out: Array) -
         e = end
 
 
-@kernel
+@kernel_if_large(plain.gather)
 def gather(starts: Array, cols: Array, weights: Array, right: Array, out: Array) -> None:
     """Add ``W @ right`` to `out`, where W holds `weights`, counted as in `predict`."""
     own_cols, e, zero = cols[starts[0] :], np.uint64(0), repeat(out, 0)
@@ -68,7 +69,7 @@ def gather(starts: Array, cols: Array, weights: Array, right: Array, out: Array)
             e += _1
 
 
-@kernel
+@kernel_if_large(plain.scatter)
 def scatter(starts: Array, cols: Array, weights: Array, left: Array, out: Array) -> None:
     """Add ``W.T @ left`` to `out`, where W holds `weights`, counted as in `predict`."""
     own_cols, e = cols[starts[0] :], np.uint64(0)
@@ -96,7 +97,7 @@ def scatter(starts: Array, cols: Array, weights: Array, left: Array, out: Array)
             e += _1
 
 
-@kernel
+@kernel_if_large(plain.clip_residuals)
 def clip_residuals(
     values: Array, fit: Array, level: float, tau: float, far: float, sums: Array
 ) -> None:
@@ -122,7 +123,7 @@ def clip_residuals(
     sums[4] += inliers
 
 
-@kernel
+@kernel_if_large(plain.weigh_residuals)
 def weigh_residuals(values: Array, fit: Array, level: float, tau: float) -> None:
     """Turn `fit` into the curvature of the parabola that lies just above each entry's loss."""
     for entry in range(values.size):

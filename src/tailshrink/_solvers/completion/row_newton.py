@@ -7,19 +7,18 @@ than the rank, Woodbury's identity brings the system down to its length.
 
 import numpy as np
 
-from ..._jit import clip, kernel
+from ..._jit import clip, kernel, kernel_if_large
 from ..._types import Array
+from . import plain
 from .kernels import gather, predict
 from .lanes import LANES, load, multiply_add, repeat, store
 
 # The first and the last step. Step 0 is least squares, which a close start has no need of.
 FROM_ZERO, FROM_NEARBY = (0, 200), (1, 3)
-# Hessians with larger entries than this lose digits, which further steps win back.
-_ILL_CONDITIONED = 1e5
 _1, _2, _3 = (np.uint64(step) for step in (1, 2, 3))
 
 
-@kernel
+@kernel_if_large(plain.fit_rows)
 def fit_rows(
     starts: Array,
     cols: Array,
@@ -41,7 +40,7 @@ def fit_rows(
     moves, members, edges = np.empty(longest), np.empty(longest, np.int32), np.zeros(2, np.int64)
     for row in range(len(coefs)):
         own, residuals = cols[starts[row] : starts[row + 1]], targets[starts[row] : starts[row + 1]]
-        landings = 3 if worst > _ILL_CONDITIONED else 1
+        landings = 3 if worst > plain.ILL_CONDITIONED else 1
         for n_step in range(steps[0], steps[1]):
             limit = tau if n_step else first_tau
             for k in range(width):

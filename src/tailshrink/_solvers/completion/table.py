@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import clip, kernel
+from ..._jit import clip, kernel_if_large
 from ..._types import Array
 from ..result import Solution
+from . import plain
 from .algebra import inner, product
 from .anderson import Anderson
 from .factors import Factors
@@ -191,7 +192,7 @@ def _shrunk_means(
     return level, (score - level * level_score) / ridge
 
 
-@kernel
+@kernel_if_large(plain.reflect)
 def _reflect(
     table: Array,
     iterate: Array,
@@ -210,7 +211,7 @@ def _reflect(
         step[cell], image[cell] = move, here + move
 
 
-@kernel
+@kernel_if_large(plain.fill_clipped)
 def _fill_clipped(table: Array, fit: Array, psi: Array, tau: Any, far: Any) -> float:
     """Fill `psi` with clipped residuals, and return their excess, as `duality_gap` has it."""
     excess = 0.0

@@ -246,7 +246,9 @@ def expand(rows: WeightedRows, at: Anchor) -> None:
 
 
 @kernel
-def _add_to_gram(columns: Array, features: Array, changed: Array, shares: Array, at: Anchor) -> None:
+def _add_to_gram(
+    columns: Array, features: Array, changed: Array, shares: Array, at: Anchor
+) -> None:
     p, k = len(columns), changed.size
     block, weighted = np.empty((p + 1, k)), np.empty((p + 1, k))
     for b in range(k):
