@@ -1,8 +1,4 @@
-"""All defaults on a folder of ordinary tables, each beside the best standard tool for it.
-
-The tables in odd places of the sorted folder served to develop the defaults. The others did not,
-and are reported apart.
-"""
+"""All defaults on a folder of ordinary tables, each beside the best standard tool for it."""
 
 import time
 import warnings
@@ -101,14 +97,14 @@ def peer_errors(job, table, seed):
     return found[:, :2].min(axis=0), found[-1, 2]
 
 
-def one_table(job, seed, place, path, cache):
+def one_table(job, seed, path, cache):
     table = pd.read_csv(path).to_numpy(float)
     (*ours, seconds), caught = measured(job, JOBS[job][1](), table, seed)
     best, peer_seconds = cache(job, table, seed)
     rmse, mae = (np.array(ours) + TIE) / (best + TIE)
     said = [str(each.message) for each in caught]
     return {
-        "case": f"{job}, seed {seed}, {['development', 'unseen'][place % 2]}",
+        "case": f"{job}, seed {seed}",
         "table": path.stem,
         "rmse": rmse,
         "mae": mae,
@@ -143,9 +139,9 @@ def main():
     parser.add_argument("--cache", help="folder in which to keep the peers' errors")
     options = parser.parse_args()
     cache = Memory(options.cache, verbose=0).cache(peer_errors)
-    paths = list(enumerate(sorted((options.data / "corpus").glob("*.csv"))))
+    paths = sorted((options.data / "corpus").glob("*.csv"))
     cases = product(options.only or JOBS, options.seeds, paths)
-    rows = Parallel(options.jobs)(delayed(one_table)(*case, *path, cache) for *case, path in cases)
+    rows = Parallel(options.jobs)(delayed(one_table)(*case, cache) for case in cases)
     tables = pd.DataFrame(rows)
     print(tables.nlargest(12, "rmse").iloc[:, :4].to_string(index=False))
     harness.publish("accuracy_corpus", summary(tables))

@@ -1,6 +1,6 @@
 """The default completion: beside an earlier release, at ten times the rows, and as a command.
 
-    git archive ad95f11 | tar -x -C OLD
+    git archive 13e6b8a | tar -x -C OLD
     python -m benchmarks.speed.default_completion --release OLD
 
 Each case runs in a process of its own, once the kernels are compiled.
@@ -47,7 +47,7 @@ def table(n, p):
 
 def fill(n, p):
     """Print the figures of one fit, with whichever tailshrink was imported."""
-    for small in ((300, 12), (40, 200)):
+    for small in ((2000, 12), (60, 400)):  # Large enough to use the kernels.
         ts.RobustMatrixCompletion().fit_transform(table(*small)[0])
     X, truth = table(n, p)
     filled, seconds = harness.timed(lambda: ts.RobustMatrixCompletion().fit_transform(X))

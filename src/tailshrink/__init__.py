@@ -6,7 +6,7 @@ import concurrent.futures.process
 import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `tailshrink --help` does not wait for scikit-learn and Numba.
 _HOMES = {
