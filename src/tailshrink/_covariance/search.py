@@ -117,7 +117,7 @@ class Search:
             fits, rows = self._narrow[truncation]
             return rows.deviances(*narrow_terms(fits.matrices(structure), rows.values, rows.folds))
 
-        def scored(pair: tuple[Scatter, _HeldOut]) -> Array:
+        def scored(pair: tuple[Scatter, _TestRows]) -> Array:
             scatter, held_out = pair
             rows = _ScaledRows(held_out, [scatter], self.calibration)
             precision = Precision(regularised(scatter, structure))
@@ -127,12 +127,12 @@ class Search:
         return np.concatenate(self._each(scored, pairs))
 
     @cached_property
-    def _each_held_out(self) -> "list[_HeldOut]":
-        return [_HeldOut.of([split]) for split in self.splits]
+    def _each_held_out(self) -> "list[_TestRows]":
+        return [_TestRows.of([split]) for split in self.splits]
 
     @cached_property
-    def _all_held_out(self) -> "_HeldOut":
-        return _HeldOut.of(self.splits)
+    def _all_held_out(self) -> "_TestRows":
+        return _TestRows.of(self.splits)
 
     def _each(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         if self.n_jobs is None:
@@ -141,7 +141,7 @@ class Search:
         return list(Parallel(self.n_jobs, require="sharedmem")(map(delayed(function), items)))
 
 
-class _HeldOut(NamedTuple):
+class _TestRows(NamedTuple):
     """The rows of some splits, one below the other."""
 
     rows: Array
@@ -151,7 +151,7 @@ class _HeldOut(NamedTuple):
     lone: Array  # Their values, or 0 if they are not scored at all.
 
     @classmethod
-    def of(cls, splits: list[Split]) -> "_HeldOut":
+    def of(cls, splits: list[Split]) -> "_TestRows":
         parts = [split.held_out for split in splits]
         rows = np.ascontiguousarray(np.concatenate(parts) if len(parts) > 1 else parts[0])
         folds = np.arange(len(splits)).repeat(list(map(len, parts)))
@@ -164,7 +164,7 @@ class _HeldOut(NamedTuple):
 class _ScaledRows:
     """Held-out rows in the spreads of their fits, and what those spreads add to a deviance."""
 
-    def __init__(self, held: _HeldOut, scatters: list[Scatter], calibration: ColumnUnits) -> None:
+    def __init__(self, held: _TestRows, scatters: list[Scatter], calibration: ColumnUnits) -> None:
         usual = np.where(calibration.spread > 0, calibration.spread, 1)
         shift, sd = np.array([each.shift for each in scatters]), np.array([s.sd for s in scatters])
         # A rare column can be constant in training, which says nothing about the setting.
