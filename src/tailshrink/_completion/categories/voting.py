@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Array
-from ..methods.tree_kernels import LEAF, grow, predict
+from ..methods.tree_kernels import LEAF, grow, predict_each
 
 _N_TREES, _SMALLEST_LEAF = 60, 2
 _SHARE_OF_ROWS, _SHARE_OF_FEATURES = 0.7, 0.5
@@ -74,5 +74,4 @@ class VotingForest:
 
 def _leaves(features: Array, splits: Array, numbers: Array, rights: Array, roots: Array) -> Array:
     rows = np.ascontiguousarray(features)
-    found = [predict(rows, splits, numbers, rights, root) for root in roots[:, None]]
-    return np.array(found, np.int32).T
+    return predict_each(rows, splits, numbers, rights, roots).astype(np.int32).T

@@ -137,7 +137,14 @@ def _partition(feature: Array, rows: Array, cut: float) -> int:
 
 def predict(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array) -> Array:
     """Return the mean of the trees at each of `rows`."""
-    out = np.zeros(len(rows))
+    out = np.zeros((1, len(rows)))
+    _add_leaves(rows, splits, numbers, rights, roots, out)
+    return out[0] / roots.size
+
+
+def predict_each(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array) -> Array:
+    """Return a row of predictions for each tree."""
+    out = np.zeros((roots.size, len(rows)))
     _add_leaves(rows, splits, numbers, rights, roots, out)
     return out
 
@@ -146,9 +153,11 @@ def predict(rows: Array, splits: Array, numbers: Array, rights: Array, roots: Ar
 def _add_leaves(
     rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array, out: Array
 ) -> None:
-    for root in roots:
+    """`out` has a row for each tree, or one for their sum."""
+    for tree in range(roots.size):
+        own = out[tree % len(out)]
         for i in range(len(rows)):
-            node = root
+            node = roots[tree]
             while splits[node] != LEAF:
                 node = node + 1 if rows[i, splits[node]] <= numbers[node] else rights[node]
-            out[i] += numbers[node] / roots.size
+            own[i] += numbers[node]
