@@ -12,7 +12,7 @@ from .._completion.long_tables import TableEntries
 from .._memory import require_memory
 from .._rows.checks import unmasked
 from .._solvers.completion import Entries
-from .._table.coding import FEW_ROWS, coded
+from .._table.coding import cells_of_few_rows, coded
 from .._table.frames import as_pandas
 from .._table.ids import encode, id_array
 from .._table.kinds import with_kinds_of_numbers
@@ -121,7 +121,8 @@ def _from_frame(estimator: Any, schema: Schema, X: Any, frame: Any, positions: A
     if positions.size == frame.shape[1]:
         return typed
     others = np.delete(np.arange(frame.shape[1]), positions)
-    cells = frame.to_numpy(object)[:, others] if len(frame) <= FEW_ROWS else frame.iloc[:, others]
+    few = cells_of_few_rows(frame)
+    cells = frame.iloc[:, others] if few is None else few[:, others]
     if (gappy := others[np.asarray(pd.isna(cells)).any(axis=0)]).size:
         warn(
             f"The gaps in column {listed(gappy, frame.columns)} are not filled: dates, ids, text "

@@ -13,6 +13,7 @@ from .labels import listed
 from .schema import UNKNOWN, Levels, Schema
 
 _ADVICE = "They inform no fill, and are kept."
+_NUMBERS = {float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_}
 FEW_ROWS = 32  # Up to so many, single cells are quicker to reach than pandas's columns.
 
 
@@ -20,10 +21,10 @@ def coded(schema: Schema, frame: pd.DataFrame, of_unseen: str = _ADVICE) -> Arra
     """Convert a frame that has just the variables, in order. It may share the frame's memory."""
     missing = schema.origin.missing if schema.origin else []
     codes = [code for code in map(any_number, missing) if code is not None]
-    cells = frame.to_numpy(object) if schema.levels and len(frame) <= FEW_ROWS else None
+    cells = cells_of_few_rows(frame) if schema.levels else None
     is_numeric = np.ones(frame.shape[1], bool)
     is_numeric[[each.column for each in schema.levels]] = False
-    if cells is not None and set(map(type, cells[:, is_numeric].flat)) <= {float, int, bool}:
+    if cells is not None and set(map(type, cells[:, is_numeric].flat)) <= _NUMBERS:
         values = cells[:, is_numeric].astype(np.float64)
     else:
         values = numbers_of(frame.iloc[:, is_numeric] if schema.levels else frame)
@@ -38,6 +39,13 @@ def coded(schema: Schema, frame: pd.DataFrame, of_unseen: str = _ADVICE) -> Arra
         known = None if cells is None else _codes_of_known_text(cells[:, j], each)
         table[:, j] = known or _codes(frame.iloc[:, j], each, missing, of_unseen)
     return table
+
+
+def cells_of_few_rows(frame: pd.DataFrame) -> Array | None:
+    """Return them as objects; None if the rows are many."""
+    if len(frame) == 1:  # This converts no column.
+        return frame.iloc[0].to_numpy(object)[None]  # type: ignore[no-any-return]
+    return frame.to_numpy(object) if len(frame) <= FEW_ROWS else None
 
 
 def is_plain_number(dtype: Any) -> bool:
