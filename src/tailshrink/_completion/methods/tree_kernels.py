@@ -61,11 +61,11 @@ def grow(
             for i in range(rows.size):
                 mean += target[rows[i]]
             mean /= max(rows.size, 1)
-            for i in range(rows.size):
+            for i in range(rows.size if rows.size >= 2 * smallest_leaf else 0):
                 deviations[i] = target[rows[i]] - mean
                 variance += deviations[i] ** 2
             feature, cut = LEAF, mean
-            if rows.size >= 2 * smallest_leaf and variance > _NARROWEST**2:
+            if variance > _NARROWEST**2:
                 count = 0
                 for j in range(p):  # Without a branch, which would be mispredicted.
                     key = mixed(place ^ salts[j])
@@ -154,10 +154,20 @@ def _add_leaves(
     rows: Array, splits: Array, numbers: Array, rights: Array, roots: Array, out: Array
 ) -> None:
     """`out` has a row for each tree, or one for their sum."""
+    moving, nodes = np.empty(len(rows), np.uint32), np.empty(len(rows), np.uint32)
     for tree in range(roots.size):
+        count = len(rows) if splits[roots[tree]] != LEAF else 0
+        for i in range(len(rows)):
+            moving[i], nodes[i] = i, roots[tree]
+        # All rows go down a level together, so that no branch waits on a comparison.
+        while count:
+            n_moving, count = count, 0
+            for k in range(n_moving):
+                row = moving[count] = moving[k]
+                node = nodes[row]
+                is_left = rows[row, np.uint16(splits[node])] <= numbers[node]
+                nodes[row] = rights[node] + is_left * (node + 1 - rights[node])
+                count += splits[nodes[row]] != LEAF
         own = out[tree % len(out)]
         for i in range(len(rows)):
-            node = roots[tree]
-            while splits[node] != LEAF:
-                node = node + 1 if rows[i, splits[node]] <= numbers[node] else rights[node]
-            own[i] += numbers[node]
+            own[i] += numbers[nodes[i]]
