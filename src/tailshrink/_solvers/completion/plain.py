@@ -61,8 +61,8 @@ def weigh_residuals(values: Array, fit: Array, level: float, tau: float) -> None
 
 def fit_at(left: Array, right: Array, *rest: Array) -> None:
     row_effects, col_effects, level, rows, cols, out = rest
-    products = np.einsum("ij,ij->i", left[rows], right[cols])
-    out[:] = row_effects[rows] + col_effects[cols] + level + products
+    products = np.einsum("ij,ij->i", left.take(rows, axis=0), right.take(cols, axis=0))
+    out[:] = row_effects.take(rows) + col_effects.take(cols) + level + products
 
 
 def advance(old: Array, step: Array, units: Array, ridges: Array, new: Array) -> float:
@@ -106,19 +106,31 @@ def fit_rows(
     coefs: Array,
 ) -> None:
     """Take each step for all the rows at once."""
+    used = np.flatnonzero(design.any(axis=0) | coefs.any(axis=0)).max(initial=0) + 1
+    design, coefs = design[:, :used], coefs[:, :used]  # The rest is padding for the kernel.
     (n_rows, width), residuals = coefs.shape, targets[starts[0] : starts[-1]]
-    rows, moves = np.arange(n_rows).repeat(np.diff(starts)), np.empty(residuals.size)
-    squares = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+    rows = np.arange(n_rows).repeat(counts := starts[1:] - starts[:-1])
     landings = np.full(n_rows, 3 if full.max() > ILL_CONDITIONED else 1)
-    weights = _matrix(starts, cols, moves, len(design))
+    own, identity = design.take(cols[starts[0] : starts[-1]], axis=0), np.eye(width)
+    if n_rows > 1:
+        squares = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+        weights = _matrix(starts, cols, residuals.copy(), len(design))
     for n_step in range(*steps):
         limit, going = tau if n_step else first_tau, landings > 0
-        weights.data = residuals.clip(-limit, limit)
-        step = (weights @ design - coefs) * going[:, None]
-        weights.data = 1.0 * (np.abs(residuals) <= (tau if n_step else np.inf))
-        hessians = (weights @ squares)[going].reshape(-1, width, width) + np.eye(width)
-        step[going] = np.linalg.solve(hessians, step[going, :, None])[:, :, 0]
-        predict(starts, cols, step, design, moves)
+        scores, is_in = (
+            residuals.clip(-limit, limit),
+            np.abs(residuals) <= (tau if n_step else np.inf),
+        )
+        if n_rows == 1:  # Making a sparse matrix would take longer than the fit.
+            step = np.linalg.solve((own.T * is_in) @ own + identity, scores @ own - coefs[0])[None]
+            moves = own @ step[0]
+        else:
+            weights.data = scores
+            step = (weights @ design - coefs) * going[:, None]
+            weights.data = 1.0 * is_in
+            hessians = (weights @ squares)[going].reshape(-1, width, width) + identity
+            step[going] = np.linalg.solve(hessians, step[going, :, None])[:, :, 0]
+            moves = np.einsum("ij,ij->i", step.repeat(counts, axis=0), own)
         lengths, landed = np.ones(n_rows), np.full(n_rows, np.isinf(tau))
         if n_step:
             lengths, landed = _line_search(rows, residuals, moves, tau, coefs, step)
@@ -134,9 +146,13 @@ def _line_search(
 ) -> tuple[Array, Array]:
     n_rows, after = len(coefs), residuals - moves
     crosses = ((residuals > tau) != (after > tau)) | ((residuals < -tau) != (after < -tau))
+    if not crosses.any():
+        return np.ones(n_rows), np.ones(n_rows, bool)
     slopes, curvatures = (coefs * steps).sum(axis=1), (steps * steps).sum(axis=1)
     landed = np.bincount(rows, crosses, n_rows) == 0
     landed |= curvatures <= 1e-24 * (coefs * coefs).sum(axis=1)
+    own = np.flatnonzero(~landed[rows])
+    rows, residuals, moves = rows[own], residuals[own], moves[own]
     low, high, lengths = 1.0 * landed, np.ones(n_rows), np.ones(n_rows)
     while (searching := (high - low > 1e-2 * high) & (high > 1e-30)).any():
         pulls = moves * (residuals - lengths[rows] * moves).clip(-tau, tau)
