@@ -90,5 +90,7 @@ class BoxCox:
 
 def _skewness(table: Array) -> Array:
     """Return the third central moment of each column, whose sign is that of its skewness."""
-    deviations = table - np.nanmean(table, axis=0)
-    return np.nansum(deviations * deviations * deviations, axis=0)
+    is_seen = table == table
+    means = np.where(is_seen, table, 0).sum(axis=0) / is_seen.sum(axis=0)
+    deviations = np.where(is_seen, table - means, 0)
+    return (deviations * deviations * deviations).sum(axis=0)
