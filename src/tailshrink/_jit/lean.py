@@ -21,6 +21,7 @@ from . import scratch
 
 _LAST_TESTED = (0, 68)
 _MOST_BLOCKS_INLINED = 16  # About one loop. The optimiser is slow on long functions.
+_WRAPPER = "_ZN7cpython"  # How its name starts.
 # These serve features that kernels do not use, such as closures and array expressions.
 _SKIPPED_PASSES = {
     "FindLiterallyCalls",
@@ -105,8 +106,10 @@ class _Unoptimised(codegen.JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         scratch.free_on_return(module)
-        parsed = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
-        self._final_module.link_in(parsed)
+        for function in module.functions:
+            if len(function.blocks) > _MOST_BLOCKS_INLINED:
+                function.attributes.add("noinline")
+        self._final_module.link_in(_parsed(module))
 
     def finalize(self) -> None:
         self._shared_module, self._finalized = self._final_module, True
@@ -121,27 +124,28 @@ class _Unoptimised(codegen.JITCodeLibrary):
 class _Executable(codegen.JITCodeLibrary):
     """A kernel, with the wrapper through which Python calls it."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
+        # The wrapper only unpacks arguments, yet is most of the code of a small kernel.
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        self._final_module.link_in(_parsed(module))
 
     def _optimize_final_module(self) -> None:
-        functions = {each.name: each for each in self.get_defined_functions()}
-        for name, function in functions.items():
-            if not name.startswith("_ZN7cpython"):
+        for function in self.get_defined_functions():
+            if not function.name.startswith(_WRAPPER):
                 function.linkage = "internal"
-                if len(list(function.blocks)) > _MOST_BLOCKS_INLINED:
-                    function.add_function_attribute("noinline")
-                continue
-            # The wrapper only unpacks arguments, yet is most of the code of a small kernel.
-            function.add_function_attribute("noinline")
-            function.add_function_attribute("optnone")
-            functions[name.replace("7cpython", "", 1)].add_function_attribute("noinline")
         # Loops are still vectorised and interleaved. Unrolling what is left over gains nothing.
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.loop_interleaving = True
         tuning.loop_unrolling = tuning.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+def _parsed(module: Any) -> Any:
+    return llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
 
 
 def _min(first: float, second: float) -> float:
