@@ -36,7 +36,7 @@ def grow(
     to ``rights[k]``. A leaf predicts ``numbers[k]``. Each node tries a `share` of the features.
     """
     n, p = target.size, keys.size
-    order, values, deviations = np.empty(n, np.uint32), np.empty(n), np.empty(n)
+    order, values, deviations = np.empty(n, np.uint32), np.empty((2, n)), np.empty(n)
     salts, tried, draws = np.empty(p, np.uint64), np.empty(p, np.uint32), np.empty((p, 2))
     for j in range(p):
         salts[j] = mixed(keys[j] + np.uint64(1))
@@ -105,24 +105,38 @@ def _best_cut(
 ) -> tuple[int, float]:
     """Each of the features `tried` has two draws: one to break ties, and the place of its cut."""
     best, best_cut, best_gain, n = LEAF, 0.0, 0.0, rows.size
-    for t in range(tried.size):
-        low, high, j = np.inf, -np.inf, tried[t]
+    # Two at a time, which share the loads of the rows. An odd one out is tried twice.
+    for t in range(0, tried.size, 2):
+        u = t + 1 if t + 1 < tried.size else t
+        j, k, low_j, high_j, low_k, high_k = tried[t], tried[u], np.inf, -np.inf, np.inf, -np.inf
         for i in range(n):
-            value = values[i] = features[j, rows[i]]
-            low, high = (value if value < low else low), (value if value > high else high)
-        cut, count, total = low + (high - low) * draws[t, 1], 0.0, 0.0
-        for i in range(n):
-            left = 1.0 if values[i] <= cut else 0.0
-            count += left
-            total += left * deviations[i]
-        # The draw decides between features that part the rows alike, where rounding would.
-        gain = total * total / (count * (n - count)) * (1 + 1e-4 * draws[t, 0])
-        is_cut = (
-            (high - low >= _NARROWEST) & (count >= smallest_leaf) & (n - count >= smallest_leaf)
+            a, b = features[j, rows[i]], features[k, rows[i]]
+            values[0, i], values[1, i] = a, b
+            low_j, high_j = (a if a < low_j else low_j), (a if a > high_j else high_j)
+            low_k, high_k = (b if b < low_k else low_k), (b if b > high_k else high_k)
+        cut_j, cut_k = (
+            low_j + (high_j - low_j) * draws[t, 1],
+            low_k + (high_k - low_k) * draws[u, 1],
         )
-        if is_cut & (gain > best_gain + _NARROWEST**4):
-            best, best_cut, best_gain = j, cut, gain
+        count_j = count_k = total_j = total_k = 0.0
+        for i in range(n):
+            a, b = 1.0 if values[0, i] <= cut_j else 0.0, 1.0 if values[1, i] <= cut_k else 0.0
+            count_j, total_j = count_j + a, total_j + a * deviations[i]
+            count_k, total_k = count_k + b, total_k + b * deviations[i]
+        gain = _gain(high_j - low_j, count_j, total_j, n, smallest_leaf, draws[t, 0])
+        if gain > best_gain + _NARROWEST**4:
+            best, best_cut, best_gain = j, cut_j, gain
+        gain = _gain(high_k - low_k, count_k, total_k, n, smallest_leaf, draws[u, 0])
+        if gain > best_gain + _NARROWEST**4:
+            best, best_cut, best_gain = k, cut_k, gain
     return best, best_cut
+
+
+@kernel
+def _gain(width: float, count: float, total: float, n: int, smallest: int, draw: float) -> float:
+    # The draw decides between features that part the rows alike, where rounding would.
+    gain = total * total / (count * (n - count)) * (1 + 1e-4 * draw)
+    return gain if (width >= _NARROWEST) & (count >= smallest) & (n - count >= smallest) else 0.0
 
 
 @kernel
