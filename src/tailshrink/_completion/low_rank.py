@@ -13,6 +13,7 @@ from .effects import STRONGEST_RIDGE
 RELAXED = "relaxed"
 _FEWEST_SWEEPS, _MOST_SWEEPS = 2, 25
 _CHANCE_MARGIN = 1.1
+_ROUGH, _FINE = 2e-2, 1e-4  # Errors in a norm. Only a close call needs the second.
 _STILL_FALLING = 0.8  # Noise that a sweep cuts to less than this share was really misfit.
 
 
@@ -86,8 +87,14 @@ def relaxed(
 
 def leaves_only_noise(entries: Entries, fit: Factors, tau: float) -> bool:
     """Say whether the residuals hold no stronger factor than they do with their signs scrambled."""
-    found = largest_alpha(clipped_residuals(entries, fit, tau, False))
-    return found <= _CHANCE_MARGIN * largest_alpha(clipped_residuals(entries, fit, tau, True))
+    for tol in _ROUGH, _FINE:
+        found, by_chance = (
+            largest_alpha(clipped_residuals(entries, fit, tau, scrambled), tol=tol)
+            for scrambled in (False, True)
+        )
+        if abs(found - _CHANCE_MARGIN * by_chance) >= tol * by_chance:
+            break
+    return found <= _CHANCE_MARGIN * by_chance
 
 
 @singledispatch

@@ -103,7 +103,7 @@ def solve(
 
 
 def largest_alpha(
-    entries: Entries, *, tau: float = np.inf, effects: Effects | None = None
+    entries: Entries, *, tau: float = np.inf, effects: Effects | None = None, tol: float = 1e-4
 ) -> float:
     """Return the smallest alpha at which the low-rank part is zero, bounds aside."""
     objective = _objective(entries, 0.0, tau, effects)
@@ -115,7 +115,7 @@ def largest_alpha(
         fit = settle_effects(data, objective, fit, 1e-8 * scales.at_zero)
         residuals = score_at(data, objective, fit, keep=True).residuals
         assert residuals is not None
-        return spectral_norm(residuals, entries.shape[1], np.random.default_rng(0))
+        return spectral_norm(residuals, entries.shape[1], np.random.default_rng(0), tol)
 
 
 def _objective(entries: Entries, alpha: float, tau: float, effects: Effects | None) -> Objective:

@@ -63,12 +63,12 @@ def norm_bound(
     return bound, ritz.vectors
 
 
-def spectral_norm(residuals: Residuals, n_cols: int, rng: np.random.Generator) -> float:
-    """Return the spectral norm, to about six digits."""
+def spectral_norm(residuals: Residuals, n_cols: int, rng: np.random.Generator, tol: float) -> float:
+    """Return the spectral norm, to a share `tol` at worst. At 1e-4 it has about six digits."""
     start = rng.standard_normal((n_cols, LANES))
     for ritz in _lanczos(residuals, start[:, :0], start, np.float64, _CHECKS):
         # The error of an eigenvalue is of the order of its vector's squared.
-        if ritz.error <= 1e-4 * ritz.values[0]:
+        if ritz.error <= tol * ritz.values[0]:
             break
     return float(np.sqrt(ritz.values[0]))
 
