@@ -47,7 +47,7 @@ def fill(n, p):
 CASES = {
     "covariance, 500 x 12": (covariance, 21, 5),
     "transform, one row with text": (one_row, 21, 30),
-    "fill, 500 x 12": (partial(fill, 500, 12), 9, 1),
+    "fill, 500 x 12": (partial(fill, 500, 12), 21, 1),
     "fill, 2000 x 2000": (partial(fill, 2000, 2000), 3, 1),
 }
 
