@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from numba.core.caching import NullCache
 
-from tailshrink._jit import clip, kernel, waiting
+from tailshrink._jit import clip, kernel
+from tailshrink._progress import announce_compiling
 
 SOURCES = {
     "__init__": "",
@@ -105,7 +106,7 @@ def test_scratch_arrays_are_freed_at_every_way_out_and_a_huge_one_is_an_error():
 def test_only_someone_at_a_terminal_is_told_of_compiling(is_terminal, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     monkeypatch.setattr("tailshrink._progress.parent_process", lambda: None)
-    waiting._say_once.cache_clear()
+    announce_compiling.cache_clear()
     for _ in range(2):
         fresh = kernel(FunctionType(clip.py_func.__code__, clip.py_func.__globals__))
         fresh._cache = NullCache()

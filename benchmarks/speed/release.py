@@ -38,7 +38,7 @@ def one_row():
 
 def fill(n, p):
     X = table(n, p)[0]
-    for small in (300, 12), (40, 200):  # To compile.
+    for small in (2000, 12), (60, 400):  # To compile.
         ts.RobustMatrixCompletion().fit_transform(table(*small)[0])
     return lambda: ts.RobustMatrixCompletion().fit_transform(X)
 

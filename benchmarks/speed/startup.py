@@ -1,4 +1,7 @@
-"""Start-up: the help text, the first fit ever, a later process, and the answer to Ctrl-C."""
+"""Start-up: the help text, the first fit ever, a later process, and the answer to Ctrl-C.
+
+With `--against`, the `src` of an older release, that release's first fit is timed too.
+"""
 
 import os
 import signal
@@ -33,6 +36,7 @@ try:
 except KeyboardInterrupt:
     print(flush=True)
 """
+ROWS = 200, 5000  # Small problems compile fewer kernels.
 DATA = {
     "RobustLasso": "(X, y)",
     "RobustTraceRegression": "(X.reshape(n, 4, -1), y)",
@@ -46,11 +50,21 @@ def script(name, n, p, ending):
     return [sys.executable, "-c", SETUP.format(name=name, data=DATA[name], n=n, p=p) + ending]
 
 
-def first_fit_overhead(name, environment):
+def first_fit_overhead(name, n, environment):
     """Return how much longer a new process's first fit takes than its second."""
-    output = subprocess.check_output(script(name, 200, 12, TWICE), env=environment)
+    output = subprocess.check_output(script(name, n, 12, TWICE), env=environment)
     first, second = map(float, output.split())
     return first - second
+
+
+def measure(name, n, against):
+    with tempfile.TemporaryDirectory() as cache:
+        ours = os.environ | {"NUMBA_CACHE_DIR": cache}
+        first, later = (first_fit_overhead(name, n, ours) for _ in range(2))
+        row = {"case": f"{name}, {n} x 12", "first_ever": first, "later_process": later}
+        if against:
+            row["old_first_ever"] = first_fit_overhead(name, n, ours | {"PYTHONPATH": against})
+        return row | ({"ctrl_c": interrupt_delay(name, ours)} if n == max(ROWS) else {})
 
 
 def interrupt_delay(name, environment):
@@ -63,17 +77,14 @@ def interrupt_delay(name, environment):
 
 
 def main():
-    only = harness.parser(__doc__).parse_args().only
+    parser = harness.parser(__doc__)
+    parser.add_argument("--against", help="the older release's src")
+    options = parser.parse_args()
     ask = [sys.executable, "-m", "tailshrink", "--help"]
     rows = [
         {"case": "--help", "later_process": harness.best_time(lambda: subprocess.check_output(ask))}
     ]
-    for name in only or DATA:
-        with tempfile.TemporaryDirectory() as cache:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            first, later = (first_fit_overhead(name, environment) for _ in range(2))
-            delay = interrupt_delay(name, environment)
-        rows.append({"case": name, "first_ever": first, "later_process": later, "ctrl_c": delay})
+    rows += [measure(name, n, options.against) for name in options.only or DATA for n in ROWS]
     harness.publish("speed_startup", rows)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from functools import cache
 from multiprocessing import parent_process
 
 _logger = logging.getLogger("tailshrink")
@@ -14,8 +15,10 @@ def report(message: str, verbose: int = 0) -> None:
         print(f"[tailshrink] {message}", file=sys.stderr)
 
 
-def announce(message: str) -> None:
-    """Explain a wait to someone at a terminal. Logs, pipes and worker processes stay quiet."""
+@cache
+def announce_compiling() -> None:
+    """Explain the wait once, to someone at a terminal. Pipes and worker processes stay quiet."""
+    message = "Compiling for this machine. Later runs skip this wait."
     _logger.info(message, extra={"is_announcement": True})
     is_heard = _logger.hasHandlers() and _logger.isEnabledFor(logging.INFO)
     if not is_heard and parent_process() is None and sys.stderr and sys.stderr.isatty():

@@ -14,7 +14,6 @@ from .cache import ForgivingCache
 from .fingerprint import fingerprint
 from .lean import LeanKernel, is_supported
 from .small import TwoForms
-from .waiting import watch_compilations
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,8 +25,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
-
-watch_compilations()
 
 
 def kernel(function: Function) -> Function:

@@ -5,6 +5,7 @@ from typing import Any
 
 from numba.core.caching import FunctionCache
 
+from .._progress import announce_compiling
 from .lean import is_supported
 
 
@@ -15,11 +16,14 @@ class ForgivingCache(FunctionCache):
         # Numba would first load its whole compiler and runtime, which lean kernels never call.
         load = self._load_overload if is_supported() else super().load_overload
         try:
-            return load(*args)
+            found = load(*args)
         except Exception:  # Unpickling a damaged file can raise anything.
             with suppress(OSError):
                 self.flush()  # An empty index, so that the new code replaces the damaged.
-            return None
+            found = None
+        if found is None:
+            announce_compiling()
+        return found
 
     def save_overload(self, *args: Any) -> None:
         with suppress(Exception):  # A full disk, or a damaged index that could not be emptied.

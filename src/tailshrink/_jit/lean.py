@@ -5,6 +5,9 @@ each constant argument and inside each caller. Here a called kernel is translate
 the kernel that Python calls is optimised. Nothing counts references.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from types import FunctionType, ModuleType
 from typing import Any
@@ -17,6 +20,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
+from .._progress import announce_compiling
 from . import scratch
 
 _LAST_TESTED = (0, 68)
@@ -42,6 +46,18 @@ def is_supported() -> bool:
     return bool(numba.version_info.short <= _LAST_TESTED and not numba.config.DISABLE_JIT)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Searching the compiler's many objects for cycles would only lengthen the wait."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 class LeanKernel(CPUDispatcher):
     """A function that Python and other kernels can call."""
 
@@ -62,7 +78,9 @@ class LeanKernel(CPUDispatcher):
             self._translations[args] = pipeline.compile_extra(function)
         return self._translations[args]
 
+    @_without_collecting()
     def _for_python(self, args: tuple[Any, ...], _: Any) -> Any:
+        announce_compiling()
         result = self._translated(tuple(args))
         context, parts = result.target_context, (result.fndesc, result.environment)
         library = _Executable(context.codegen(), result.library.name)
