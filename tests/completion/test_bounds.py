@@ -66,3 +66,17 @@ def test_stated_bounds_go_by_name_or_position_and_spare_what_was_observed(amount
 def test_bad_bounds_are_named(bounds, words, amounts):
     with pytest.raises((TypeError, ValueError), match=words):
         RobustMatrixCompletion(bounds=bounds).fit(amounts)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_flags_beside_amounts_keep_their_own_unit_with_three_values_a_column(seed):
+    rng = np.random.default_rng(seed)
+    flags, amounts = rng.integers(0, 2, (18, 48)), rng.lognormal(4.5, 0.4, (18, 18))
+    table = np.hstack([flags, amounts])
+    table[np.arange(18)[:, None] % 6 != np.arange(66) % 6] = np.nan
+    filled = RobustMatrixCompletion().fit_transform(table)
+    assert set(np.rint(filled[:, :48]).flat) == {0, 1}
+    always_yes = np.nanmin(table, axis=0) == 1
+    assert always_yes.any()
+    assert (filled[:, always_yes] == 1).all()
+    assert filled[:, 48:].min() > 10

@@ -75,15 +75,23 @@ def _column_summaries(table: Array, centre: bool, scale: bool) -> Array:
 
 
 def _scales_differ(table: Array) -> bool:
-    """Say whether columns of a few values each are too far apart in spread to share a unit."""
+    """Say whether columns of a few values each are too far apart to share a unit."""
     profile = profile_table(table)
     known = (profile.count > 2) & (profile.scale > 0)
     if not known.any():
         return False
     logs, freedom = np.log(profile.scale[known]), profile.untied[known] / 2
     # A spread from 2k values falls to a share s of the true one with a chance of about s ** k.
-    surprise = freedom * (np.abs(logs - median(logs, freedom)) - np.log(_SPREADS_IN_ONE_UNIT))
-    return bool(surprise.max() > np.log(100 * logs.size))
+    typical, allowed = median(logs, freedom), np.log(_SPREADS_IN_ONE_UNIT)
+    by_spread = freedom * (np.abs(logs - typical) - allowed)
+    # Even under Cauchy's tails, a median of 2k values strays s spreads with one of about s ** -k.
+    centres = profile.centre[known]
+    distances = np.log(np.abs(centres - median(centres)) + 1e-300) - typical
+    by_centre = np.ceil(profile.count[known] / 2) * (distances - allowed)
+    # Many columns that are each a little unlikely count as much as one that is very unlikely.
+    surprises, ranks = np.sort(np.maximum(by_spread, by_centre))[::-1], np.arange(1, logs.size + 1)
+    ways = np.log((logs.size + 1 - ranks) / ranks).cumsum()
+    return bool(((ranks * surprises - ways)[surprises > 0] > np.log(100)).any())
 
 
 def _summary(values: Array, centre: bool, scale: bool) -> tuple[float, float]:
