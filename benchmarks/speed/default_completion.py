@@ -107,17 +107,17 @@ def commands():
     """Time `tailshrink complete` on 200 x 12, over the imports that its peers would need."""
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(table(200, 12)[0]).add_prefix("x").to_csv(f"{folder}/in.csv", index=False)
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-
-        def run(*arguments):
-            subprocess.run(
-                [sys.executable, *arguments], env=environment, check=True, capture_output=True
-            )
-
         command = "-m", "tailshrink", "complete", f"{folder}/in.csv", "-o", f"{folder}/out.csv"
-        first = harness.timed(lambda: run(*command))[1]
-        later = harness.best_time(lambda: run(*command), budget=15)
-        imports = harness.best_time(lambda: run("-c", "import pandas, sklearn.impute"), budget=15)
+
+        def seconds(turn, *arguments):
+            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{turn}"}
+            run = partial(subprocess.run, env=environment, check=True, capture_output=True)
+            return harness.timed(lambda: run([sys.executable, *arguments]))[1]
+
+        # Each turn starts with an empty cache.
+        calls = command, command, ("-c", "import pandas, sklearn.impute")
+        turns = [[seconds(turn, *call) for call in calls] for turn in range(5)]
+    first, later, imports = np.median(turns, axis=0)
     timings = {"first command": first, "later command": later}
     return [
         {"case": case, "seconds": each, "over_imports": each / imports}

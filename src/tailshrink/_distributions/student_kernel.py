@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import kernel, square
 from .._types import Array
 
 Test = tuple[float, float, float, float]  # The fields of a `CellTest`.
@@ -51,7 +51,7 @@ def condition_rows(
                 score[j] -= factor[size, j] * offsets[size]
                 # The floors keep rounding from making a missing cell's stiffness 0 or less.
                 floor = max(1e-12 * stiffness[j], 1e-99)
-                stiffness[j] = max(stiffness[j] - factor[size, j] ** 2, floor)
+                stiffness[j] = max(stiffness[j] - square(factor[size, j]), floor)
             size += 1
         distance = 0.0
         for j in range(p):

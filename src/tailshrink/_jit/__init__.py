@@ -51,3 +51,9 @@ def clip(value: float, bound: float) -> float:
     """Clip to ``[-bound, bound]`` in a kernel, in a way that lets loops vectorise."""
     value = value if value < bound else bound
     return value if value > -bound else -bound
+
+
+@kernel
+def square(value: float) -> float:
+    """Square in a kernel. Numba compiles a general loop for ``**``, which a first fit waits for."""
+    return value * value

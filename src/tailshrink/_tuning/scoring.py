@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import clip, kernel
+from .._jit import clip, kernel, square
 from .._selection.evidence import Sample
 from .._selection.loss import ValidationLoss
 from .._types import Array
@@ -49,5 +49,5 @@ def _score(
         tame += weights[i] * clip(losses[i], ceiling)
     tame /= total
     for i in range(n):
-        squares += of_squares[i] * (clip(losses[i], ceiling) - tame) ** 2
+        squares += of_squares[i] * square(clip(losses[i], ceiling) - tame)
     return mean, ceiling, np.sqrt(squares) / total

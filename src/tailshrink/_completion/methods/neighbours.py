@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..._distributions.student import FURTHER_STEPS, Student
-from ..._jit import kernel
+from ..._jit import kernel, square
 from ..._threads import spread
 from ..._types import Array
 from .base import PrefilledRows
@@ -119,5 +119,5 @@ def _edge(distances: Array, query: Array, library: Array, nearest: Array) -> flo
 def _is_copy(query: Array, row: Array) -> bool:
     distance = 0.0
     for j in range(query.size):
-        distance += (query[j] - row[j]) ** 2
+        distance += square(query[j] - row[j])
     return distance < _SAME

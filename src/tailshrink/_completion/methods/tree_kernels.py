@@ -7,7 +7,7 @@ change of the data alters a few nodes and not every later tree.
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import kernel, square
 from ..._types import Array
 from .. import hashing
 
@@ -63,9 +63,9 @@ def grow(
             mean /= max(rows.size, 1)
             for i in range(rows.size if rows.size >= 2 * smallest_leaf else 0):
                 deviations[i] = target[rows[i]] - mean
-                variance += deviations[i] ** 2
+                variance += square(deviations[i])
             feature, cut = LEAF, mean
-            if variance > _NARROWEST**2:
+            if variance > square(_NARROWEST):
                 count = 0
                 for j in range(p):  # Without a branch, which would be mispredicted.
                     key = mixed(place ^ salts[j])
@@ -124,10 +124,10 @@ def _best_cut(
             count_j, total_j = count_j + a, total_j + a * deviations[i]
             count_k, total_k = count_k + b, total_k + b * deviations[i]
         gain = _gain(high_j - low_j, count_j, total_j, n, smallest_leaf, draws[t, 0])
-        if gain > best_gain + _NARROWEST**4:
+        if gain > best_gain + square(square(_NARROWEST)):
             best, best_cut, best_gain = j, cut_j, gain
         gain = _gain(high_k - low_k, count_k, total_k, n, smallest_leaf, draws[u, 0])
-        if gain > best_gain + _NARROWEST**4:
+        if gain > best_gain + square(square(_NARROWEST)):
             best, best_cut, best_gain = k, cut_k, gain
     return best, best_cut
 
