@@ -89,7 +89,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RobustCovaria
 
     @by_partition(lambda self: (self.n_components_,))
     def transform(self, X: ArrayLike) -> Array:
-        """Return the scores, of shape (n_samples, n_components_).
+        """Return the scores, with a column for each component.
 
         A gap, or a far-out cell that its row does not bear out, counts as what the row implies.
         """
