@@ -15,8 +15,9 @@ demo: $(VENV)/.has-plot
 	$(BIN)/python examples/wrong_cells.py out/spoilt.csv
 	$(BIN)/tailshrink clean out/spoilt.csv --cells out/suspects.csv --report out/suspects.html
 
+# Each core runs tests, so idle BLAS threads would only spin. Tests of threads ask for their own.
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
