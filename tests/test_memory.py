@@ -3,13 +3,17 @@
 import gc
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 
 import tailshrink as ts
 from tailshrink import _memory
+from tailshrink._completion.missingness import weights_of_held_out
+from tailshrink._completion.rules import Rules
 from tailshrink._memory import TooLargeError, require_memory
+from tailshrink._solvers.completion import Entries
 
 V1, V2 = "memory.limit_in_bytes", "memory.max"
 
@@ -65,3 +69,18 @@ def test_a_fit_leaves_nothing_to_the_cycle_collector(name):
         gc.set_debug(0)
         gc.garbage.clear()
     assert not [module for module in left if str(module).startswith("tailshrink")]
+
+
+def test_a_wide_table_is_searched_without_a_number_for_each_pair_of_columns():
+    rng, p = np.random.default_rng(0), 6000
+    table = rng.standard_normal((45, 2)) @ rng.standard_normal((2, p)) + rng.normal(size=(45, p))
+    table[rng.random(table.shape) < 0.2] = np.nan
+    entries = Entries.from_table(table)
+    tracemalloc.start()
+    try:
+        weights_of_held_out(entries, table, entries.rows[::50], entries.cols[::50])
+        Rules.find(table, [], None, False)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 4 * p**2

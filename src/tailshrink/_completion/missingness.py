@@ -4,6 +4,7 @@ Held-out cells are drawn from the observed ones. Weighted by these odds they sta
 ones (Tibshirani, Barber, Candès and Ramdas; Gui, Barber and Ma).
 """
 
+from collections.abc import Iterator
 from functools import singledispatch
 
 import numpy as np
@@ -60,14 +61,7 @@ def _odds_in_table(table: Array, rows: Array, cols: Array) -> Array:
     values -= centre
     deviations, others = gaps - shares, n_gaps[:, None] - gaps
     others = others - others.mean(axis=0)
-    # Score tests: each value, and the number of the row's other gaps, against each column's gaps.
-    totals = np.vstack([values.T @ deviations, np.einsum("ij,ij->j", others, deviations)])
-    sizes = np.vstack([np.outer(np.square(values).sum(0), np.ones(p)), np.square(others).sum(0)])
-    scores = totals**2 / (sizes * shares * (1 - shares) + 1e-9)
-    np.fill_diagonal(scores, 0)
-    is_cause = scores > price_of_term(p * p + p)
-    for j in np.flatnonzero(is_cause.any(axis=0)):
-        causes = np.argsort(-scores[:, j])[: min(is_cause[:, j].sum(), _MOST_CAUSES)]
+    for j, causes in _causes(values, others, deviations, shares):
         own, plain = table[rows[cols == j]], causes[causes < p]
         known, wanted = values[:, plain], _tamed(own[:, plain]) - centre[plain]
         if plain.size < causes.size:
@@ -77,6 +71,30 @@ def _odds_in_table(table: Array, rows: Array, cols: Array) -> Array:
         coef = _logistic(np.c_[np.ones(len(known)), known], gaps[:, j])
         odds[cols == j] = np.exp(coef[0] + wanted @ coef[1:])
     return odds
+
+
+def _causes(
+    values: Array, others: Array, deviations: Array, shares: Array
+) -> Iterator[tuple[int, Array]]:
+    """Yield each column whose gaps follow something, with what they follow most.
+
+    These are score tests of each value, and of the number of the row's other gaps, which counts as
+    one more column. All the pairs of a wide table would not fit in memory at once.
+    """
+    n, p = values.shape
+    price, sizes = price_of_term(p * p + p), np.square(values).sum(axis=0)
+    if n <= price:  # A score is at most the number of rows.
+        return
+    for first in range(0, p, width := 1 + _MOST_CELLS // p):
+        block = np.arange(first, min(first + width, p))
+        gaps, counts = deviations[:, block], others[:, block]
+        totals = np.c_[gaps.T @ values, np.einsum("ij,ij->j", counts, gaps)]
+        spreads = np.c_[np.tile(sizes, (block.size, 1)), np.square(counts).sum(axis=0)]
+        scores = totals**2 / (spreads * (shares * (1 - shares))[block, None] + 1e-9)
+        scores[block - first, block] = 0
+        n_causes = (scores > price).sum(axis=1)
+        for k in np.flatnonzero(n_causes):
+            yield first + int(k), np.argsort(-scores[k])[: min(n_causes[k], _MOST_CAUSES)]
 
 
 def _tamed(table: Array) -> Array:

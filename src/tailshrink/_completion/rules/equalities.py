@@ -1,5 +1,6 @@
 """Finding sums and products that hold in every row to within the rounding of their columns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -140,10 +141,10 @@ class _EqualitySearch:
 
     def relations(self) -> list[Relation]:
         """Try each column as a function of those that its partial correlations put first."""
-        precision, found = _rough_precision(self.sample.values), list[Relation]()
+        (diagonal, row_of), found = _rough_precision(self.sample.values), list[Relation]()
         pivots, covered = set[int](), set[int]()
-        for target in np.argsort(-precision.diagonal(), kind="stable")[:_MOST_TARGETS].tolist():
-            ties = np.abs(precision[target]) / np.sqrt(precision.diagonal())
+        for target in np.argsort(-diagonal, kind="stable")[:_MOST_TARGETS].tolist():
+            ties = np.abs(row_of(target)) / np.sqrt(diagonal)
             # Without a member of each known relation, only a new one can be found.
             barred = {target, *(pivots if target in covered else ())}
             ranked = np.argsort(-ties, kind="stable")[: _MOST_MEMBERS + len(barred)].tolist()
@@ -218,20 +219,21 @@ class _EqualitySearch:
         return Relation(self.columns[members], coef, constant - reach, constant + reach, *rest)
 
 
-def _rough_precision(values: Array) -> Array:
-    """Return the inverse correlations of a table whose gaps are filled in a few cheap steps."""
+def _rough_precision(values: Array) -> tuple[Array, Callable[[int], Array]]:
+    """Return the diagonal of the inverse correlations, and a function that gives their rows.
+
+    Gaps are filled in a few cheap steps. A wide table's whole matrix would not fit in memory.
+    """
     gaps, counts = np.isnan(values), np.maximum(np.count_nonzero(values == values, axis=0), 1)
     scores = np.nan_to_num(values - np.nansum(values, axis=0) / counts)
     scores /= np.abs(scores).max(axis=0) + 1e-300
     scores /= np.sqrt(np.square(scores).sum(axis=0) / counts) + 1e-300
     n, p = scores.shape
-    for _ in range(3 if p < n and gaps.any() else 1):
-        if p < n:
-            precision = np.linalg.inv(scores.T @ scores / n + (p / n) * 0.1 * np.eye(p))
-        else:  # By Woodbury's identity.
-            precision = np.eye(p) - scores.T @ np.linalg.solve(
-                scores @ scores.T + 0.1 * p * np.eye(n), scores
-            )
-        if p < n:
-            scores -= 0.5 * gaps * (scores @ precision / precision.diagonal())
-    return precision
+    if p >= n:  # By Woodbury's identity.
+        solved = np.linalg.solve(scores @ scores.T + 0.1 * p * np.eye(n), scores)
+        diagonal = 1 - np.einsum("ij,ij->j", scores, solved)
+        return diagonal, lambda j: (np.arange(p) == j) - scores[:, j] @ solved
+    for _ in range(3 if gaps.any() else 1):
+        precision = np.linalg.inv(scores.T @ scores / n + (p / n) * 0.1 * np.eye(p))
+        scores -= 0.5 * gaps * (scores @ precision / precision.diagonal())
+    return precision.diagonal(), precision.__getitem__

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._table.profile import MOST_LEVELS
 from ..._types import Array
-from .chance import is_no_accident
+from .chance import is_no_accident, reach_among
 
 _COMMON = 0.05  # The share of its column from which a number is an answer, and not a measurement.
 _CELLS_SEARCHED, _FEWEST_ROWS, _MOST_RULES = 2e7, 300, 500
@@ -30,15 +30,17 @@ class Implications:
         answers = {j: _answers(sample[:, j], j in categories) for j in range(p)}
         own = np.array([j for j in range(p) if answers[j].size], np.intp)
         n_candidates = sum(each.size for each in answers.values()) * own.size
-        for j in own.tolist():
+        reach = reach_among(own.size)
+        for place, j in enumerate(own.tolist()):
+            near = own[max(place - reach, 0) : place + reach + 1]
             for condition in answers[j]:
-                rows = sample[sample[:, j] == condition][:, own]
+                rows = sample[np.ix_(sample[:, j] == condition, near)]
                 least, counts = np.fmin.reduce(rows), np.count_nonzero(rows == rows, axis=0)
                 for k in np.flatnonzero(
-                    (least == np.fmax.reduce(rows)) & (own != j) & (counts > 2)
+                    (least == np.fmax.reduce(rows)) & (near != j) & (counts > 2)
                 ):
-                    if least[k] in answers[own[k]]:
-                        rule = j, condition, int(own[k]), least[k]
+                    if least[k] in answers[near[k]]:
+                        rule = j, condition, int(near[k]), least[k]
                         found += _checked(table, *rule, n_candidates)
         strongest = np.array(sorted(found, reverse=True)[:_MOST_RULES]).reshape(-1, 6).T
         ifs, thens = strongest[[1, 3]].astype(np.intp)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..._table.timeline import Timeline
 from ..._types import Array
-from .chance import is_no_accident, shuffled
+from .chance import is_no_accident, reach_among, shuffled
 from .relations import Relation
 
 _ROWS_GLANCED_AT, _MOST_PAIRS = 64, 5000
@@ -16,24 +16,28 @@ def find_orders(table: Array, columns: Array, equalities: list[Relation]) -> lis
     """Return the orders among these columns that no others, and no equality, already imply."""
     glance, p = table[:: 1 + len(table) // _ROWS_GLANCED_AT, columns], columns.size
     least, most = np.fmin.reduce(glance), np.fmax.reduce(glance)
-    is_below = (most[:, None] > least) & ~np.eye(p, dtype=bool)
+    steps = np.arange(-reach_among(p), reach_among(p) + 1)
+    below, above = np.arange(p).repeat(steps.size), (np.arange(p)[:, None] + steps).ravel()
+    pairs = np.array([below, above])[:, (above >= 0) & (above < p) & (above != below)]
+    pairs = pairs[:, most[pairs[0]] > least[pairs[1]]]
     for row in glance:
-        is_below &= ~(row[:, None] > row)
+        pairs = pairs[:, ~(row[pairs[0]] > row[pairs[1]])]
     for each in equalities:
-        own = np.searchsorted(columns, each.columns)
-        is_below[np.ix_(own, own)] &= own.size > 2 and each.is_logged
-    spreads, pairs = np.zeros(p), np.argwhere(is_below)
-    nearest = pairs[np.argsort(np.abs(pairs[:, 0] - pairs[:, 1]), kind="stable")[:_MOST_PAIRS]]
-    is_below[:] = False
+        if not (each.columns.size > 2 and each.is_logged):
+            pairs = pairs[:, ~np.isin(columns[pairs], each.columns).all(axis=0)]
+    spreads, found = np.zeros(p), []
+    nearest = pairs.T[np.argsort(np.abs(pairs[0] - pairs[1]), kind="stable")[:_MOST_PAIRS]]
     for a, b in nearest.tolist():
         both = table[:, columns[[a, b]]]
         lower, upper = both[~np.isnan(both).any(axis=1)].T
         if (margins := upper - lower).any() and 0 <= margins.min() <= _TOUCHING * margins.mean():
             chance = max(np.mean(lower <= shuffled(upper)), 0.5)
-            is_below[a, b] = is_no_accident(chance, lower.size, p * p)
+            if is_no_accident(chance, lower.size, p * p):
+                found.append((a, b))
             spreads[[a, b]] = [np.mean(np.abs(each - np.median(each))) for each in (lower, upper)]
-    own = np.flatnonzero(is_below.any(axis=0) | is_below.any(axis=1))
-    links = is_below[np.ix_(own, own)].astype(np.float32)
+    own = np.unique(ends := np.array(found, np.intp).reshape(-1, 2).T)
+    links = np.zeros((own.size, own.size), np.float32)
+    links[tuple(np.searchsorted(own, ends))] = 1
     return [
         Relation(
             columns[pair],
