@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import tailshrink as ts
+from tailshrink._distributions.cells.conditioning import cell_predictions
 from tailshrink._jit import small
 from tailshrink._shrinkage.columns import summarise_columns
 from tailshrink._table.profile import profile_of, profile_table
@@ -73,3 +74,21 @@ def test_both_forms_describe_awkward_columns_alike(n, monkeypatch):
     for found, expected in zip(plain, summaries(), strict=True):
         for name, value in vars(expected).items():
             np.testing.assert_allclose(getattr(found, name), value, 1e-10, 1e-14, err_msg=name)
+
+
+@pytest.mark.parametrize("noise", [1.0, 1e-3])
+def test_both_forms_predict_the_cells_of_a_block_alike(noise, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((60, 3)) @ rng.standard_normal((3, 10))
+    rows += noise * rng.standard_normal(rows.shape)
+    precision = np.linalg.inv(rows.T @ rows / 60)
+    rows[rng.random(rows.shape) < np.linspace(0, 1, 60)[:, None]] = np.nan  # From none to all.
+
+    def predictions():
+        unexplained = np.zeros((10, 10))
+        return *cell_predictions(precision, np.asfortranarray(rows), unexplained), unexplained
+
+    plain = predictions()
+    monkeypatch.setattr(small, "MOST_ELEMENTS", -1)
+    for found, expected in zip(predictions(), plain, strict=True):
+        np.testing.assert_allclose(found, expected, 1e-9 / noise**2, 1e-9 / noise**2)

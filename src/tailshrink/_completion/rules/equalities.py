@@ -27,9 +27,7 @@ def find_equalities(table: Array, columns: Array) -> list[Relation]:
     sample = table[:: 1 + len(table) // _ROWS_SEARCHED, columns]
     steps, found = _resolutions(sample), dict[frozenset[int], Relation]()
     for is_logged in (False, True):
-        cells, unrounded = (_RoundedCells.of(sample, steps * k, is_logged) for k in (1, [[0], [1]]))
-        search = _EqualitySearch(cells, unrounded, table, columns, steps, is_logged)
-        for relation in search.relations():
+        for relation in _EqualitySearch(sample, table, columns, steps, is_logged).relations():
             found.setdefault(frozenset(relation.columns.tolist()), relation)
     return sorted(found.values(), key=lambda each: not each.is_sharp)
 
@@ -47,9 +45,12 @@ def _resolutions(table: Array) -> Array:
 
 
 def _are_multiples(values: Array, step: Array | float, tolerance: float) -> Array:
-    counts = values / step
-    is_off = np.abs(counts - np.rint(counts)) > np.minimum(tolerance * np.abs(counts), 0.05)
-    return np.asarray(~is_off.any(axis=0))
+    steps, passes = np.broadcast_to(step, values.shape), np.ones(values.shape[1], bool)
+    for rows in slice(8), slice(8, None):  # A few rows rule out most columns.
+        counts = values[rows, passes] / steps[rows, passes]
+        is_off = np.abs(counts - np.rint(counts)) > np.minimum(tolerance * np.abs(counts), 0.05)
+        passes[passes] = ~is_off.any(axis=0)
+    return passes
 
 
 class _RoundedCells(NamedTuple):
@@ -68,7 +69,7 @@ class _RoundedCells(NamedTuple):
                 + _ARITHMETIC * np.fmax.reduce(sizes, initial=1e-100),
             )
         sizes = np.where(sizes > 0, sizes, np.nan)
-        return cls(np.log(sizes), (steps[0] / sizes + steps[1]) / 2 + _ARITHMETIC)
+        return cls(_logs(table), (steps[0] / sizes + steps[1]) / 2 + _ARITHMETIC)
 
     def complete(self, members: list[int] | slice, most: int | None = None) -> "_RoundedCells":
         rows = np.flatnonzero(~np.isnan(self.values[:, members]).any(axis=1))
@@ -132,8 +133,7 @@ class _RoundedCells(NamedTuple):
 
 @dataclass(frozen=True)
 class _EqualitySearch:
-    sample: _RoundedCells
-    unrounded: _RoundedCells  # The same, as if every decimal place were exact.
+    sample: Array
     table: Array
     columns: Array  # Of the table, for each column of the sample.
     steps: Array  # As `_resolutions` gives them.
@@ -141,13 +141,13 @@ class _EqualitySearch:
 
     def relations(self) -> list[Relation]:
         """Try each column as a function of those that its partial correlations put first."""
-        (diagonal, row_of), found = _rough_precision(self.sample.values), list[Relation]()
-        pivots, covered = set[int](), set[int]()
-        for target in np.argsort(-diagonal, kind="stable")[:_MOST_TARGETS].tolist():
-            ties = np.abs(row_of(target)) / np.sqrt(diagonal)
+        values = _logs(self.sample) if self.is_logged else self.sample
+        (diagonal, rows_of), found = _rough_precision(values), list[Relation]()
+        pivots, covered, targets = set[int](), set[int](), _largest(diagonal, _MOST_TARGETS)
+        for target, ties in zip(targets, np.abs(rows_of(targets)) / np.sqrt(diagonal), strict=True):
             # Without a member of each known relation, only a new one can be found.
             barred = {target, *(pivots if target in covered else ())}
-            ranked = np.argsort(-ties, kind="stable")[: _MOST_MEMBERS + len(barred)].tolist()
+            ranked = _largest(ties, _MOST_MEMBERS + len(barred))
             members = self._members([target, *(j for j in ranked if j not in barred)])
             if members and (relation := self._checked(members)):
                 found.append(relation)
@@ -157,21 +157,24 @@ class _EqualitySearch:
 
     def _members(self, ranked: list[int]) -> list[int]:
         """Take as many columns as complete rows can test, and drop those that are not needed."""
-        is_seen = np.logical_and.accumulate(~np.isnan(self.sample.values[:, ranked]), axis=1)
+        given, steps = self.sample[:, ranked], self.steps[:, ranked]
+        cells = _RoundedCells.of(given, steps, self.is_logged)
+        is_seen = np.logical_and.accumulate(~np.isnan(cells.values), axis=1)
         is_testable = is_seen.sum(axis=0) >= np.arange(1, len(ranked) + 1) + _SPARE_ROWS
-        members = ranked[: is_testable.sum()]
+        members = list(range(is_testable.sum()))
 
         def holds(own: list[int], cells: _RoundedCells) -> bool:
             return len(own) > 1 and bool(cells.complete(own, 8 * len(own) + 50).fitted())
 
-        if not holds(members, self.sample):
+        if not holds(members, cells):
             return []
         # Whole numbers need not be rounded ones, and that allowance would hide a small member.
-        cells = self.unrounded if holds(members, self.unrounded) else self.sample
+        unrounded = _RoundedCells.of(given, steps * [[0], [1]], self.is_logged)
+        cells = unrounded if holds(members, unrounded) else cells
         for member in members[:0:-1]:
             fewer = [j for j in members if j != member]
             members = fewer if holds(fewer, cells) else members
-        return [] if holds(members[1:], cells) else members
+        return [] if holds(members[1:], cells) else [ranked[j] for j in members]
 
     def _checked(self, members: list[int]) -> Relation | None:
         """Return the relation if all the rows obey it, and none of its members by chance."""
@@ -219,7 +222,18 @@ class _EqualitySearch:
         return Relation(self.columns[members], coef, constant - reach, constant + reach, *rest)
 
 
-def _rough_precision(values: Array) -> tuple[Array, Callable[[int], Array]]:
+def _logs(table: Array) -> Array:
+    return np.log(np.where(table == 0, np.nan, np.abs(table)))
+
+
+def _largest(values: Array, count: int) -> list[int]:
+    """Return the places of the largest values, as a stable sort would order them."""
+    least = np.partition(values, -count)[-count] if count < values.size else -np.inf
+    places = np.flatnonzero(values >= least)
+    return list(places[np.argsort(-values[places], kind="stable")[:count]].tolist())
+
+
+def _rough_precision(values: Array) -> tuple[Array, Callable[[list[int]], Array]]:
     """Return the diagonal of the inverse correlations, and a function that gives their rows.
 
     Gaps are filled in a few cheap steps. A wide table's whole matrix would not fit in memory.
@@ -230,9 +244,9 @@ def _rough_precision(values: Array) -> tuple[Array, Callable[[int], Array]]:
     scores /= np.sqrt(np.square(scores).sum(axis=0) / counts) + 1e-300
     n, p = scores.shape
     if p >= n:  # By Woodbury's identity.
-        solved = np.linalg.solve(scores @ scores.T + 0.1 * p * np.eye(n), scores)
+        solved = np.linalg.inv(scores @ scores.T + 0.1 * p * np.eye(n)) @ scores
         diagonal = 1 - np.einsum("ij,ij->j", scores, solved)
-        return diagonal, lambda j: (np.arange(p) == j) - scores[:, j] @ solved
+        return diagonal, lambda own: np.equal.outer(own, np.arange(p)) - scores[:, own].T @ solved
     for _ in range(3 if gaps.any() else 1):
         precision = np.linalg.inv(scores.T @ scores / n + (p / n) * 0.1 * np.eye(p))
         scores -= 0.5 * gaps * (scores @ precision / precision.diagonal())

@@ -27,8 +27,10 @@ class Implications:
     def find(cls, table: Array, categories: Collection[int]) -> "Implications":
         p, found = table.shape[1], []
         sample = table[:: 1 + int(len(table) / max(_CELLS_SEARCHED / p**2, _FEWEST_ROWS))]
-        answers = {j: _answers(sample[:, j], j in categories) for j in range(p)}
-        own = np.array([j for j in range(p) if answers[j].size], np.intp)
+        ordered = np.sort(sample, axis=0)  # An answer is given three times at least.
+        repeating = np.flatnonzero((ordered[2:] == ordered[:-2]).any(axis=0)).tolist()
+        answers = {j: _answers(sample[:, j], j in categories) for j in repeating}
+        own = np.array([j for j in repeating if answers[j].size], np.intp)
         n_candidates = sum(each.size for each in answers.values()) * own.size
         reach = reach_among(own.size)
         for place, j in enumerate(own.tolist()):

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import gammaln, stdtrit
 
 from ..._types import Array
-from ..gaussian import DensePrecision, leave_one_out, maximised
+from ..gaussian import maximised
 from ..trimming import centre_and_spread
+from .conditioning import cell_predictions
 from .taming import Taming, quantiles
 
 _DEGREES = 4.0  # Of the rows, and at most of a column's residuals.
@@ -72,7 +73,7 @@ class RowModel:
     def residuals(self, table: Array, is_out: Array) -> CellResiduals:
         values = self.scale.forward(table).clip(-_FARTHEST, _FARTHEST)
         given = np.where(is_out, np.nan, values)
-        _, expected, variances, distances = leave_one_out(DensePrecision(self.precision), given)
+        _, expected, variances, distances = cell_predictions(self.precision, given)
         scales = _scales(values - expected, variances, distances, is_out, self.degrees)
         # A tight relation says nothing of how well a cell is known without its partner.
         noise = np.where(values < expected, self.noise[0], self.noise[1])
@@ -101,8 +102,8 @@ def _fit_without_worst_cells(rows: Array, untied: Array) -> tuple[Array, Array, 
         shift, scatter = maximised(filled, weights, unexplained)
         precision = np.linalg.inv(scatter + np.diag(_RIDGE * (scatter.diagonal() + 1)))
         centre, unexplained = centre + shift, np.zeros((p, p))
-        filled, expected, variances, distances = leave_one_out(
-            DensePrecision(precision), np.where(is_out, np.nan, rows - centre), unexplained
+        filled, expected, variances, distances = cell_predictions(
+            precision, np.where(is_out, np.nan, rows - centre), unexplained
         )
         # The scatter is scaled so that the usual row is at its usual distance.
         counts, misses = p - is_out.sum(axis=1), rows - centre - expected
