@@ -20,6 +20,7 @@ import numpy as np
 import tailshrink as ts
 from benchmarks import harness
 from benchmarks.speed.default_completion import mixed, table
+from benchmarks.speed.default_lasso import draw
 
 
 def covariance():
@@ -43,12 +44,21 @@ def fill(n, p):
     return lambda: ts.RobustMatrixCompletion().fit_transform(X)
 
 
+def lasso(n, p, noise):
+    sets = [draw(n, p, noise, seed)[:2] for seed in range(9000, 9005)]
+    return lambda: [ts.RobustLasso().fit(X, y) for X, y in sets]
+
+
 # What makes the call, the number of turns, and the calls in each.
 CASES = {
     "covariance, 500 x 12": (covariance, 21, 5),
     "transform, one row with text": (one_row, 21, 30),
     "fill, 500 x 12": (partial(fill, 500, 12), 21, 1),
     "fill, 2000 x 2000": (partial(fill, 2000, 2000), 3, 1),
+} | {
+    f"five lassos, {n} x {p}, {noise}": (partial(lasso, n, p, noise), 11, 1)
+    for n, p in ((100, 10), (1000, 20), (20_000, 50))
+    for noise in ("Gaussian", "t(2.2)")
 }
 
 
