@@ -84,6 +84,11 @@ def test_a_halflife_counts_back_from_the_newest_date():
     expected = model.fit(returns).covariance_
     assert expected[0, 0] > 10
     np.testing.assert_allclose(model.fit(returns[::-1]).covariance_, expected)
+    as_read = returns.add_prefix("x").assign(date=days.astype(str))[::-1].reset_index(drop=True)
+    with pytest.warns(UserWarning, match="date"):
+        np.testing.assert_allclose(model.fit(as_read).covariance_, expected)
+    with pytest.warns(UserWarning, match="not in the order of their dates"):
+        model.fit(returns.sample(frac=1, random_state=0))
 
 
 @pytest.mark.parametrize("spelled", ["%B", "%b", "M%m"])

@@ -162,6 +162,20 @@ def test_dates_in_order_turn_lags_on_aloud_and_say_which_rows_are_near():
         summary(series().set_axis(pd.MultiIndex.from_product([list("abc"), days[:100]])))
 
 
+@pytest.mark.parametrize("spelled", ["%Y-%m-%d", "%d/%m/%Y"])
+def test_dates_in_a_column_of_text_count_as_parsed_ones_do(spelled):
+    days, data = pd.date_range("2000", periods=300), series()
+
+    def table(dates):
+        X = data.drop(columns="y").assign(date=dates)
+        with pytest.warns(UserWarning, match="not predictors"):
+            model = ts.RobustLasso(0.1).fit(X, data["y"])
+        with pytest.warns(UserWarning, match="Newey and West"):
+            return model.summary(X, data["y"])
+
+    assert table(days.strftime(spelled)).attrs["lags"] == table(days).attrs["lags"] > 0
+
+
 @pytest.mark.parametrize("design", [{}, {"groups": "firm"}, {"absorb": "year"}], ids=str)
 def test_frequency_weights_are_repeated_rows(design):
     data = panel(100).assign(w=np.arange(100) % 30)

@@ -16,6 +16,7 @@ from .._io.labels import calendar_part
 from .._io.names import tidy
 from .._types import Array
 from .._warnings import warn
+from .kinds import open_columns
 from .labels import listed
 from .timeline import DATES, NUMBERS, Timeline, describe_fault
 
@@ -123,7 +124,8 @@ def row_times(data: pd.DataFrame | pd.Series) -> Array | None:
             each.kind == "M" or isinstance(each, pd.PeriodDtype) or kinds.get(name) == "time"
             for name, each in data.dtypes.items()
         ]
-        sources += [data.iloc[:, j] for j in np.flatnonzero(is_time)]
+        texts = open_columns(data.dtypes)  # As `pandas.read_csv` leaves dates.
+        sources += [data.iloc[:, j] for j in (*np.flatnonzero(is_time), *texts)]
     for source in (each for each in sources if len(each) and each.dtype.kind not in "biufm"):
         glance = read_times(source[:100])
         if glance and glance.are_dates and (times := read_times(source)):

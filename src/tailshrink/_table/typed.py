@@ -11,11 +11,12 @@ import pandas as pd
 from .._io.labels import calendar_part
 from .._rows.lazy import held, is_dask
 from .._types import Array
+from .._warnings import warn
 from .frames import as_pandas
 from .kinds import Tallies, Tally, open_columns, schema_of, with_stray_words
 from .schema import CALENDAR, LABEL, TIME, Schema
 from .time_order import TimeOrder, row_times
-from .timeline import Timeline
+from .timeline import DATES, Timeline, describe_fault
 
 ATTRIBUTE = "tailshrink"  # The key of a frame's `attrs` under which `read` says what it found.
 
@@ -77,18 +78,29 @@ def surveyed(
 
 
 def runs_newest_first(X: Any) -> bool:
-    """Say whether the rows of any table have dates, and those mostly fall."""
-    if isinstance(X, TypedTable):
-        return X.timeline is not None and X.timeline.is_newest_first
-    if (frame := frame_of(X)) is None:
+    """Say whether the rows of any table have dates, and those mostly fall. Warn if they jump."""
+    if (timeline := _timeline_of(X)) is None:
         return False
+    if (timeline.spacings() < 0).any() and describe_fault(timeline, str):
+        warn(
+            "The rows are not in the order of their dates, and halflife counts rows, so those that "
+            "weigh most are not the latest. Sort them by date."
+        )
+    return timeline.is_newest_first
+
+
+def _timeline_of(X: Any) -> Timeline | None:
+    if isinstance(X, TypedTable):
+        return X.timeline
+    if (frame := frame_of(X)) is None:
+        return None
     if is_dask(frame):
         frame = frame.partitions[0].compute()
     parts = [name for name in frame.columns if calendar_part(name)]
     times = row_times(frame)
     if times is None:
-        return TimeOrder.found(frame, None, parts).timeline.is_newest_first
-    return Timeline.even(times.size)._replace(times=times).is_newest_first
+        return TimeOrder.found(frame, None, parts).timeline
+    return Timeline(np.zeros(times.size, np.intp), times, DATES)
 
 
 def variables_in(frame: Any, positions: Array) -> Any:
