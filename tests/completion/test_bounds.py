@@ -80,3 +80,18 @@ def test_flags_beside_amounts_keep_their_own_unit_with_three_values_a_column(see
     assert always_yes.any()
     assert (filled[:, always_yes] == 1).all()
     assert filled[:, 48:].min() > 10
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sign_that_overrules_a_tight_relation_is_pointed_out(sign, recwarn):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"celsius": rng.uniform(1, 30, 150)})
+    table["fahrenheit"] = 1.8 * table["celsius"] + 32 + rng.normal(0, 0.3, 150)
+    table.loc[150], table.loc[151] = [np.nan, 33], [np.nan, 14]
+    model = RobustMatrixCompletion().fit(table := sign * table)
+    model.transform(table[:-1])
+    free = RobustMatrixCompletion(bounds={"celsius": (-np.inf, np.inf)}).fit_transform(table)
+    assert free[-1, 0] == pytest.approx(-10 * sign, abs=0.5)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="'celsius' keep the sign"):
+        model.transform(table)

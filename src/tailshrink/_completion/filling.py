@@ -12,13 +12,15 @@ from .._table.timeline import Timeline
 from .._threads import borrowed_threads
 from .._types import Array
 from .blend import as_table
-from .bounds import off_zero
+from .bounds import no_bounds, off_zero
 from .categories import Categories
 from .fitting import MOST_ENTRIES_CALIBRATED
 from .long_tables import TableEntries, row_blocks
 from .model import Estimate, Model
 from .time.model import TimeFills
 from .time.transitions import TimedCategories
+
+_CLEARLY, _ROWS_RETRIED = 3.0, 1000  # The first is in half-widths of a 90% interval.
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,21 @@ class Filling:
             )
             low[is_number], high[is_number] = (each[is_number] for each in ends)
         return low, high
+
+    def overruled_columns(self) -> Array:
+        """Return those with a gap that its row puts clearly beyond 0, which they never reached."""
+        model, nearest = self.model, self.model.nearest_to_zero
+        if nearest is None or model.time or model.calibration is None:
+            return np.zeros(0, np.intp)
+        is_held = np.isnan(self.table) & (np.abs(self.filled) <= nearest)
+        is_held &= (nearest > 0) & (model.possible == 0).any(axis=0)
+        if not (rows := np.flatnonzero(is_held.any(axis=1))[:_ROWS_RETRIED]).size:
+            return rows
+        free = replace(model, possible=no_bounds(nearest.size))
+        _, fills, spreads = Filling.of_table(free, self.table[rows]).estimate
+        beyond = np.abs(fills - fills.clip(*model.possible))
+        is_clear = beyond > _CLEARLY * model.calibration.half_widths(0.9, spreads)
+        return np.flatnonzero((is_held[rows] & is_clear).any(axis=0))
 
     def _part(self, rows: slice) -> "Filling":
         table, fit = self.table[rows], self.factors

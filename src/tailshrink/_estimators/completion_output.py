@@ -26,6 +26,12 @@ def filled(table: TypedTable, filling: Filling, as_frame: bool = False) -> Array
     """Return the variables filled, with whole numbers where a file or a dtype has such."""
     whole = table.schema.origin.whole if table.schema.origin else []
     stored = variables_stored_as(table, "iu") if as_frame else []
+    if (held := filling.overruled_columns()).size:
+        warn(
+            f"The fills of column {listed(held, table.schema.variable_names)} keep the sign of its "
+            "observed values, though the rest of their rows clearly point across zero. If that is "
+            "possible, pass bounds=None (--no-bounds)."
+        )
     return filling.rounded(filling.filled, sorted({*whole, *stored}))
 
 
