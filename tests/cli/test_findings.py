@@ -60,3 +60,17 @@ def test_the_error_of_entries_is_in_their_unit():
     assert mean == pytest.approx(load("ratings.csv")["stars"].std(), rel=0.1)
     assert error < mean / 2
     assert "not measured" in run(*flags, "-o", "out.csv", *FIXED, "--tau", "inf").stdout
+
+
+def test_the_plain_methods_are_said_to_be_spared_the_wrong_cells():
+    rng = np.random.default_rng(0)
+    homes = pd.DataFrame({"area": rng.normal(100, 20, 200)})
+    homes["rooms"] = homes["area"] / 25 + rng.normal(0, 0.5, 200)
+    homes["price"] = 2000 * homes["area"] + rng.normal(0, 8000, 200)
+    homes.to_csv("clean.csv", index=False)
+    homes.loc[[5, 9], "area"] *= 10
+    homes.loc[20, "rooms"] = -999
+    homes.to_csv("spoilt.csv", index=False)
+    for command in ("regress", "--target", "price"), ("covariance",):
+        assert "spared" in run(*command, "spoilt.csv").stdout
+        assert "spared" not in run(*command, "clean.csv").stdout

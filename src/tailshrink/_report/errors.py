@@ -25,6 +25,7 @@ _PLAIN_METHODS = {
     "sample_covariance": "the sample covariance",
     "ledoit_wolf": "Ledoit-Wolf",
 }
+_SPARED = "The plain methods too were spared the values set aside, which could cost them far more."
 _POOR = 0.75  # Of the error of the column's mean.
 _MOST_COLUMNS = 12
 _ROWS_FOR_A_SPREAD = 2000
@@ -66,6 +67,8 @@ def describe_errors(summary: Summary, fit: Fitted) -> None:
         facts["columns"] = columns.to_dict("index")
     else:
         lines = [_in_units(fit, errors[CHOSEN], plain)]
+    if (fit.model.shrunk_["weight"] == 0).any() and len(plain) > 1:
+        lines.insert(1, _SPARED)
     summary.findings[:0] = lines
     summary.add(held_out=facts | {"candidates": errors})
 
