@@ -36,10 +36,13 @@ def test_covariance_takes_a_halflife_and_sets_errors_aside():
     assert summary["n_rows_set_aside"] == 10
 
 
-def test_prices_are_told_from_returns():
-    returns = np.random.default_rng(0).normal(size=(2000, 3))
-    np.save("returns.npy", returns)
-    np.save("prices.npy", returns.cumsum(axis=0))
+@pytest.mark.parametrize(("n_days", "share_missing"), [(2000, 0), (250, 0), (250, 0.1)])
+def test_prices_are_told_from_returns(n_days, share_missing):
+    rng = np.random.default_rng(0)
+    returns = rng.normal(size=(n_days, 3))
+    gaps = np.where(rng.random(returns.shape) < share_missing, np.nan, 0)
+    np.save("returns.npy", returns + gaps)
+    np.save("prices.npy", returns.cumsum(axis=0) + gaps)
     assert run("covariance", "returns.npy").stderr == ""
     assert "returns or differences" in run("covariance", "prices.npy").stderr
 

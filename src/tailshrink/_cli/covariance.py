@@ -89,12 +89,14 @@ def _scores(model: Any, table: TypedTable, data: Dataset, path: str, summary: Su
 
 def _warn_of_levels(sample: Array, source: str) -> None:
     """Prices given in place of returns are the usual mistake."""
-    sample = sample[:, np.isfinite(sample).all(axis=0)]
-    if len(sample) >= 100 and sample.shape[1] > 1:
-        steps = np.median(np.abs(np.diff(sample, axis=0)), axis=0)
-        spreads = np.median(np.abs(sample - np.median(sample, axis=0)), axis=0)
-        if np.mean(steps < spreads / 5) > 0.8:
-            warn(
-                f"The columns of {source} drift like prices or levels, so their covariance mostly "
-                "reflects shared trends. For risk, use their returns or differences."
-            )
+    # Between independent rows, the usual step is 1.4 spreads.
+    drifts = [
+        np.median(np.abs(np.diff(seen))) < np.median(np.abs(seen - np.median(seen))) / 2
+        for seen in (column[np.isfinite(column)] for column in sample.T)
+        if seen.size >= 100
+    ]
+    if len(drifts) > 1 and np.mean(drifts) > 0.8:
+        warn(
+            f"The columns of {source} drift like prices or levels, so their covariance mostly "
+            "reflects shared trends. For risk, use their returns or differences."
+        )
