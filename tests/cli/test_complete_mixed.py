@@ -77,3 +77,14 @@ def test_low_values_are_filled_below_the_limit():
 def test_a_long_table_has_no_categories():
     long = ("--row", "a", "--col", "b", "--value", "c")
     assert "needs a wide table" in fail("complete", "x.csv", *long, "--categorical", "a")
+
+
+def test_na_among_codes_is_not_filled_in_silence():
+    table = pd.DataFrame({"x": np.arange(30) / 7, "region": ["EU", "NA", "APAC"] * 10})
+    table.assign(sex=["F", "M", "NA"] * 10).to_csv("codes.csv", index=False)
+    command = "complete", "codes.csv", "-o", "out.csv", *FIXED, "--categorical"
+    assert "NA in the column region" in run(*command, "region").stderr
+    assert "NA in the column" not in run(*command, "sex").stderr
+    assert "NA in the column" not in run(*command, "region", "--missing", "NA").stderr
+    with pytest.warns(UserWarning, match="NA in the column region"):
+        ts.read("codes.csv")

@@ -114,3 +114,11 @@ def test_a_splitter_gets_the_users_own_data(kind):
     kind(cv=(splitter := Watching())).fit(X, y)
     assert splitter.seen
     assert all(given is X and target is y for given, target in splitter.seen)
+
+
+def test_a_word_among_repeated_numbers_does_not_make_them_levels_in_silence(recwarn):
+    X = pd.DataFrame({"age": [*map(str, np.arange(99) % 12 + 20), "unknown"]})
+    ts.RobustLasso(0.1).fit(X.astype("category"), np.arange(100.0))
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="mix numbers with words.*'age'"):
+        ts.RobustLasso(0.1).fit(X, np.arange(100.0))

@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._rows.checks import GapsInXError, require_finite, unmasked
 from .._table.frames import as_pandas
-from .._table.kinds import is_category
+from .._table.kinds import is_category, with_stray_words
 from .._table.labels import by_feature, listed
-from .._table.schema import LABEL, Schema, as_index
+from .._table.schema import CATEGORY, LABEL, Schema, as_index
 from .._table.terms import for_regression, owners, term_names, terms_of
 from .._table.typed import TypedTable, frame_of, surveyed
 from .._types import Array
@@ -57,6 +57,14 @@ def predictors_to_fit(X: Any, is_tuned: bool) -> Predictors:
         warn(
             f"These categories are fitted as numbers: {listed(np.array(numbers), frame.columns)}. "
             "For a 0/1 column a level, make their levels text, as with .cat.rename_categories(str)."
+        )
+    texts = {j: each for j, each in tallies.items() if not is_category(frame.dtypes.iloc[j])}
+    retyped = with_stray_words(schema, texts, CATEGORY)
+    if mixed := sorted({*schema.columns_of(CATEGORY)} - {*retyped.columns_of(CATEGORY)}):
+        warn(
+            "These columns mix numbers with words, so each value gets a 0/1 term of its own: "
+            f"{listed(np.array(mixed), frame.columns)}. If the words mark gaps, use "
+            'pd.to_numeric(column, errors="coerce"); if not, make the column a Categorical.'
         )
     schema, left_out = for_regression(schema, tallies, frame.dtypes)
     warn_of_columns_left_out(left_out, "predictors", schema.variables.size > 0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._io.cells import text_of
+from .._io.cells import USUAL_MARKS, text_of
 from .._io.dates import read_days
 from .._io.listing import list_files, means_many
 from .._io.options import ReadOptions, decimal_mark, separator
@@ -17,6 +17,7 @@ from .._io.table import Column, Table, categories
 from .._memory import require_memory
 from .._rows import Sums
 from .._types import Array
+from .._warnings import warn
 from .dataset import Dataset
 from .kinds import Tallies, Tally, are_whole, schema_of
 from .many_files import read_pieces
@@ -97,6 +98,7 @@ def read(
         f"A frame of the {data.n_rows:,} rows of {data.source}",
         "Read fewer files, or read them with Dask.",
     )
+    _warn_if_na_may_be_a_code(columns, options.missing)
     names = [column.name for column in columns]
     parts = data.only(names).map(lambda t: [_cells(c, options.missing) for c in t.named(names)])
     cells = map(np.concatenate, zip(*parts, strict=True))
@@ -146,6 +148,8 @@ class FileSurvey(Sums):
             names[j]: LABEL if has_names and t.holds_names else CATEGORY for j, t in tallies.items()
         }
         schema = schema_of(dtypes, tallies, kinds, is_tuned=True)
+        used = [name for name, kind in kinds.items() if kind == CATEGORY]
+        _warn_if_na_may_be_a_code(example.named(used), missing)
         return replace(schema, origin=Origin(example.has_header, list(missing))), tallies
 
 
@@ -153,6 +157,20 @@ def dtypes_of(columns: Sequence[Column]) -> pd.Series:
     """Return those of `piece_as_frame`."""
     dtypes = [np.dtype(float if column.is_numeric else object) for column in columns]
     return pd.Series(dtypes, pd.Index([column.name for column in columns], dtype=object), object)
+
+
+def _warn_if_na_may_be_a_code(columns: Sequence[Column], missing: Collection[str]) -> None:
+    """Among US and EU it is North America or Namibia, but R writes its gaps the same way."""
+    for column in (each for each in columns if not each.is_numeric and "NA" not in each.levels):
+        texts = {text_of(cell).strip() for cell in pd.unique(column.cells)}
+        if "NA" not in texts or "NA" in missing:
+            continue
+        others = texts - {*USUAL_MARKS, *missing}
+        if all(map(str.isupper, others)) and any(len(each) == 2 for each in others):
+            warn(
+                f"NA in the column {column.name} is read as missing. If it is a code like the "
+                "others, spell it another way; if not, --missing NA silences this."
+            )
 
 
 def _texts(values: Any) -> tuple[str, ...]:
