@@ -145,8 +145,8 @@ class Filling:
         model, nearest = self.model, self.model.nearest_to_zero
         if nearest is None or model.time or model.calibration is None:
             return np.zeros(0, np.intp)
-        is_held = np.isnan(self.table) & (np.abs(self.filled) <= nearest)
-        is_held &= (nearest > 0) & (model.possible == 0).any(axis=0)
+        is_held = np.isnan(self.table) & ((nearest > 0) & (model.possible == 0).any(axis=0))
+        is_held &= (self.filled <= nearest) & (self.filled >= -nearest)
         if not (rows := np.flatnonzero(is_held.any(axis=1))[:_ROWS_RETRIED]).size:
             return rows
         free = replace(model, possible=no_bounds(nearest.size))
