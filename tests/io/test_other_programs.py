@@ -156,3 +156,15 @@ def test_a_web_page_named_as_a_workbook_is_refused_by_name(tmp_path):
     (tmp_path / "t.xls").write_text(FRAME.to_html())
     with pytest.raises(InputError, match="a web page"):
         read(tmp_path / "t.xls")
+
+
+def test_a_label_merged_down_an_old_workbook_belongs_to_each_row(tmp_path):
+    sheet = (book := xlwt.Workbook()).add_sheet("data")
+    for i, row in enumerate([["firm", "x", "y"], *([None, i / 2, i / 4] for i in range(1, 7))]):
+        for j, cell in enumerate(row):
+            if cell is not None:
+                sheet.write(i, j, cell)
+    sheet.write_merge(1, 3, 0, 0, "Acme")
+    sheet.write_merge(4, 6, 0, 0, "Birch")
+    book.save(path := tmp_path / "t.xls")
+    assert list(read(path).columns[0].cells) == ["Acme"] * 3 + ["Birch"] * 3

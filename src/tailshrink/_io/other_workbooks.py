@@ -18,19 +18,24 @@ def workbook_grid(source: RawFile, options: ReadOptions) -> SheetGrid:
     calamine = import_extra("python_calamine", "excel", "Reading .xls, .xlsb and .ods files")
     notes: list[str] = []
 
+    def opened(title: str, with_merges: bool) -> Any:
+        must_ask = hasattr(calamine, "MergedCellsNotLoaded")  # Older versions always load them.
+        asked = {"load_merged_cells": with_merges} if must_ask else {}
+        return book.get_sheet_by_name(title, **asked)
+
     def visible_rows(title: str) -> Rows:
         is_visible = about[title].visible == calamine.SheetVisibleEnum.Visible
-        return book.get_sheet_by_name(title).to_python(nrows=50) if is_visible else []
+        return opened(title, False).to_python(nrows=50) if is_visible else []
 
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         about = {sheet.name: sheet for sheet in book.sheets_metadata}
         title = choose_sheet(source.name, list(about), options.sheet, visible_rows, notes)
-        sheet = book.get_sheet_by_name(title)
+        sheet = opened(title, has_merges := source.format != "ods")  # It cannot read those.
         source.allow(8 * (sheet.total_height + 1) * (sheet.total_width + 1))
         cells = enumerate(sheet.to_python(skip_empty_area=False))
         rows = {i: list(map(_plain, row)) for i, row in cells if row.count("") < len(row)}
-        merges = sheet.merged_cell_ranges or []
+        merges = (sheet.merged_cell_ranges or []) if has_merges else []
         if source.format == "ods":
             _warn_of_formulas(source)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
