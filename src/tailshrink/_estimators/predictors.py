@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._rows.checks import GapsInXError, require_finite, unmasked
 from .._table.frames import as_pandas
-from .._table.kinds import is_category, with_stray_words
+from .._table.kinds import is_category, mostly_numbers
 from .._table.labels import by_feature, listed
 from .._table.schema import CATEGORY, LABEL, Schema, as_index
 from .._table.terms import for_regression, owners, term_names, terms_of
@@ -59,8 +59,7 @@ def predictors_to_fit(X: Any, is_tuned: bool) -> Predictors:
             "For a 0/1 column a level, make their levels text, as with .cat.rename_categories(str)."
         )
     texts = {j: each for j, each in tallies.items() if not is_category(frame.dtypes.iloc[j])}
-    retyped = with_stray_words(schema, texts, CATEGORY)
-    if mixed := sorted({*schema.columns_of(CATEGORY)} - {*retyped.columns_of(CATEGORY)}):
+    if mixed := mostly_numbers(schema, texts, CATEGORY):
         warn(
             "These columns mix numbers with words, so each value gets a 0/1 term of its own: "
             f"{listed(np.array(mixed), frame.columns)}. If the words mark gaps, use "

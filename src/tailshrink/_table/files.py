@@ -12,12 +12,12 @@ from .._io.cells import USUAL_MARKS, text_of
 from .._io.dates import read_days
 from .._io.listing import list_files, means_many
 from .._io.options import ReadOptions, decimal_mark, separator
+from .._io.problems import warn
 from .._io.reader import as_table, read_file
 from .._io.table import Column, Table, categories
 from .._memory import require_memory
 from .._rows import Sums
 from .._types import Array
-from .._warnings import warn
 from .dataset import Dataset
 from .kinds import Tallies, Tally, are_whole, schema_of
 from .many_files import read_pieces
@@ -161,9 +161,11 @@ def dtypes_of(columns: Sequence[Column]) -> pd.Series:
 
 def _warn_if_na_may_be_a_code(columns: Sequence[Column], missing: Collection[str]) -> None:
     """Among US and EU it is North America or Namibia, but R writes its gaps the same way."""
+    if "NA" in missing:
+        return
     for column in (each for each in columns if not each.is_numeric and "NA" not in each.levels):
         texts = {text_of(cell).strip() for cell in pd.unique(column.cells)}
-        if "NA" not in texts or "NA" in missing:
+        if "NA" not in texts:
             continue
         others = texts - {*USUAL_MARKS, *missing}
         if all(map(str.isupper, others)) and any(len(each) == 2 for each in others):

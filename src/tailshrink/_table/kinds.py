@@ -150,13 +150,17 @@ def with_kinds_of_numbers(schema: Schema, values: Array) -> Schema:
 
 def with_stray_words(schema: Schema, tallies: Mapping[int, Tally], *kinds: str) -> Schema:
     """Take text of these kinds as numbers if most of it is, so that reading it names the rest."""
+    return schema.retyped(dict.fromkeys(mostly_numbers(schema, tallies, *kinds), AMOUNT))
+
+
+def mostly_numbers(schema: Schema, tallies: Mapping[int, Tally], *kinds: str) -> list[int]:
+    """Return the columns of these kinds whose texts are mostly numbers, but not all."""
 
     def is_mostly_numbers(tally: Tally) -> bool:
         numbers = [as_numbers([each]) is not None for each in islice(tally.counts, _ROWS_PROFILED)]
         return 2 * sum(numbers) > len(numbers) and as_numbers(tally.counts) is None
 
-    texts = (j for j in schema.columns_of(*kinds) if j in tallies)
-    return schema.retyped({j: AMOUNT for j in texts if is_mostly_numbers(tallies[j])})
+    return [j for j in schema.columns_of(*kinds) if j in tallies and is_mostly_numbers(tallies[j])]
 
 
 def are_whole(values: Array) -> Any:

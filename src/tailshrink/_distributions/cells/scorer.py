@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from ..._threads import spread
 from ..._types import Array
+from ..trimming import centre_and_spread
 from .block import ColumnBlock
 
 FEWEST_ROWS = 20
@@ -158,7 +159,7 @@ def _related(table: Array, columns: Array, widest: int) -> list[Array]:
     """Halve the columns, by their loading on the leading axis of their signs, until few remain."""
     if columns.size <= widest:
         return [columns]
-    signs = np.nan_to_num(np.sign(table[:, columns] - _medians(table[:, columns])))
+    signs = np.nan_to_num(np.sign(table[:, columns] - centre_and_spread(table[:, columns])[0]))
     signs = (signs - signs.mean(axis=0)).astype(np.float32)
     signs /= np.linalg.norm(signs, axis=0) + 1e-9
 
@@ -173,9 +174,3 @@ def _related(table: Array, columns: Array, widest: int) -> list[Array]:
         return halved(own[: own.size // 2]) + halved(own[own.size // 2 :])
 
     return halved(np.arange(columns.size))
-
-
-def _medians(table: Array) -> Array:
-    """Do as `np.nanmedian` down the columns, several times as fast."""
-    ordered, counts = np.sort(table, axis=0), np.count_nonzero(table == table, axis=0)
-    return np.take_along_axis(ordered, np.array([counts - 1, counts]) // 2, axis=0).mean(axis=0)
